@@ -1,0 +1,94 @@
+"""Checks on the values that users give, with messages that name the field and the cure."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from hjbsolve.errors import InputError
+
+# Beyond these, products of two or three inputs overflow or underflow in double precision.
+SMALLEST, LARGEST = 1e-50, 1e50
+
+
+def finite(field: str, value: object) -> float:
+    """Return ``value`` as a finite float of either sign."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{field} must be a number, not {reprlib.repr(value)}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{field} is {number}: give a finite number.")
+    return number
+
+
+def non_negative(field: str, value: object) -> float:
+    """Return ``value`` as a float that is zero or more."""
+    number = finite(field, value)
+    if number < 0:
+        raise InputError(f"{field} is {number:g}: it must not be negative.")
+    if number and not SMALLEST <= number <= LARGEST:
+        raise InputError(
+            f"{field} is {number:g}: choose units that keep it between {SMALLEST:g} "
+            f"and {LARGEST:g}."
+        )
+    return number + 0.0  # turns -0.0 into 0.0
+
+
+def positive(field: str, value: object) -> float:
+    """Return ``value`` as a float above zero."""
+    if finite(field, value) <= 0:
+        raise InputError(f"{field} is {value}: give a positive number.")
+    return non_negative(field, value)
+
+
+def whole(field: str, value: object, least: int, most: int | None = None) -> int:
+    """Return ``value`` as an integer within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{field} must be a whole number, not {reprlib.repr(value)}.")
+    number = int(value)
+    if number < least:
+        raise InputError(f"{field} is {number}: give at least {least}.")
+    if most is not None and number > most:
+        raise InputError(f"{field} is {number:,}, above the limit of {most:,}: give fewer.")
+    return number
+
+
+def sequence(field: str, value: object, most: int) -> list[Any]:
+    """Return ``value`` as a list with 1 to ``most`` entries."""
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{field} must be a list, not {reprlib.repr(value)}.")
+    entries = list(value)
+    if not entries:
+        raise InputError(f"{field} is empty: give at least one entry.")
+    if len(entries) > most:
+        raise InputError(
+            f"{field} has {len(entries):,} entries, above the limit of {most:,}: give fewer."
+        )
+    return entries
+
+
+def suggestion(word: object, known: Collection[str]) -> str:
+    """Point from a word that is not known to the nearest that is, or else to all of them."""
+    close = difflib.get_close_matches(str(word), list(known), n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known)}."
+
+
+def keys(
+    where: str, table: object, required: Collection[str], optional: Collection[str] = ()
+) -> Mapping[str, Any]:
+    """Return ``table`` if it has every required key and no unknown one."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table of keys and values, not {reprlib.repr(table)}.")
+    known = [*required, *optional]
+    for key in table:
+        if key not in known:
+            raise InputError(f"Unknown key {key!r} in {where}. {suggestion(key, known)}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{where} lacks the key {key!r}: add it.")
+    return table

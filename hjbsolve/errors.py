@@ -1,0 +1,27 @@
+"""The exceptions and warnings that the package raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hjbsolve.solution import Solution
+
+
+class InputError(ValueError):
+    """A model, file or option cannot be used. The message names the cause and the cure."""
+
+
+class NotConvergedError(RuntimeError):
+    """The tolerance was not met. ``solution`` holds the partial result and its status."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message, solution)  # both in args, so that the error pickles
+        self.solution = solution
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class SlowIterationWarning(UserWarning):
+    """Plain iteration is expected to run for a long time."""

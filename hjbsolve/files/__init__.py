@@ -1,0 +1,1 @@
+"""Files as people save them: decoding, numbers, tables and safe writing."""

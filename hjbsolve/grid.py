@@ -1,0 +1,116 @@
+"""`Grid`: the stock levels at which the equations are solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hjbsolve import checks
+from hjbsolve.arrays import EPSILON, Floats
+from hjbsolve.errors import InputError
+
+MAX_NODES = 50_000_000
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Grid:
+    """Strictly rising stock levels ``x``, from zero or below to zero or above.
+
+    Examples
+    --------
+    >>> Grid.uniform(-2, 1, 4).x
+    array([-2., -1.,  0.,  1.])
+    >>> Grid([-3, 0, 1]).refined().x
+    array([-3. , -1.5,  0. ,  0.5,  1. ])
+    """
+
+    x: Floats
+
+    def __init__(self, x: ArrayLike) -> None:
+        try:
+            levels = np.array(x, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("A grid must be a list of numbers.") from None
+        if levels.ndim != 1 or not np.isfinite(levels).all():
+            raise InputError("A grid must be a flat list of finite numbers.")
+        _check_extent(
+            levels[0] if levels.size else 0, levels[-1] if levels.size else 0, levels.size
+        )
+        if not (levels[1:] > levels[:-1]).all():
+            raise InputError("A grid's stock levels must be strictly increasing: sort them.")
+        levels.flags.writeable = False
+        object.__setattr__(self, "x", levels)
+
+    @classmethod
+    def uniform(cls, low: float, high: float, nodes: int) -> "Grid":
+        """Evenly spaced nodes, both ends counted."""
+        _check_extent(low, high, nodes)
+        x = np.linspace(low, high, nodes)
+        x[np.abs(x) < 8 * EPSILON * (high - low)] = 0.0  # a node meant for zero lies on it
+        return cls(x)
+
+    @classmethod
+    def graded(cls, low: float, high: float, nodes: int, *, core: float | None = None) -> "Grid":
+        """Nodes at ``core * sinh(s)`` for even steps of s on each side of a node at zero.
+
+        Cells are even within about ``core`` of zero, by default a fiftieth of the domain.
+        """
+        _check_extent(low, high, nodes)
+        core = (high - low) / 50 if core is None else checks.positive("core", core)
+        start, stop = np.arcsinh([low / core, high / core])
+        below = round((nodes - 1) * start / (start - stop))
+        below = min(max(below, int(low < 0)), nodes - 1 - int(high > 0))
+        steps = np.append(np.linspace(start, 0, below + 1), np.linspace(0, stop, nodes - below)[1:])
+        x = core * np.sinh(steps)
+        x[[0, -1]] = low, high
+        return cls(x)
+
+    def refined(self, parts: int = 2) -> "Grid":
+        """Split every cell into equal parts."""
+        checks.whole("nodes", (self.nodes - 1) * checks.whole("parts", parts, 1) + 1, 3, MAX_NODES)
+        inner = self.x[:-1, None] + np.diff(self.x)[:, None] * (np.arange(parts) / parts)
+        return Grid(np.append(inner, self.x[-1]))
+
+    def thinned(self, stride: int) -> "Grid":
+        """Keep every ``stride``-th node, counted from the one nearest zero, and both ends."""
+        kept = self.x[self.origin % stride :: stride]
+        return Grid(np.unique(np.concatenate([self.x[:1], kept, self.x[-1:]])))
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes."""
+        return int(self.x.size)
+
+    @property
+    def low(self) -> float:
+        """The lowest stock level."""
+        return float(self.x[0])
+
+    @property
+    def high(self) -> float:
+        """The highest stock level."""
+        return float(self.x[-1])
+
+    @property
+    def origin(self) -> int:
+        """The index of the node nearest zero."""
+        above = int(np.searchsorted(self.x, 0.0))
+        return above - 1 if above and -self.x[above - 1] < self.x[above] else above
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and np.array_equal(self.x, other.x)
+
+    def __hash__(self) -> int:
+        return hash((self.low, self.high, self.nodes))
+
+    def __repr__(self) -> str:
+        return f"Grid({self.nodes} nodes on [{self.low:g}, {self.high:g}])"
+
+
+def _check_extent(low: float, high: float, nodes: int) -> None:
+    checks.whole("nodes", nodes, 3, MAX_NODES)
+    low, high = checks.finite("low", low), checks.finite("high", high)
+    if not (low <= 0 <= high and low < high):
+        raise InputError(
+            f"The grid runs from {low:g} to {high:g}: make low less than high, with 0 in the range."
+        )

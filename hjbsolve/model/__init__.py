@@ -1,0 +1,1 @@
+"""The model: what users describe, checked, and its table of controls."""

@@ -1,0 +1,280 @@
+"""`Model`: a validated, immutable description of the system."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hjbsolve import checks
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.files.failure_table import read_failure_table
+from hjbsolve.files.writing import StrPath
+from hjbsolve.model import laws
+from hjbsolve.model.controls import Dynamics, Exit, tabulate
+from hjbsolve.model.drift import Trend, extreme_trend
+from hjbsolve.model.modes import Mode, Transition, as_modes, as_transitions, check_connected
+
+_POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
+_NON_NEGATIVE = (
+    "holding_cost", "backlog_cost", "discount_rate", "max_inventory", "max_backlog",
+    "lost_sale_cost",
+)  # fmt: skip
+NUMERIC_KEYS = (*_POSITIVE, *_NON_NEGATIVE, "mttr")
+_MACHINE_KEYS = ("repair_rate", "rates", "failure_rates", "max_rate", "failure_law")
+# Giving one of these keys anew sets aside the keys that it stands in for.
+REPLACES = {
+    "mttr": ("repair_rate",),
+    "repair_rate": ("mttr",),
+    "failure_table": ("rates", "failure_rates"),
+}
+_CAPACITY_ACCURACY = 1e-7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A production system, described by the keys of a model file.
+
+    Give one machine as ``repair_rate`` with either ``rates`` and ``failure_rates``, or
+    ``max_rate`` and ``failure_law``. Give any other system as ``modes`` and ``transitions``.
+    The manual's page on the model lists every key.
+
+    Raises
+    ------
+    InputError
+        If a value is missing or out of range, or if the model has no finite optimum.
+
+    Examples
+    --------
+    >>> model = Model(demand=4, repair_rate=0.5, holding_cost=1, backlog_cost=20,
+    ...               rates=[6], failure_rates=[0.1])
+    >>> model.replace(demand=4.5).demand
+    4.5
+    """
+
+    demand: float | None = None
+    repair_rate: float | None = None
+    holding_cost: float | None = None
+    backlog_cost: float | None = None
+    rates: Sequence[float] | None = None
+    failure_rates: Sequence[float] | None = None
+    max_rate: float | None = None
+    failure_law: Callable[[float], float] | Mapping[str, float] | None = None
+    modes: Sequence[Mode | Mapping[str, Any]] | None = None
+    transitions: Sequence[Transition | Mapping[str, Any]] | None = None
+    discount_rate: float = 0.0
+    cost_exponent: float = 1.0
+    running_cost: Callable[[float], float] | None = None
+    max_inventory: float | None = None
+    max_backlog: float | None = None
+    lost_sale_cost: float | None = None
+    name: str = field(default="model", compare=False)
+    mttr: InitVar[float | None] = None
+    failure_table: InitVar[StrPath | None] = None
+
+    def __post_init__(self, mttr: float | None, failure_table: StrPath | None) -> None:
+        self._resolve_stand_ins(mttr, failure_table)
+        for key in (*_POSITIVE, *_NON_NEGATIVE):
+            if getattr(self, key) is not None or key in ("discount_rate", "cost_exponent"):
+                check = checks.positive if key in _POSITIVE else checks.non_negative
+                self._set(key, check(key, getattr(self, key)))
+        if not isinstance(self.name, str):
+            raise InputError(f"name is {self.name!r}: give some text in quotes.")
+        if self.modes is None and self.transitions is None:
+            self._check_machine()
+        else:
+            self._check_modes()
+        self._check_limits()
+        self._check_costs()
+        if not self.has_unsaved_callable:
+            self._check_dynamics()
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some keys changed, checked anew."""
+        checks.keys("the changes", changes, (), KEYS)
+        set_aside = {old: None for key in changes for old in REPLACES.get(key, ())}
+        return dataclasses.replace(self, **{**set_aside, **changes})
+
+    def discretise(self, levels: int, *, include_demand: bool = True) -> "Model":
+        """Replace ``failure_law`` by a table of ``levels`` evenly spaced rates.
+
+        With ``include_demand`` the demand is one of the rates, and the spacing is even on each
+        side of it. Without, a rate that would fall on the demand moves half a step down.
+        """
+        if self.max_rate is None or self.demand is None or not callable(self.failure_law):
+            raise InputError("Only a model with max_rate and failure_law can be discretised.")
+        top, demand = self.max_rate, self.demand
+        count = checks.whole("levels", levels, 2 if include_demand else 1, laws.MAX_LEVELS)
+        rates = np.linspace(0, top, count + 1)[1:]
+        if include_demand and demand < top:
+            below = min(max(round(count * demand / top), 1), count - 1)
+            slow, fast = (
+                np.linspace(0, demand, below + 1),
+                np.linspace(demand, top, count - below + 1),
+            )
+            rates = np.append(slow[1:], fast[1:])
+        elif not include_demand:
+            rates[:-1][np.isclose(rates[:-1], demand, rtol=1e-9, atol=0)] -= top / count / 2
+        values = laws.evaluate_law("failure_law", self.failure_law, rates)
+        return self.replace(rates=rates, failure_rates=values, max_rate=None, failure_law=None)
+
+    def cost_at(self, stock: ArrayLike) -> Floats:
+        """The running cost g at each stock level."""
+        x = np.atleast_1d(np.asarray(stock, dtype=float))
+        if self.running_cost is not None:
+            values = laws.call_each("running_cost", "x", self.running_cost, x)
+        else:
+            values = np.where(x > 0, self.holding_cost or 0.0, self.backlog_cost or 0.0)
+            with np.errstate(over="ignore", invalid="ignore"):
+                values *= np.abs(x) ** self.cost_exponent
+        if not np.isfinite(values).all():
+            bad = np.argmin(np.isfinite(values))
+            culprit = "running_cost" if self.running_cost else "The cost with this cost_exponent"
+            raise InputError(f"{culprit} gives {values[bad]} at x = {x[bad]:.12g}: keep it finite.")
+        return values
+
+    @cached_property
+    def dynamics(self) -> tuple[Dynamics, ...]:
+        """Every mode with its exits. One machine has the modes ``up`` and ``down``."""
+        demand = self.demand or 0.0
+        if self.modes is None:
+            law: Any = self.failure_law or laws.step_law("", self.rates, self.failure_rates)
+            failure = Exit(1, law, "failure_law")
+            repair = Exit(0, self.repair_rate or 0.0, "repair_rate")
+            return (
+                Dynamics("up", self.max_rate or law.rates[-1], demand, (failure,), True),
+                Dynamics("down", 0.0, demand, (repair,)),
+            )
+        modes = as_modes(self.modes)
+        names = [mode.name for mode in modes]
+        exits: dict[str, list[Exit]] = {name: [] for name in names}
+        for index, way in enumerate(as_transitions(self.transitions, modes)):
+            where = f"transitions[{index}].rate"
+            exits[way.source].append(Exit(names.index(way.target), way.rate, where))
+        return tuple(
+            Dynamics(
+                m.name, m.max_rate, demand if m.demand is None else m.demand, (*exits[m.name],)
+            )
+            for m in modes
+        )
+
+    @cached_property
+    def trend(self) -> Trend:
+        """The fastest mean rise of the stock that any policy can keep up."""
+        return extreme_trend(tabulate(self.dynamics, _CAPACITY_ACCURACY), +1)
+
+    @property
+    def mode_names(self) -> tuple[str, ...]:
+        """The names of the modes, in the order of a solution's arrays."""
+        return tuple(mode.name for mode in self.dynamics)
+
+    @property
+    def has_unsaved_callable(self) -> bool:
+        """Whether the model came from a saved solution and lost a Python callable on the way."""
+        parts = [self.running_cost, *(way.law for mode in self.dynamics for way in mode.exits)]
+        return any(isinstance(part, laws.UnsavedCallable) for part in parts)
+
+    def _set(self, key: str, value: object) -> None:
+        object.__setattr__(self, key, value)
+
+    def _require(self, *keys: str, unless: str = "") -> None:
+        for key in keys:
+            if getattr(self, key) is None:
+                raise InputError(f"The model lacks {key}: add it{unless and ', or ' + unless}.")
+
+    def _forbid(self, keys: Sequence[str], beside: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise InputError(f"The model has both {key} and {beside}: remove one of them.")
+
+    def _resolve_stand_ins(self, mttr: float | None, failure_table: StrPath | None) -> None:
+        if mttr is not None:
+            self._forbid(REPLACES["mttr"], "mttr")
+            self._set("repair_rate", 1 / checks.positive("mttr", mttr))
+        if failure_table is not None:
+            self._forbid((*REPLACES["failure_table"], "failure_law"), "failure_table")
+            rates, failure_rates = read_failure_table(Path(failure_table), laws.MAX_LEVELS)
+            self._set("rates", rates)
+            self._set("failure_rates", failure_rates)
+
+    def _check_machine(self) -> None:
+        self._require("demand")
+        self._require("repair_rate", unless="mttr")
+        if self.failure_law is None:
+            if self.rates is None and self.max_rate is not None:
+                self._require("failure_law")
+            self._require("rates", "failure_rates", unless="describe failures by failure_table")
+            self._forbid(["max_rate"], "rates")
+            table = laws.step_law("", self.rates, self.failure_rates)
+            self._set("rates", table.rates)
+            self._set("failure_rates", table.failure_rates)
+            return
+        self._forbid(["rates", "failure_rates"], "failure_law")
+        self._require("max_rate")
+        law = laws.as_law("failure_law", self.failure_law)
+        if not laws.is_continuous(law):
+            raise InputError("failure_law must be a table { a, beta, b }, or a Python callable.")
+        self._set("failure_law", law)
+
+    def _check_modes(self) -> None:
+        self._require("modes")
+        self._forbid(_MACHINE_KEYS, "modes")
+        modes = as_modes(self.modes)
+        self._set("modes", modes)
+        self._set("transitions", as_transitions(self.transitions, modes))
+        if any(mode.demand is None for mode in modes):
+            self._require("demand", unless="give every mode its own")
+        elif not any(mode.demand for mode in modes):
+            raise InputError("demand is zero in every mode: make it positive in at least one.")
+
+    def _check_limits(self) -> None:
+        if self.max_backlog is not None:
+            self._require("lost_sale_cost", unless="remove max_backlog")
+        elif self.lost_sale_cost is not None:
+            self._require("max_backlog", unless="remove lost_sale_cost")
+        if self.max_backlog == 0 and self.max_inventory == 0:
+            raise InputError("max_inventory and max_backlog are both 0: make one of them positive.")
+
+    def _check_costs(self) -> None:
+        if self.running_cost is not None:
+            if not callable(self.running_cost):
+                raise InputError("running_cost must be a Python callable g(x).")
+            # A file's model keeps its two prices when a callable is put in their place.
+            if self.cost_exponent != 1:
+                raise InputError("The model has both cost_exponent and running_cost: remove one.")
+            return
+        for price, limit in (("holding_cost", "max_inventory"), ("backlog_cost", "max_backlog")):
+            if getattr(self, limit) != 0:
+                self._require(price)
+            if getattr(self, price) == 0 and getattr(self, limit) is None:
+                raise InputError(
+                    f"{price} is 0, so the best stock level is not finite: make it positive, "
+                    f"or set {limit}."
+                )
+
+    def _check_dynamics(self) -> None:
+        if self.modes is not None:
+            tables = tabulate(self.dynamics, accuracy=1e-3)
+            check_connected(self.mode_names, np.array([t.jumps.any(axis=0) for t in tables]))
+        demands = {mode.demand for mode in self.dynamics}
+        surplus = self.trend.drift
+        if surplus > 1e-13 * max(demands) or self.discount_rate or self.max_backlog is not None:
+            return
+        if len(demands) > 1:
+            raise InputError(
+                f"demand cannot be met: at best, mean output falls short of it by {-surplus:.7g}. "
+                "Lower it by more than that, or set max_backlog or discount_rate."
+            )
+        demand = demands.pop()
+        raise InputError(
+            f"demand {demand:g} cannot be met: the largest mean output is {demand + surplus:.7g}. "
+            "Keep demand below that, or set max_backlog or discount_rate."
+        )
+
+
+KEYS = (*(key.name for key in dataclasses.fields(Model)), "mttr", "failure_table")

@@ -1,0 +1,128 @@
+"""Read a model from a TOML or JSON file, or by a built-in name."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from hjbsolve import checks
+from hjbsolve.errors import InputError
+from hjbsolve.files.numerals import parse_number
+from hjbsolve.files.text import plain_name, read_text
+from hjbsolve.files.writing import StrPath
+from hjbsolve.model.definition import KEYS, REPLACES, Model
+
+_EXAMPLES = Path(__file__).parents[1] / "builtin"
+_TEXT_KEYS = ("name", "from", "to", "failure_table", "running_cost")
+
+
+def examples() -> dict[str, str]:
+    """The built-in models: each name with a line that describes it."""
+    paths = sorted(_EXAMPLES.glob("*.toml"), key=lambda p: (not p.stem[-1].isdigit(), p.stem))
+    return {path.stem: read_text(path).partition("\n")[0].lstrip("# ") for path in paths}
+
+
+def model_path(source: StrPath) -> Path:
+    """The file that ``source`` names. A file of that name wins over a built-in model."""
+    path = Path(source)
+    try:
+        exists = path.exists()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if str(source) in examples() and not (exists and path.is_file()):
+        return _EXAMPLES / f"{source}.toml"
+    if not exists:
+        hint = "Check the path." if path.suffix else checks.suggestion(source, examples())
+        raise InputError(f"There is no file or built-in model {str(source)!r}. {hint}")
+    return path
+
+
+def load(source: StrPath, /, **changes: Any) -> Model:
+    """Read a model, with ``changes`` put in place of the file's values.
+
+    Examples
+    --------
+    >>> load("example3", demand=9).rates
+    (7.0, 10.0, 13.0, 15.0)
+    """
+    return build(read_keys(source), changes)
+
+
+def read_keys(source: StrPath) -> dict[str, Any]:
+    """The keys of a model file, tidied but not yet checked as a model."""
+    path = model_path(source)
+    text = read_text(path)
+    try:
+        table = dict(checks.keys("the model", _tidy(_parse(path, text), ""), (), KEYS))
+        if "failure_table" in table:
+            if not isinstance(table["failure_table"], str):
+                raise InputError("failure_table must be a file name in quotes.")
+            table["failure_table"] = path.parent / table["failure_table"].replace("\\", "/")
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a model.") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    return {"name": path.stem, **table}
+
+
+def build(table: dict[str, Any], changes: dict[str, Any]) -> Model:
+    """Make a model of ``table`` with ``changes``. A key such as ``failure_law.beta`` reaches in."""
+    for key, value in changes.items():
+        head, *inner = key.split(".")
+        checks.keys("the changes", {head: value}, (), KEYS)
+        table = {old: table[old] for old in table if old not in REPLACES.get(head, ())}
+        table[head] = _changed(table.get(head), inner, value, key)
+    return Model(**table)
+
+
+def _changed(container: Any, path: list[str], value: Any, key: str) -> Any:
+    if not path:
+        return value
+    step, *inner = path
+    if isinstance(container, dict) and (step in container or not inner):
+        return {**container, step: _changed(container.get(step), inner, value, key)}
+    if isinstance(container, list) and step.isdecimal() and int(step) < len(container):
+        copy = list(container)
+        copy[int(step)] = _changed(copy[int(step)], inner, value, key)
+        return copy
+    raise InputError(f"The model has no {key}: check the name, and count list entries from 0.")
+
+
+def _parse(path: Path, text: str) -> Any:
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        return json.loads(text, object_pairs_hook=_keyed) if is_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except ValueError as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = f" in {text.split(chr(10))[int(line[1]) - 1].strip()[:60]!r}" if line else ""
+        raise InputError(
+            f"This is not valid {'JSON' if is_json else 'TOML'}: {error}{shown}. "
+            "`hjbsolve init` writes a file that shows the form."
+        ) from None
+
+
+def _keyed(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if plain_name(key) in table:
+            raise InputError(f"The key {key!r} is given twice: keep one.")
+        table[plain_name(key)] = value
+    return table
+
+
+def _tidy(value: Any, where: str) -> Any:
+    """Normalise the spelling of keys, and read numbers that stand in quotes."""
+    if isinstance(value, dict):
+        return {
+            key: entry if key in _TEXT_KEYS else _tidy(entry, f"{where}.{key}".lstrip("."))
+            for key, entry in _keyed(value.items()).items()
+            if entry is not None
+        }
+    if isinstance(value, list):
+        return [_tidy(entry, f"{where}[{index}]") for index, entry in enumerate(value)]
+    known = where.partition(".")[0].partition("[")[0] in KEYS
+    return parse_number(value, where) if isinstance(value, str) and known else value

@@ -1,0 +1,42 @@
+"""A model as plain data: the table that a model file holds, and back."""
+
+import dataclasses
+from typing import Any
+
+from hjbsolve.model.definition import Model
+from hjbsolve.model.laws import PowerLaw, StepLaw, UnsavedCallable
+from hjbsolve.model.modes import Mode, Transition
+
+_CALLABLE = {"python_callable": True}
+
+
+def to_table(model: Model) -> dict[str, Any]:
+    """The keys that differ from their defaults. A Python callable leaves only a marker."""
+    return {
+        key.name: _plain(getattr(model, key.name))
+        for key in dataclasses.fields(model)
+        if getattr(model, key.name) != key.default
+    }
+
+
+def from_table(table: dict[str, Any]) -> Model:
+    """The inverse of `to_table`."""
+    return Model(**_restore(table))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Transition):
+        return {"from": value.source, "to": value.target, "rate": _plain(value.rate)}
+    if isinstance(value, Mode | PowerLaw | StepLaw):
+        return {key: _plain(entry) for key, entry in vars(value).items() if entry is not None}
+    return dict(_CALLABLE) if callable(value) else value
+
+
+def _restore(value: Any) -> Any:
+    if value == _CALLABLE:
+        return UnsavedCallable()
+    if isinstance(value, dict):
+        return {key: _restore(entry) for key, entry in value.items()}
+    return [_restore(entry) for entry in value] if isinstance(value, list) else value

@@ -1,0 +1,17 @@
+"""Models with answers that were computed apart from this project."""
+
+import json
+from pathlib import Path
+
+import hjbsolve
+
+CASES = json.loads(Path(__file__).with_name("reference-cases.json").read_text())["cases"]
+EXAMPLES = [f"example{number}" for number in range(1, 6)]
+
+
+def reference_model(name, **changes):
+    return hjbsolve.Model(**{**CASES[name]["model"], "name": name, **changes})
+
+
+def expected(name):
+    return CASES[name]["expected"]
