@@ -1,0 +1,66 @@
+"""What a simulation returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hjbsolve.arrays import Floats
+from structure.simulation.cells import Integers
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value, and half the width of its confidence interval."""
+
+    value: float
+    half_width: float
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePath:
+    """A short trajectory from zero stock in the first mode, as four arrays of one length.
+
+    The stock is linear between ``times``, and ``mode[k]`` and ``rate[k]`` hold from ``times[k]``.
+    """
+
+    times: Floats
+    stock: Floats
+    mode: Integers
+    rate: Floats
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The simulated cost of a policy.
+
+    ``horizon`` is the time averaged over, after a warm-up, and ``events`` counts the jumps and
+    level crossings in it. ``measures`` is empty for a discounted model. ``notes`` holds warnings.
+    """
+
+    cost: float
+    half_width: float
+    confidence: float
+    horizon: float
+    events: int
+    seed: int
+    measures: dict[str, Estimate] = field(hash=False)
+    notes: tuple[str, ...]
+    path: SamplePath = field(repr=False, compare=False)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The confidence interval of the cost."""
+        return self.cost - self.half_width, self.cost + self.half_width
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the path, as plain data for JSON."""
+        return {
+            "cost": self.cost,
+            "half_width": self.half_width,
+            "interval": list(self.interval),
+            "confidence": self.confidence,
+            "horizon": self.horizon,
+            "events": self.events,
+            "seed": self.seed,
+            "measures": {name: asdict(estimate) for name, estimate in self.measures.items()},
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,169 @@
+"""Simulate a policy, and estimate its cost.
+
+A discounted cost needs no second method. If the system restarts from zero stock in the first mode
+at the discount rate, its average cost is that rate times the discounted value of the start.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hjbsolve import checks
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.model.definition import Model
+from structure.simulation import batches
+from structure.simulation.cells import Cells, build_cells
+from structure.simulation.result import SamplePath, Simulation
+from structure.simulation.rules import Band, Rule
+from structure.simulation.scales import TimeScales, time_scales
+from structure.simulation.walker import TOTALS, Walker
+
+# Horizons, in units of the time that the stock takes to forget its past.
+_DEFAULT_MEMORIES = 2_000_000
+_TRUSTED_MEMORIES = 1_000
+_PATH_MEMORIES = 15
+_TRUSTED_JUMPS = 1_000
+# These keep a default run to about a second, and a clock would make it depend on the machine.
+_DEFAULT_EVENTS = 15_000_000
+_DEFAULT_COST_CALLS = 1_500_000
+
+
+def simulate_rules(
+    model: Model,
+    rules: Sequence[Rule],
+    *,
+    band: Band | None = None,
+    seed: int = 0,
+    horizon: float | None = None,
+    confidence: float = 0.95,
+    progress: Callable[[float], None] | None = None,
+) -> Simulation:
+    """Simulate a policy event by event, with no time step.
+
+    Parameters
+    ----------
+    model
+        Any model. If it is discounted, the cost is the value at zero stock in the first mode.
+    rules
+        A `Rule` for each mode, in the model's order.
+    band
+        Hysteresis in the first mode. The measures then include ``switch_frequency``, which counts
+        the switches at both of its edges.
+    seed
+        The same seed gives the same result.
+    horizon
+        The time to average over, after a warm-up. By default it follows from the model's time
+        scales, cut to about a second of work.
+    confidence
+        The level of the intervals, which come from batch means.
+    progress
+        Called now and then with the share of the run that is done.
+
+    Raises
+    ------
+    InputError
+        If the policy does not fit the model, or has no finite average cost.
+
+    Examples
+    --------
+    >>> import hjbsolve
+    >>> from structure.simulation.rules import threshold_rules
+    >>> model = hjbsolve.load("example3")
+    >>> run = simulate_rules(model, threshold_rules(model, [13, 15], [0, -1.513]))
+    >>> round(run.cost, 1), run.notes
+    (3.0, ())
+    """
+    seed = checks.whole("seed", seed, 0)
+    confidence = checks.finite("confidence", confidence)
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence is {confidence:g}: give a share between 0 and 1, as 0.95.")
+    cells = build_cells(model, rules, band)
+    scales = time_scales(model, cells)
+    pilot_random, path_random, random = np.random.default_rng(seed).spawn(3)
+    if horizon is None:
+        pilot = Walker(model, cells, pilot_random, model.discount_rate)
+        horizon = _default_horizon(model, scales, pilot)
+    else:
+        horizon = checks.positive("horizon", horizon)
+
+    opening = 2 * scales.approach + _PATH_MEMORIES * scales.memory
+    path = _sample_path(cells, Walker(model, cells, path_random, restart_rate=0.0), opening)
+    walker = Walker(model, cells, random, model.discount_rate)
+    warm_up = horizon / batches.BATCHES + min(3 * scales.approach, horizon)
+    series = _run_slices(walker, warm_up, horizon, progress or (lambda _: None))
+    notes = _doubts(walker, scales, horizon, series)
+    if band is None:
+        del series["switch_frequency"]
+    elif not series["switch_frequency"].any():
+        notes.append("The band never switched: check that the rule below it leads up to it.")
+
+    cost = batches.estimate(series.pop("cost") / (model.discount_rate or 1.0), confidence)
+    measures = {name: batches.estimate(slices, confidence) for name, slices in series.items()}
+    return Simulation(
+        cost=cost.value,
+        half_width=cost.half_width,
+        confidence=confidence,
+        horizon=horizon,
+        events=walker.events,
+        seed=seed,
+        measures={} if model.discount_rate else measures,
+        notes=tuple(notes),
+        path=path,
+    )
+
+
+def _default_horizon(model: Model, scales: TimeScales, pilot: Walker) -> float:
+    horizon = max(_DEFAULT_MEMORIES * scales.memory, batches.BATCHES * scales.approach)
+    budget = _DEFAULT_EVENTS if model.running_cost is None else _DEFAULT_COST_CALLS
+    # Events come at another pace on the way up from zero, so the pace is taken several times.
+    for _ in range(8):
+        times = pilot.step(horizon).time
+        horizon = min(horizon, float(times.mean()) * budget)
+    return float(f"{horizon:.2g}")
+
+
+def _sample_path(cells: Cells, walker: Walker, duration: float) -> SamplePath:
+    legs = walker.step(duration)
+    rows = np.append(legs.cell, legs.cell[-1])
+    return SamplePath(
+        times=np.append(0.0, legs.time.cumsum()),
+        stock=np.append(legs.start[0], legs.end),
+        mode=cells.mode[rows],
+        rate=cells.rate[rows],
+    )
+
+
+def _run_slices(
+    walker: Walker, warm_up: float, horizon: float, progress: Callable[[float], None]
+) -> dict[str, Floats]:
+    ends = warm_up + np.linspace(0, horizon, batches.SLICES + 1)
+    averages: list[Floats] = []
+
+    def report(time_left: float) -> None:
+        progress(float((ends[len(averages)] - time_left) / ends[-1]))
+
+    for duration in (warm_up, *[horizon / batches.SLICES] * batches.SLICES):
+        if len(averages) == 1:
+            walker.events = walker.jumps = 0
+        averages.append(walker.average(duration, report))
+    return dict(zip(TOTALS, np.transpose(averages[1:]), strict=True))
+
+
+def _doubts(
+    walker: Walker, scales: TimeScales, horizon: float, series: dict[str, Floats]
+) -> list[str]:
+    needed = max(_TRUSTED_MEMORIES * scales.memory, 3 * scales.approach)
+    if walker.at_rest and walker.events == 0:
+        return []
+    if horizon < needed:
+        reason = f"this model and policy need at least {needed:.2g}"
+    elif walker.jumps < _TRUSTED_JUMPS:
+        reason = f"the mode changed only {walker.jumps} times"
+    elif any(map(batches.is_correlated, (series["cost"], series["mean_inventory"]))):
+        reason = "successive parts of the run are still correlated"
+    elif batches.is_skewed(series["cost"]):
+        reason = "a few rare events make up much of the cost"
+    else:
+        return []
+    return [f"The horizon is too short to trust the interval: {reason}. Give a longer one."]

@@ -1,0 +1,98 @@
+"""Whether a policy keeps the stock in bounds, and how long its trajectory takes to settle."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.model.controls import Controls
+from hjbsolve.model.definition import Model
+from hjbsolve.model.drift import Trend, extreme_trend
+from structure.simulation.cells import Cells, stock_limits
+
+_NO_DRIFT = 1e-13
+
+
+@dataclass(frozen=True)
+class TimeScales:
+    """``memory`` is how long the stock takes to forget its past, ``approach`` to leave zero."""
+
+    memory: float
+    approach: float
+
+
+def time_scales(model: Model, cells: Cells) -> TimeScales:
+    """Rough time scales under the policy.
+
+    Raises
+    ------
+    InputError
+        If the stock drifts away for ever, so that there is no long-run average to estimate.
+    """
+    if model.discount_rate:
+        return TimeScales(1 / model.discount_rate, 0.0)
+    levels = np.unique(np.append(cells.ceiling[np.isfinite(cells.ceiling)], 0.0))
+    bottom, top = _reach(model, cells, levels)
+    negligible = _NO_DRIFT * max(mode.demand for mode in model.dynamics)
+    lowest = _trend_above(model, cells, bottom)
+    if bottom == -math.inf and lowest.drift <= negligible:
+        raise InputError(
+            f"This policy cannot meet demand: in deep backlog, its mean output falls short by "
+            f"{abs(lowest.drift):.7g}. Give it a rate there with a larger mean output."
+        )
+    trends = [model.trend, lowest]
+    if top == math.inf:
+        trends.append(_trend_above(model, cells, levels[-1]))
+        if trends[-1].drift >= -negligible:
+            raise InputError(
+                "Under this policy the stock grows without bound: lower the rate above its "
+                "highest level."
+            )
+    leaving = cells.jumps[cells.drift == 0].sum(axis=1)
+    longest_rest = 1 / leaving[leaving > 0].min(initial=math.inf)
+    memory = max(longest_rest, *(_memory(trend, top - bottom) for trend in trends))
+    distance = levels[levels <= top][-1] if lowest.drift > 0 else -max(bottom, levels[0])
+    approach = _crossing_time(lowest, float(distance))
+    # With no jumps at all, the only time scale is that of crossing the levels.
+    crossing = (levels[-1] - levels[0]) / (np.abs(cells.drift).max() or 1.0)
+    return TimeScales(float(memory or crossing or 1.0), approach)
+
+
+def _rows_above(model: Model, cells: Cells, stock: Floats) -> np.ndarray:
+    """For each mode, the intervals just above the given stock levels."""
+    spans = map(cells.of_mode, range(len(model.dynamics)))
+    return np.array([s.start + np.searchsorted(cells.ceiling[s], stock, "right") for s in spans])
+
+
+def _reach(model: Model, cells: Cells, levels: Floats) -> tuple[float, float]:
+    """The range around zero that ends where no mode can carry the stock any further."""
+    bottoms, tops = np.append(-math.inf, levels), np.append(levels, math.inf)
+    drift = cells.drift[_rows_above(model, cells, bottoms)]
+    floor, roof = stock_limits(model)
+    return (
+        float(tops[(tops <= 0) & ~(drift < 0).any(axis=0)].max(initial=floor)),
+        float(bottoms[(bottoms >= 0) & ~(drift > 0).any(axis=0)].min(initial=roof)),
+    )
+
+
+def _trend_above(model: Model, cells: Cells, stock: float) -> Trend:
+    tables = [
+        Controls(cells.rate[row], cells.drift[row], cells.jumps[row], 0 * cells.jumps[row], False)
+        for row in _rows_above(model, cells, np.array([stock]))
+    ]
+    return extreme_trend(tables, +1)
+
+
+def _memory(trend: Trend, width: float) -> float:
+    # Drift overcomes diffusion over the length diffusivity / drift, if the buffer is that wide.
+    length = min(trend.diffusivity / abs(trend.drift) if trend.drift else math.inf, width)
+    return trend.longest_stay + _crossing_time(trend, length)
+
+
+def _crossing_time(trend: Trend, length: float) -> float:
+    if not 0 < length < math.inf:
+        return 0.0
+    speed = max(abs(trend.drift), trend.diffusivity / length)
+    return length / speed if speed else 0.0

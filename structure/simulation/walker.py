@@ -1,0 +1,108 @@
+"""One trajectory, advanced in short stretches so that Ctrl-C acts at once."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.model.definition import Model
+from structure.simulation import kernels
+from structure.simulation.cells import Cells, Integers
+
+LEGS_PER_STRETCH = 32_768
+TOTALS = (
+    "cost", "mean_inventory", "mean_backlog", "backlog_probability", "availability",
+    "failures_per_time", "lost_sales_per_time", "switch_frequency",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Consecutive legs. The arrays are valid until the walker moves again."""
+
+    cell: Integers
+    start: Floats
+    end: Floats
+    time: Floats
+    time_left: float
+    jumps: int
+    switches: int
+
+
+class Walker:
+    """Starts from zero stock in the first mode, and starts again there at ``restart_rate``."""
+
+    def __init__(
+        self, model: Model, cells: Cells, random: np.random.Generator, restart_rate: float
+    ) -> None:
+        self._model, self._random = model, random
+        self.events = self.jumps = 0
+        spans = map(cells.of_mode, range(len(model.dynamics)))
+        rows = np.array([(span.start, span.stop - 1) for span in spans])
+        restarts = np.full(cells.mode.size, restart_rate)
+        cumulative = np.column_stack([cells.jumps, restarts]).cumsum(axis=1)
+        self._table = (
+            cells.drift, cells.edge, cells.ceiling, cumulative, cells.entry, cells.onward,
+            cells.switches, rows,
+        )  # fmt: skip
+        self._absorbing = (cells.drift == 0) & (cumulative[:, -1] == 0)
+        limits = np.array([mode.max_rate for mode in model.dynamics])
+        failing = (cells.jumps * (limits < limits[cells.mode, None])).sum(axis=1)
+        self._per_time = np.array([limits[cells.mode] > 0, failing, cells.lost])
+        self._leg_cell = np.empty(LEGS_PER_STRETCH, dtype=np.int64)
+        self._log = np.empty((3, LEGS_PER_STRETCH))
+        self._stock = 0.0
+        self._cell = kernels.landing_cell(cells.ceiling, cells.entry, rows[0, 0], rows[0, 1], 0.0)
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether nothing can ever happen again."""
+        return bool(self._absorbing[self._cell])
+
+    def step(self, duration: float) -> Stretch:
+        """Move on for ``duration``, or for one stretch if that ends sooner."""
+        start, end, time = self._log
+        legs, left, self._cell, self._stock, jumps, switches = kernels.walk(
+            self._table, self._random, duration, self._cell, self._stock,
+            self._leg_cell, start, end, time,
+        )  # fmt: skip
+        return Stretch(
+            self._leg_cell[:legs], start[:legs], end[:legs], time[:legs], left, jumps, switches
+        )
+
+    def average(self, duration: float, report: Callable[[float], None]) -> Floats:
+        """Move on, and return the time average of each of `TOTALS`. Report the time left."""
+        totals, left = np.zeros(len(TOTALS)), duration
+        while left > 0:
+            stretch = self.step(left)
+            left = stretch.time_left
+            self.events += stretch.time.size - (left == 0)
+            self.jumps += stretch.jumps
+            totals += self._integrate(stretch)
+            report(left)
+        return totals / duration
+
+    def _integrate(self, legs: Stretch) -> tuple[float, ...]:
+        model = self._model
+        inventory, backlog, held, owed, time_short = kernels.integrate_stock(
+            legs.start, legs.end, legs.time, model.cost_exponent
+        )
+        occupancy = np.bincount(legs.cell, legs.time, self._absorbing.size)
+        # Failures are counted by their rate, which has the same mean and less noise.
+        available, failures, lost = (self._per_time * occupancy).sum(axis=1)
+        if model.running_cost is None:
+            cost = (model.holding_cost or 0.0) * held + (model.backlog_cost or 0.0) * owed
+        else:
+            cost = self._sample_cost(legs)
+        if not math.isfinite(cost):
+            raise InputError("The simulated cost overflows: lower cost_exponent or change units.")
+        cost += (model.lost_sale_cost or 0.0) * lost
+        return cost, inventory, backlog, time_short, available, failures, lost, legs.switches
+
+    def _sample_cost(self, legs: Stretch) -> float:
+        """Call g at one random point of each leg: unbiased for any g, even one that jumps."""
+        points = legs.start + (legs.end - legs.start) * self._random.random(legs.time.size)
+        return float((self._model.cost_at(points) * legs.time).sum())
