@@ -1,0 +1,81 @@
+"""The lower convex envelope of the failure rate, seen from the demand."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbsolve.arrays import Floats
+
+# Relative differences below this are the rounding of the user's decimals, and count as ties.
+TIE = 1e-13
+
+
+class Level(NamedTuple):
+    """A production rate with its failure rate."""
+
+    rate: float
+    failure_rate: float
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The envelope's value at the demand, and its corners on each side, nearest first."""
+
+    at_demand: Level
+    slower: tuple[Level, ...]
+    faster: tuple[Level, ...]
+
+    @property
+    def has_corner_at_demand(self) -> bool:
+        """Whether the slope changes at the demand, so that holding can be best on an interval."""
+        return height(self.slower[0], self.at_demand, self.faster[0]) < -TIE
+
+    def touches(self, level: Level) -> bool:
+        """Whether the level lies on the envelope, up to a tie."""
+        side = self.faster if level.rate > self.at_demand.rate else self.slower
+        if level.rate == self.at_demand.rate:
+            return level.failure_rate <= self.at_demand.failure_rate * (1 + TIE)
+        inner = self.at_demand
+        for outer in side:
+            if min(inner.rate, outer.rate) <= level.rate <= max(inner.rate, outer.rate):
+                break
+            inner = outer
+        return height(min(inner, outer), level, max(inner, outer)) <= TIE
+
+
+def lower_envelope(rates: Floats, failure_rates: Floats, demand: float) -> Envelope:
+    """The envelope of points whose rates rise from 0 to beyond the demand."""
+    hull = _corners(map(Level, rates.tolist(), failure_rates.tolist()), 0.0)
+    hull_rates, hull_values = np.array(hull).T
+    at_demand = Level(demand, float(np.interp(demand, hull_rates, hull_values)))
+    slower = _corners([*(level for level in hull if level.rate < demand), at_demand], TIE)
+    faster = _corners([at_demand, *(level for level in hull if level.rate > demand)], TIE)
+    return Envelope(at_demand, tuple(slower[-2::-1]), tuple(faster[1:]))
+
+
+def slope(one: Level, other: Level) -> float:
+    """φ of equation (8)."""
+    return (other.failure_rate - one.failure_rate) / (other.rate - one.rate)
+
+
+def intercept(one: Level, other: Level, demand: float) -> float:
+    """The line through two levels, at the demand. By (32) they tie where (J - g) / H equals it."""
+    return one.failure_rate - slope(one, other) * (one.rate - demand)
+
+
+def height(left: Level, middle: Level, right: Level) -> float:
+    """How far ``middle`` lies above the chord, relative to the numbers that were rounded."""
+    rise = slope(left, right)
+    above = middle.failure_rate - left.failure_rate - rise * (middle.rate - left.rate)
+    return above and above / (abs(middle.failure_rate) + abs(rise) * middle.rate or abs(above))
+
+
+def _corners(levels: Iterable[Level], tie: float) -> list[Level]:
+    corners: list[Level] = []
+    for level in levels:
+        while len(corners) > 1 and height(corners[-2], corners[-1], level) >= -tie:
+            corners.pop()
+        corners.append(level)
+    return corners

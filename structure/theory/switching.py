@@ -1,0 +1,162 @@
+"""Solve the switching conditions (32) for the best thresholds of a sequence of rates.
+
+In the plane of D = J - g and H (see `arcs`) the cost J drops out of everything:
+
+- two neighbouring rates tie on the ray D = b H, where b is their line's value at the demand;
+- the stock is held on the ray D = q(d) H;
+- under backlog, the solution is the one curve that is linear at x = -∞;
+- a positive hedging level is optimal only at D = c_p / (α + β q(d)), which starts a second curve.
+
+For D > 0, H falls along the first curve and rises along the second. They meet once, at x = 0,
+where D is J itself. If the first reaches the holding ray before the second starts, the policy is
+just in time. So each threshold costs one scalar root, and none depends on the density there.
+Every ray is crossed on the way, so every rate holds an interval, also when the hedging level is 0.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hjbsolve.arrays import EPSILON
+from structure.theory.arcs import Arc, Line, march_to_root
+from structure.theory.envelope import Level, intercept
+from structure.theory.machine import Machine
+
+_ROUNDING = 32 * EPSILON
+
+
+class SequenceError(ValueError):
+    """No thresholds satisfy the switching conditions for this sequence of rates."""
+
+
+@dataclass(frozen=True)
+class Switching:
+    """The best thresholds and their cost, with bounds on the rounding errors."""
+
+    cost: float
+    cost_error: float
+    thresholds: tuple[float, ...]
+    threshold_errors: tuple[float, ...]
+
+
+def solve_switching(machine: Machine, levels: Sequence[Level], held: float) -> Switching:
+    """The best policy (7) with these levels, if the failure rate while holding is ``held``."""
+    rays = [held, *(intercept(*pair, machine.demand) for pair in itertools.pairwise(levels))]
+    _check_sequence(machine, levels, rays)
+    arcs, exits = _backlog_curve(machine, levels, rays)
+    cost, entries = _surplus_curve(machine, levels, rays, arcs, exits)
+
+    last = levels[-1]
+    criticality = machine.demand * last.failure_rate / machine.surplus(last)
+    rounding = _ROUNDING * (len(levels) + 1 + criticality)
+    thresholds, errors = [], []
+    for index, (level, ray) in enumerate(zip(levels, rays, strict=True)):
+        if index < len(entries):
+            saving, tilt = entries[index], -machine.holding_cost
+            gap = saving / ray
+        else:
+            saving, tilt = exits[index], machine.backlog_cost
+            gap = arcs[index].gap_at(saving)
+        thresholds.append((saving - cost) / tilt + 0.0)
+        error = (abs(saving) + cost) / abs(tilt)
+        if index:
+            # An error in D - b H moves the root by that error over the slope there.
+            crossing = abs(tilt + saving * hedging_decay(machine, level, ray))
+            size = (level.failure_rate + abs(ray)) * gap + abs(saving)
+            error += size / max(crossing, EPSILON * abs(tilt))
+        elif entries:
+            error += _hedging_spread(machine, level, ray)
+        errors.append(rounding * error)
+    return Switching(cost, rounding * cost, tuple(thresholds), tuple(errors))
+
+
+def hedging_decay(machine: Machine, level: Level, ray: float) -> float:
+    """α + β b, which is -H' / H on the ray D = b H, in a form that is safe for U near d."""
+    rise = (level.failure_rate - ray) / (level.rate - machine.demand)
+    return (machine.repair_rate + ray) / machine.demand - rise
+
+
+def _hedging_spread(machine: Machine, level: Level, held: float) -> float:
+    """The change in 1 / (α + β q(d)) for a unit relative change in each of its terms."""
+    terms = machine.repair_rate / machine.demand + held / (level.rate - machine.demand)
+    return terms / hedging_decay(machine, level, held) ** 2
+
+
+def _check_sequence(machine: Machine, levels: Sequence[Level], rays: Sequence[float]) -> None:
+    for index, (level, ray) in enumerate(zip(levels, rays, strict=True)):
+        if index and ray >= rays[index - 1]:
+            raise SequenceError(
+                f"The rate {levels[index - 1].rate:g} holds no interval: it is not a corner of "
+                "the failure rate's convex envelope."
+            )
+        if hedging_decay(machine, level, ray) <= 0:
+            raise SequenceError(
+                f"The rate {level.rate:g} holds no interval: its mean output is no larger than "
+                "that of the rate before it."
+            )
+    if machine.surplus(levels[-1]) <= 0:
+        raise SequenceError(f"The last rate, {levels[-1].rate:g}, cannot meet the demand.")
+
+
+def _backlog_curve(
+    machine: Machine, levels: Sequence[Level], rays: Sequence[float]
+) -> tuple[list[Arc | Line], list[float]]:
+    """From x = -∞ upwards: each level's arc, and the saving at which it meets the level's ray."""
+    last, tail = levels[-1], Line.tail(machine, levels[-1])
+    saving = rays[-1] * machine.gain(last) * tail.saving / hedging_decay(machine, last, rays[-1])
+    arcs: list[Arc | Line] = [tail]
+    exits = [saving]
+    for level, ray in zip(levels[-2::-1], rays[-2::-1], strict=True):
+        arc = Arc.through(machine, level, machine.backlog_cost, saving, arcs[-1].gap_at(saving))
+        saving = _leave_backlog_arc(arc, ray)
+        arcs.append(arc)
+        exits.append(saving)
+    return arcs[::-1], exits[::-1]
+
+
+def _leave_backlog_arc(arc: Arc, ray: float) -> float:
+    # H falls along the curve, so the ray is met between D = b H(start) and D = 0.
+    low, high = sorted((ray * arc.gap, 0.0))
+    low = max(low, arc.saving)
+    step = _e_fold(arc) if arc.decay < 0 else math.inf
+    return march_to_root(lambda saving: saving - ray * arc.gap_at(saving), low, step, high)
+
+
+def _surplus_curve(
+    machine: Machine,
+    levels: Sequence[Level],
+    rays: Sequence[float],
+    backlog_arcs: Sequence[Arc | Line],
+    exits: Sequence[float],
+) -> tuple[float, list[float]]:
+    """From the hedging level down to x = 0: the cost, and the saving at each threshold passed."""
+    price = machine.holding_cost
+    saving = price / hedging_decay(machine, levels[0], rays[0])
+    if saving >= exits[0]:
+        return exits[0], []
+    gap, entries = saving / rays[0], []
+    for index, level in enumerate(levels):
+        entries.append(saving)
+        arc = Arc.through(machine, level, -price, saving, gap)
+        if index + 1 == len(levels) or exits[index + 1] <= saving:
+            break
+        saving = _leave_surplus_arc(arc, rays[index + 1], exits[index + 1])
+        if saving >= exits[index + 1]:
+            break
+        gap = arc.gap_at(saving)
+
+    def mismatch(cost: float) -> float:
+        return arc.gap_at(cost) - backlog_arcs[index].gap_at(cost)
+
+    return march_to_root(mismatch, saving, _e_fold(arc), max(exits[index], saving)), entries
+
+
+def _leave_surplus_arc(arc: Arc, ray: float, end: float) -> float:
+    return march_to_root(
+        lambda saving: ray * arc.gap_at(saving) - saving, arc.saving, _e_fold(arc), end
+    )
+
+
+def _e_fold(arc: Arc) -> float:
+    return abs(arc.tilt / arc.decay) if arc.decay else math.inf
