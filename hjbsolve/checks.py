@@ -1,11 +1,12 @@
 """Checks on the values that users give, with messages that name the field and the cure."""
 
 import difflib
+import itertools
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Set
+from typing import Any, cast
 
 from hjbsolve.errors import InputError
 
@@ -60,22 +61,24 @@ def whole(field: str, value: object, least: int, most: int | None = None) -> int
 
 def sequence(field: str, value: object, most: int) -> list[Any]:
     """Return ``value`` as a list with 1 to ``most`` entries."""
-    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+    # A set has no order, and an array with no dimensions only claims to be iterable.
+    listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    if isinstance(value, str | bytes | Mapping | Set) or not listed:
         raise InputError(f"{field} must be a list, not {reprlib.repr(value)}.")
-    entries = list(value)
+    entries = list(itertools.islice(cast(Iterable[Any], value), most + 1))
     if not entries:
         raise InputError(f"{field} is empty: give at least one entry.")
     if len(entries) > most:
-        raise InputError(
-            f"{field} has {len(entries):,} entries, above the limit of {most:,}: give fewer."
-        )
+        raise InputError(f"{field} has more entries than the limit of {most:,}: give fewer.")
     return entries
 
 
 def suggestion(word: object, known: Collection[str]) -> str:
     """Point from a word that is not known to the nearest that is, or else to all of them."""
-    close = difflib.get_close_matches(str(word), list(known), n=1)
-    return f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known)}."
+    folded = {name.casefold(): name for name in known}
+    if close := difflib.get_close_matches(str(word).casefold(), folded, n=1):
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Use one of: {', '.join(name if name.isprintable() else repr(name) for name in known)}."
 
 
 def keys(

@@ -29,10 +29,13 @@ def read_archive(path: StrPath) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the header and the arrays. Nothing is ever unpickled."""
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            # NumPy alone skips the checksum if damage makes an array look shorter.
+            if archive.zip is None or archive.zip.testzip() is not None:
+                raise damaged(path)
             version = int(archive["format_version"])
             if version == FORMAT_VERSION:
                 arrays = dict(archive)
-                return json.loads(arrays.pop("header").tobytes()), arrays
+                return {**json.loads(arrays.pop("header").tobytes())}, arrays
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (

@@ -16,13 +16,14 @@ _ROUNDING = 0.01
 
 def read_failure_table(path: Path, max_levels: int) -> tuple[list[float], list[float]]:
     """Return the rates in rising order, and the failure rate of each."""
-    sheet = find_sheet(path, read_text(path), _is_header)
+    sheet = find_sheet(path, read_text(path), _is_header, max_levels)
     if sheet is None:
         raise InputError(
             f"{path} has no header row with a column 'rate' and a column 'failure_rate' or "
             "'mtbf'. Name the columns so, with no units."
         )
-    checks.sequence(f"The table in {path}", list(sheet.rows), max_levels)
+    if not sheet.rows:
+        raise InputError(f"{path} has no rows under its header: add one for each rate.")
     levels: dict[float, tuple[int, float]] = {}
     for row, (rate, failure_rate) in _read_levels(sheet).items():
         first_row, first = levels.setdefault(rate, (row, failure_rate))
@@ -42,6 +43,7 @@ def _is_header(names: list[str]) -> bool:
 def _read_levels(sheet: Sheet) -> dict[int, tuple[float, float]]:
     names = ["rate", *(name for name in _FAILURE_COLUMNS if name in sheet.header)]
     columns = {name: sheet.column(name) for name in names}
+    sheet.check_unsplit(names)
     mark = sheet.decimal_mark(names)
     levels = {}
     for row in sheet.rows:

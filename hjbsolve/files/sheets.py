@@ -2,6 +2,9 @@
 
 import csv
 import io
+import itertools
+import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,12 +39,35 @@ class Sheet:
         """The decimal mark of these columns, or None if the file leaves it in doubt."""
         marks = decimal_marks(cell for name in names for cell in self.column(name).values())
         if not marks:
-            # Semicolons come from locales in which 1.000 is a thousand.
-            return None if self.delimiter == ";" else "."
+            # Only commas between the cells rule out a locale in which 1.000 is a thousand.
+            return "." if self.delimiter == "," else None
         return marks.pop() if len(marks) == 1 else None
 
+    def check_unsplit(self, names: list[str]) -> None:
+        """Refuse a number in these columns that the delimiter may have cut in two.
 
-def find_sheet(path: Path, text: str, is_header: Callable[[list[str]], bool]) -> Sheet | None:
+        The second half of an unquoted ``0,002`` would vanish into a column that is not read.
+        """
+        if self.delimiter not in ", ":
+            return
+        ragged = any(len(cells) != len(self.header) for cells in self.rows.values())
+        for index, (name, beside) in enumerate(itertools.pairwise(self.header)):
+            if name not in names or beside in names:
+                continue
+            for row, cells in self.rows.items():
+                joined = self.delimiter.join(cells[index : index + 2])
+                halves = re.fullmatch(r"\d+[, ](\d+)(\.\d+|[eE][+-]?\d+)?", joined)
+                if halves and (ragged or not beside or re.match(r"0\d", halves[1])):
+                    raise InputError(
+                        f"{self.path}, row {row}: {joined!r} is ambiguous, as it may be one "
+                        f"number or two cells. Write {name} with a decimal point and no "
+                        "thousands separator."
+                    )
+
+
+def find_sheet(
+    path: Path, text: str, is_header: Callable[[list[str]], bool], max_rows: float = math.inf
+) -> Sheet | None:
     """Try each delimiter until some row passes ``is_header``."""
     for delimiter in _DELIMITERS:
         rows = _filled_rows(text, delimiter)
@@ -50,7 +76,7 @@ def find_sheet(path: Path, text: str, is_header: Callable[[list[str]], bool]) ->
         except csv.Error:
             continue
         if header is not None:
-            return Sheet(path, delimiter, header, _read_body(path, rows, header))
+            return Sheet(path, delimiter, header, _read_body(path, rows, header, max_rows))
     return None
 
 
@@ -75,7 +101,7 @@ def _find_header(
 
 
 def _read_body(
-    path: Path, rows: Iterator[tuple[int, list[str]]], header: list[str]
+    path: Path, rows: Iterator[tuple[int, list[str]]], header: list[str], max_rows: float
 ) -> dict[int, list[str]]:
     body = {}
     try:
@@ -92,6 +118,10 @@ def _read_body(
                     "comma, put it in quotes or write it with a decimal point."
                 )
             body[number] = cells
+            if len(body) > max_rows:
+                raise InputError(
+                    f"{path} has more rows than the limit of {max_rows:,}: give fewer."
+                )
     except csv.Error as error:
         raise InputError(
             f"{path} is not a well-formed table ({error}). Check its quotes."

@@ -46,6 +46,7 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
     if data.count(0) > len(data) // 4:
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

@@ -5,6 +5,7 @@ import io
 import math
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,13 @@ StrPath = str | os.PathLike[str]
 def check_writable(path: StrPath) -> None:
     """Refuse a path that cannot be written, before any work is spent on its content."""
     target = Path(path)
+    try:
+        target.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot write {target}: {reason}. Check the path.") from None
     if target.is_dir():
         raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
     if not target.parent.is_dir():
@@ -39,6 +47,8 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
@@ -54,9 +64,14 @@ def write_text(path: StrPath, text: str) -> None:
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """Format rows as CSV, with numbers in full and an empty cell where there is none."""
+    return "".join(map(_line, rows))
+
+
+def _line(row: Iterable[object]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-    return buffer.getvalue()
+    # Only with its default line ending does the writer quote a cell that holds a bare CR.
+    csv.writer(buffer).writerow(map(_cell, row))
+    return buffer.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _cell(value: object) -> object:

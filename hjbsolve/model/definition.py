@@ -1,6 +1,7 @@
 """`Model`: a validated, immutable description of the system."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
@@ -97,7 +98,7 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A copy with some keys changed, checked anew."""
         checks.keys("the changes", changes, (), KEYS)
-        set_aside = {old: None for key in changes for old in REPLACES.get(key, ())}
+        set_aside: dict[str, Any] = {old: None for key in changes for old in REPLACES.get(key, ())}
         return dataclasses.replace(self, **{**set_aside, **changes})
 
     def discretise(self, levels: int, *, include_demand: bool = True) -> "Model":
@@ -134,7 +135,7 @@ class Model:
                 values *= np.abs(x) ** self.cost_exponent
         if not np.isfinite(values).all():
             bad = np.argmin(np.isfinite(values))
-            culprit = "running_cost" if self.running_cost else "The cost with this cost_exponent"
+            culprit = "This cost_exponent" if self.running_cost is None else "running_cost"
             raise InputError(f"{culprit} gives {values[bad]} at x = {x[bad]:.12g}: keep it finite.")
         return values
 
@@ -143,7 +144,9 @@ class Model:
         """Every mode with its exits. One machine has the modes ``up`` and ``down``."""
         demand = self.demand or 0.0
         if self.modes is None:
-            law: Any = self.failure_law or laws.step_law("", self.rates, self.failure_rates)
+            law: Any = self.failure_law
+            if law is None:
+                law = laws.step_law("", self.rates, self.failure_rates)
             failure = Exit(1, law, "failure_law")
             repair = Exit(0, self.repair_rate or 0.0, "repair_rate")
             return (
@@ -198,6 +201,8 @@ class Model:
             self._set("repair_rate", 1 / checks.positive("mttr", mttr))
         if failure_table is not None:
             self._forbid((*REPLACES["failure_table"], "failure_law"), "failure_table")
+            if not isinstance(failure_table, str | os.PathLike):
+                raise InputError("failure_table must be a file name in quotes.")
             rates, failure_rates = read_failure_table(Path(failure_table), laws.MAX_LEVELS)
             self._set("rates", rates)
             self._set("failure_rates", failure_rates)

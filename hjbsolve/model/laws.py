@@ -120,8 +120,9 @@ def call_each(
     except InputError:
         raise
     except Exception as error:
+        reason = " ".join(str(error).split())
         raise InputError(
-            f"{field} failed at {symbol} = {point:.12g} with {type(error).__name__}: {error}. "
+            f"{field} failed at {symbol} = {point:.12g} with {type(error).__name__}: {reason}. "
             "It must return a real number there."
         ) from error
     return values

@@ -12,10 +12,11 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.text import plain_name, read_text
 from hjbsolve.files.writing import StrPath
-from hjbsolve.model.definition import KEYS, REPLACES, Model
+from hjbsolve.model.definition import KEYS, NUMERIC_KEYS, REPLACES, Model
 
 _EXAMPLES = Path(__file__).parents[1] / "builtin"
-_TEXT_KEYS = ("name", "from", "to", "failure_table", "running_cost")
+MAX_MODEL_BYTES = 1_000_000
+_NUMBER_KEYS = (*NUMERIC_KEYS, "rates", "failure_rates", "rate", "a", "beta", "b")
 
 
 def examples() -> dict[str, str]:
@@ -53,12 +54,12 @@ def load(source: StrPath, /, **changes: Any) -> Model:
 def read_keys(source: StrPath) -> dict[str, Any]:
     """The keys of a model file, tidied but not yet checked as a model."""
     path = model_path(source)
-    text = read_text(path)
+    text = read_text(path, MAX_MODEL_BYTES)
+    if not text.strip():
+        raise InputError(f"{path} is empty. `hjbsolve init` writes a model to start from.")
     try:
         table = dict(checks.keys("the model", _tidy(_parse(path, text), ""), (), KEYS))
-        if "failure_table" in table:
-            if not isinstance(table["failure_table"], str):
-                raise InputError("failure_table must be a file name in quotes.")
+        if isinstance(table.get("failure_table"), str):
             table["failure_table"] = path.parent / table["failure_table"].replace("\\", "/")
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a model.") from None
@@ -72,6 +73,8 @@ def build(table: dict[str, Any], changes: dict[str, Any]) -> Model:
     for key, value in changes.items():
         head, *inner = key.split(".")
         checks.keys("the changes", {head: value}, (), KEYS)
+        if clash := changes.keys() & REPLACES.get(head, ()):
+            raise InputError(f"The changes have both {head} and {min(clash)}: remove one of them.")
         table = {old: table[old] for old in table if old not in REPLACES.get(head, ())}
         table[head] = _changed(table.get(head), inner, value, key)
     return Model(**table)
@@ -97,6 +100,8 @@ def _parse(path: Path, text: str) -> Any:
     except InputError:
         raise
     except ValueError as error:
+        if path.suffix.lower() in (".csv", ".tsv"):
+            raise InputError("This is a table: name it as failure_table in a model file.") from None
         line = re.search(r"line (\d+)", str(error))
         shown = f" in {text.split(chr(10))[int(line[1]) - 1].strip()[:60]!r}" if line else ""
         raise InputError(
@@ -118,11 +123,11 @@ def _tidy(value: Any, where: str) -> Any:
     """Normalise the spelling of keys, and read numbers that stand in quotes."""
     if isinstance(value, dict):
         return {
-            key: entry if key in _TEXT_KEYS else _tidy(entry, f"{where}.{key}".lstrip("."))
+            key: _tidy(entry, f"{where}.{key}".lstrip("."))
             for key, entry in _keyed(value.items()).items()
             if entry is not None
         }
     if isinstance(value, list):
         return [_tidy(entry, f"{where}[{index}]") for index, entry in enumerate(value)]
-    known = where.partition(".")[0].partition("[")[0] in KEYS
-    return parse_number(value, where) if isinstance(value, str) and known else value
+    is_number = where.rpartition(".")[2].partition("[")[0] in _NUMBER_KEYS
+    return parse_number(value, where) if isinstance(value, str) and is_number else value

@@ -16,7 +16,7 @@ DEMAND, REPAIR = 4, 0.5
 
 
 def simulate(model, rules, **options):
-    return simulate_rules(model, rules, **{"confidence": 0.9999, "horizon": 3e6, **options})
+    return simulate_rules(model, rules, **{"confidence": 0.9999, "horizon": 1e7, **options})
 
 
 def one_level_law(hedge, *, rate=6, failure=0.1, failure_at_hedge=0.1, backlog=math.inf):
@@ -85,7 +85,7 @@ def test_callable_cost_with_a_jump():
         return 50 if x < 0 else 1 + math.sin(x)
 
     model = reference_model("one-level", running_cost=cost)
-    run = simulate(model, threshold_rules(model, [6], [12]), horizon=1e6)
+    run = simulate(model, threshold_rules(model, [6], [12]), horizon=2e6)
     assert_agrees(run, one_level_law(12), cost)
 
 
@@ -135,7 +135,7 @@ def test_demand_that_switches():
         ],
     )
     mean, _ = one_level_law(12)
-    run = simulate(model, [Rule([12], [3, 0]), Rule((), (3,))])
+    run = simulate(model, [Rule([12], [3, 0]), Rule((), (3,))], horizon=2e7)
     assert abs(run.cost - mean(lambda x: max(x, -20 * x))) <= run.half_width < 2
     assert run.measures["availability"].value == pytest.approx(1)
     assert run.measures["failures_per_time"].value == 0
