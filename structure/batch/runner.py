@@ -1,0 +1,156 @@
+"""`run_batch`: compute every point once, wherever the workers are."""
+
+import math
+import pickle
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
+from time import sleep
+
+import cloudpickle  # type: ignore[import-untyped]
+import loky
+
+from hjbsolve import checks
+from hjbsolve.errors import InputError
+from hjbsolve.files.writing import StrPath
+from structure.batch.cluster import ClusterPool
+from structure.batch.local import LocalPool
+from structure.batch.pool import Pool, Task, Values, run_chunk
+from structure.batch.results import MAX_POINTS, Layout, Row, open_results
+
+MAX_WORKERS = 1024
+# A point is given up once it has died this often in a chunk of its own.
+MAX_CRASHES = 2
+
+_MAX_CHUNK = 64
+_POLL_SECONDS = 0.2
+
+Finished = Iterator[dict[int, Values]]
+
+
+def run_batch(
+    task: Task,
+    count: int,
+    *,
+    columns: Mapping[str, type],
+    settings: object,
+    out: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    on_crash: Task | None = None,
+) -> list[Row]:
+    """Run ``task(0)`` to ``task(count - 1)``, leaving out the points that ``out`` already holds.
+
+    Parameters
+    ----------
+    task
+        Gives a point's values by column, and depends on nothing but the index. An exception that
+        it raises ends the run.
+    count
+        The number of points.
+    columns
+        Each column's type: ``str``, ``int``, ``float`` or ``bool``.
+    settings
+        All that the results depend on, as JSON can hold it. A file written with other settings,
+        columns or count is refused.
+    out
+        A CSV file that takes the rows as they arrive, and is sorted at the end.
+    workers
+        The number of local processes, by default one for each usable core. With 1 the points run
+        in this process, where nothing survives a crash.
+    scheduler
+        The address of a Dask scheduler whose workers run the points instead.
+    progress
+        Called with the points done and ``count``, at the start and as rows arrive.
+    on_crash
+        Gives the values of a point that keeps killing its worker. Without it, that is an error.
+
+    Returns
+    -------
+    list of dict
+        A row for each point in order, with ``point`` and every column, just as the file gives them
+        back. A value that is missing, empty or not finite is None.
+
+    Examples
+    --------
+    >>> run_batch(lambda n: {"half": n / 2}, 2, columns={"half": float}, settings={}, workers=1)
+    [{'point': 0, 'half': 0.0}, {'point': 1, 'half': 0.5}]
+    """
+    count = checks.whole("The number of points", count, 0, MAX_POINTS)
+    if workers is not None:
+        workers = checks.whole("workers", workers, 1, MAX_WORKERS)
+        if scheduler is not None:
+            raise InputError("A cluster has its own workers: give workers or scheduler, not both.")
+    layout = Layout(count, columns, settings)
+    report = progress or (lambda done, total: None)
+
+    with open_results(out, layout) as results, ExitStack() as stack:
+        waiting = deque(point for point in range(count) if point not in results.rows)
+        if workers == 1 or not waiting:
+            finished = _run_here(task, waiting)
+        else:
+            pool = stack.enter_context(closing(_start_pool(task, workers, scheduler)))
+            finished = _run_on(pool, waiting, on_crash)
+        results.tidy()  # so that new rows follow a header and whole lines
+        report(len(results.rows), count)
+        for values in finished:
+            results.add([layout.typed(point, values[point]) for point in values])
+            report(len(results.rows), count)
+        return results.tidy()
+
+
+def _start_pool(task: Task, workers: int | None, scheduler: str | None) -> Pool:
+    try:
+        pickled_task = cloudpickle.dumps(task)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"The job cannot be sent to workers ({error}): use workers=1.") from None
+    if scheduler is not None:
+        return ClusterPool(pickled_task, scheduler)
+    return LocalPool(pickled_task, workers or loky.cpu_count())
+
+
+def _take(waiting: deque[int], most: int) -> list[int]:
+    return [waiting.popleft() for _ in range(min(most, _MAX_CHUNK, len(waiting)))]
+
+
+def _settle(points: list[int], values: list[Values], waiting: deque[int]) -> dict[int, Values]:
+    """Pair a chunk's values with their points, and put back the points it had no time for."""
+    waiting.extendleft(reversed(points[len(values) :]))
+    return dict(zip(points, values, strict=False))
+
+
+def _run_here(task: Task, waiting: deque[int]) -> Finished:
+    while waiting:
+        points = _take(waiting, _MAX_CHUNK)
+        yield _settle(points, run_chunk(task, points), waiting)
+
+
+def _run_on(pool: Pool, waiting: deque[int], on_crash: Task | None) -> Finished:
+    running: dict[Future[list[Values]], list[int]] = {}
+    # The points of a chunk that died run alone, so that blame falls on the right one.
+    suspects: deque[int] = deque()
+    crashes: Counter[int] = Counter()
+    while waiting or suspects or running:
+        capacity = pool.capacity()
+        while len(running) < capacity and (waiting or suspects):
+            share = math.ceil(len(waiting) / (2 * capacity))
+            points = _take(suspects, 1) or _take(waiting, share)
+            running[pool.submit(points)] = points
+        if not running:
+            sleep(_POLL_SECONDS)
+        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            points = running.pop(future)
+            values = pool.collect(future)
+            if values is not None:
+                yield _settle(points, values, waiting)
+                continue
+            first = points[0]
+            crashes[first] += len(points) == 1
+            if crashes[first] < MAX_CRASHES:
+                suspects.extend(points)
+            elif on_crash is None:
+                raise RuntimeError(f"Point {first} keeps killing its worker.")
+            else:
+                yield {first: on_crash(first)}
