@@ -12,14 +12,14 @@ from structure.theory.hysteresis import hysteresis
 from tests.reference import reference_model
 
 
-@pytest.mark.parametrize("width", [0.2, 5, 60])
+@pytest.mark.parametrize(("width", "horizon"), [(0.2, 4e6), (5, 1e7), (60, 2e7)])
 @pytest.mark.parametrize("name", ["concave-table", "convex-table-without-demand", "concave-law"])
-def test_hysteresis(name, width):
+def test_hysteresis(name, width, horizon):
     model = reference_model(name)
     exact = hysteresis(model, width)
     rules = threshold_rules(model, exact.below_rates, exact.below_thresholds)
     band = Band(exact.low, exact.high, *exact.rates)
-    run = simulate_rules(model, rules, band=band, horizon=2e6, confidence=0.999)
+    run = simulate_rules(model, rules, band=band, horizon=horizon, confidence=0.999)
     switches = run.measures["switch_frequency"]
     assert abs(run.cost - exact.cost) <= run.half_width < 0.04 * exact.cost
     assert abs(switches.value - exact.switch_frequency) <= switches.half_width
