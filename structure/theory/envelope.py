@@ -1,7 +1,10 @@
 """The lower convex envelope of the failure rate, seen from the demand."""
 
+import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -34,15 +37,14 @@ class Envelope:
 
     def touches(self, level: Level) -> bool:
         """Whether the level lies on the envelope, up to a tie."""
-        side = self.faster if level.rate > self.at_demand.rate else self.slower
         if level.rate == self.at_demand.rate:
             return level.failure_rate <= self.at_demand.failure_rate * (1 + TIE)
-        inner = self.at_demand
-        for outer in side:
-            if min(inner.rate, outer.rate) <= level.rate <= max(inner.rate, outer.rate):
-                break
-            inner = outer
-        return height(min(inner, outer), level, max(inner, outer)) <= TIE
+        right = max(bisect.bisect_left(self._chain, level.rate, key=attrgetter("rate")), 1)
+        return height(self._chain[right - 1], level, self._chain[right]) <= TIE
+
+    @cached_property
+    def _chain(self) -> list[Level]:
+        return [*self.slower[::-1], self.at_demand, *self.faster]
 
 
 def lower_envelope(rates: Floats, failure_rates: Floats, demand: float) -> Envelope:

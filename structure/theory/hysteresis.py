@@ -92,9 +92,9 @@ def hysteresis(model: Model, width: float, *, rates: Sequence[float] | None = No
 
     band = _Band(machine, slow, fast)
     below = stretches(machine, machine.levels(below_rates), below_thresholds)
-    leak = band.log_broken_flux(width)
-    shift = max(0.0, -band.decay * width, leak + max(part.log_flux for part in below))
-    mass, cost = total_weight(machine, below, shift - leak)
+    log_peak_below = band.log_broken_flux(width) - below[0].log_high
+    shift = max(0.0, -band.decay * width, log_peak_below)
+    mass, cost = (math.exp(log_peak_below - shift) * w for w in total_weight(machine, below))
     for top, bottom in itertools.pairwise([0.0, high, width] if high < width else [0.0, width]):
         upper, lower = band.weights(top, bottom, shift)
         mass += upper + lower

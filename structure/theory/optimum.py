@@ -169,14 +169,14 @@ def _add_sampling_error(
         widths = -np.diff(best.thresholds)
         spread = np.append(0.0, np.maximum(widths, np.append(widths[1:], 0.0)))
         spread[0] = cost_error / machine.holding_cost
-        if len(levels) > 1 and fine[1]:
+        if len(levels) > 1 and fine[:2].all():
             # Z = J / c_p - 1 / (α + β q(d)) feels the first chord's slope. The law's own slope
-            # there is nearer to it than a few times the next chord's is.
-            first = hedging_decay(machine, levels[0], machine.held_failure_rate(relaxed=True))
-            second = hedging_decay(
-                machine, levels[0], intercept(levels[0], levels[1], machine.demand)
-            )
+            # at the demand is nearer to it than a few times the next chord's is.
+            rays = machine.held_failure_rate(True), intercept(levels[0], levels[1], machine.demand)
+            first, second = (hedging_decay(machine, levels[0], ray) for ray in rays)
             spread[0] += 4 * abs(1 / first - 1 / second)
+        else:
+            spread[0] += 2 * abs(best.thresholds[0] - under.thresholds[0])
     else:
         spread = 2 * np.abs(np.subtract(best.thresholds, under.thresholds))
     errors = tuple((spread + best.threshold_errors).tolist())

@@ -57,8 +57,7 @@ def recurrent_pieces(
     ``cost`` is the policy's cost; the mismatch is the relative change in it that would join them.
     """
     parts = stretches(machine, levels, thresholds)[::-1]
-    shift = max(part.log_flux for part in parts)
-    masses = [weight(machine, part, shift)[0] for part in parts] + [math.exp(-shift) / held]
+    masses = [weight(machine, part)[0] for part in parts] + [math.exp(parts[-1].log_high) / held]
     passed = list(itertools.accumulate(masses))
     median = next(index for index, mass in enumerate(passed) if mass >= passed[-1] / 2)
     lower, upper = parts[:median], parts[median:]
@@ -80,7 +79,7 @@ def recurrent_pieces(
     for part in upper[::-1]:
         falling.append(piece(part, part.high, gap))
         gap = falling[-1].gap(part.low)
-    flux = math.exp(lower[-1].log_flux - shift) / passed[-1]
+    flux = math.exp(lower[-1].log_high) / passed[-1]
     return rising + falling[::-1], abs(rising[-1].gap(lower[-1].high) - gap) * flux / cost
 
 
@@ -88,9 +87,10 @@ def _cut_near_peak(machine: Machine, part: Stretch) -> list[Stretch]:
     """Two parts, the lower first, that meet where the flux is within a factor e of its peak."""
     decay, width = machine.decay(part.level), part.high - part.low
     reach = width / 2 if abs(decay) * width < 2 else 1 / abs(decay)
-    cut = part.high - reach if decay > 0 else part.low + reach
-    log_flux = part.log_flux - decay * (part.high - cut)
-    return [part._replace(high=cut, log_flux=log_flux), part._replace(low=cut)]
+    peak, log_peak = (part.high, part.log_high) if decay > 0 else (part.low, part.log_low)
+    cut = peak - reach if decay > 0 else peak + reach
+    log_cut = log_peak + decay * (cut - peak)
+    return [part._replace(high=cut, log_high=log_cut), part._replace(low=cut, log_low=log_cut)]
 
 
 def transient_pieces(

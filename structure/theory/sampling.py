@@ -7,7 +7,7 @@ import numpy as np
 from hjbsolve.arrays import Floats
 
 FIRST_INTERVALS = 512
-_ACCURACY = 1e-7
+_ACCURACY = 2e-7
 _NOISE = 1e-12
 _NARROWEST = 1e-14
 _MAX_SAMPLES = 30_000
@@ -36,12 +36,14 @@ def sample_law(
         value = law(middle)
         sag = (values[left] + values[right]) / 2 - value
 
-        # Near critical load the cost varies as 1 / (E - d), with E the effective rate (11).
+        # The cost feels an error in q against Δ / d, with Δ from (5), where Δ is positive and
+        # against q elsewhere. Near critical load it feels it as 1 / |Δ| on both sides.
+        surplus = (repair_rate * (rates - demand) - demand * values) / demand
         effective = repair_rate * rates / (repair_rate + values)
         best = np.argmax(effective)
-        surplus = np.maximum(np.abs(effective[left] - demand), abs(effective[best] - demand))
         size = np.maximum(value, at_demand)
-        felt = np.minimum(size, (repair_rate + value) * surplus / demand)
+        margin = np.maximum(np.abs(surplus[left]), abs(surplus[best]))
+        felt = np.maximum(np.minimum(size, margin), surplus[left])
         bent = np.abs(sag) > np.maximum(_ACCURACY * felt, _NOISE * size)
         ceiling = repair_rate * rates[right] / (repair_rate + values[left])
         useful = (left < best) | (ceiling >= effective[best])

@@ -25,12 +25,13 @@ _MAX_THRESHOLDS = 100_000
 
 
 class Stretch(NamedTuple):
-    """An interval with one rate and one sign of x, and the log of the flux at its top."""
+    """An interval with one rate and one sign of x, and the log of the flux at its ends."""
 
     level: Level
     low: float
     high: float
-    log_flux: float
+    log_low: float
+    log_high: float
 
 
 @dataclass(frozen=True)
@@ -138,12 +139,11 @@ def law_of(
 ) -> StationaryLaw:
     """The law of a checked policy whose failure rate while holding is ``held``."""
     parts = stretches(machine, levels, thresholds)
-    shift = max(part.log_flux for part in parts)
-    mass, cost = total_weight(machine, parts, shift)
-    at_top = math.exp(-shift) / held
+    mass, cost = total_weight(machine, parts)
+    at_top = math.exp(parts[0].log_high) / held
     mass += at_top
     cost += at_top * machine.cost_at(thresholds[0])
-    log_flux = {part.high: part.log_flux - shift - math.log(mass) for part in parts}
+    log_flux = {part.high: part.log_high - math.log(mass) for part in parts}
     return StationaryLaw(
         cost=cost / mass,
         mass=at_top / mass,
@@ -160,13 +160,22 @@ def law_of(
 def stretches(
     machine: Machine, levels: Sequence[Level], thresholds: Sequence[float]
 ) -> list[Stretch]:
-    """Cut a policy at its thresholds and at 0, from the top down. The flux at the top is 1."""
-    parts, log_flux = [], 0.0
-    for level, top, bottom in zip(levels, thresholds, [*thresholds[1:], -math.inf], strict=True):
-        for low, high in cut_at_zero(bottom, top):
-            parts.append(Stretch(level, low, high, log_flux))
-            log_flux -= machine.decay(level) * (high - low)
-    return parts
+    """Cut a policy at its thresholds and at 0, from the top down. The flux peaks at 1."""
+    bottoms = [*thresholds[1:], -math.inf]
+    spans = [
+        (level, low, high)
+        for level, top, bottom in zip(levels, thresholds, bottoms, strict=True)
+        for low, high in cut_at_zero(bottom, top)
+    ]
+    steps = np.array([machine.decay(level) * (high - low) for level, low, high in spans])
+    # Summing outwards from the peak keeps the digits where the mass is.
+    peak = np.argmin(np.append(0, np.cumsum(steps)))
+    logs = [
+        *np.cumsum(steps[:peak][::-1])[::-1].tolist(),
+        0.0,
+        *(-np.cumsum(steps[peak:])).tolist(),
+    ]
+    return [Stretch(*span, logs[index + 1], logs[index]) for index, span in enumerate(spans)]
 
 
 def cut_at_zero(low: float, high: float) -> list[tuple[float, float]]:
@@ -176,22 +185,22 @@ def cut_at_zero(low: float, high: float) -> list[tuple[float, float]]:
     return [(low, high)] if low < high else []
 
 
-def weight(machine: Machine, part: Stretch, shift: float) -> tuple[float, float]:
-    """The integrals of the density and of g times it, with the flux divided by exp(shift)."""
-    decay, gain, top = machine.decay(part.level), machine.gain(part.level), part.log_flux - shift
+def weight(machine: Machine, part: Stretch) -> tuple[float, float]:
+    """The integrals of the density and of g times it, before normalisation."""
+    gain, top, bottom = machine.gain(part.level), part.log_high, part.log_low
     if part.low == -math.inf:
+        decay = machine.decay(part.level)
         mass = gain * math.exp(top) / decay
         return mass, mass * (machine.cost_at(part.high) + machine.backlog_cost / decay)
     width = part.high - part.low
-    bottom = top - decay * width
     upper = gain * width * exp_difference(top, top, bottom)
     lower = gain * width * exp_difference(top, bottom, bottom)
     return upper + lower, upper * machine.cost_at(part.high) + lower * machine.cost_at(part.low)
 
 
-def total_weight(machine: Machine, parts: Sequence[Stretch], shift: float) -> tuple[float, float]:
+def total_weight(machine: Machine, parts: Sequence[Stretch]) -> tuple[float, float]:
     """The sums of `weight` over the stretches."""
-    masses, costs = zip(*(weight(machine, part, shift) for part in parts), strict=True)
+    masses, costs = zip(*(weight(machine, part) for part in parts), strict=True)
     return math.fsum(masses), math.fsum(costs)
 
 
