@@ -42,7 +42,6 @@ class ClusterPool:
                 "give its address as tcp://HOST:PORT."
             ) from error
         self._pickled_task, self._address = pickled_task, address
-        self._executor = self._client.get_executor(pure=False)
         self._killed_worker = distributed.KilledWorker
         self._threads, self._counted_at, self._staffed_at = 0, -math.inf, time.monotonic()
 
@@ -62,7 +61,15 @@ class ClusterPool:
     def submit(self, points: Sequence[int]) -> Future[list[Values]]:
         if self._client.status != "running":
             raise self._lost()
-        return self._executor.submit(run_pickled_chunk, self._pickled_task, tuple(points))
+        chunk = self._client.submit(
+            run_pickled_chunk, self._pickled_task, tuple(points), pure=False
+        )
+
+        # Dask's own executor never answers if a finished chunk is lost and its rerun then fails.
+        async def fetch() -> list[Values]:
+            return await chunk
+
+        return asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
 
     def collect(self, future: Future[list[Values]]) -> list[Values] | None:
         try:

@@ -5,6 +5,7 @@ version, a digest of the run's settings, and a digest of the row's own values. T
 shows a spreadsheet's rounding, or an edit, that would otherwise pass for a result.
 """
 
+import codecs
 import hashlib
 import json
 import math
@@ -145,7 +146,7 @@ def _read(path: Path, layout: Layout) -> dict[int, Row]:
     sheet = find_sheet(path, text, lambda names: {"point", "fingerprint"} <= set(names), MAX_POINTS)
     if sheet is None:
         raise InputError(
-            f"{path} exists and is no results file: it lacks the columns 'point' and "
+            f"{path} exists and is no results file: it lacks the column 'point' or "
             f"'fingerprint'. {_START_ANEW}"
         )
     stamps = {number: cell.strip() for number, cell in sheet.column("fingerprint").items()}
@@ -178,15 +179,13 @@ def _read(path: Path, layout: Layout) -> dict[int, Row]:
 def _whole_lines(path: Path, layout: Layout) -> str:
     """The file's text, without a last line that a kill cut short."""
     header = csv_text([layout.header]).encode()
-    with path.open("rb") as file:
-        as_written = file.read(len(header)) == header
-    if as_written and path.stat().st_size <= MAX_RESULTS_BYTES:
-        # The cut may fall inside a character, which would make the file look like a code page.
-        text = path.read_text(encoding="utf-8", errors="replace")
-    else:
-        text = read_text(path, MAX_RESULTS_BYTES)
-    whole, _, last = text.rpartition("\n")
-    return whole if as_written and not _FINGERPRINT.search(last) else text
+    with path.open("rb") as file, suppress(UnicodeDecodeError):
+        if file.read(len(header)) == header and path.stat().st_size <= MAX_RESULTS_BYTES:
+            # This decoder allows a cut inside a character, which read_text takes for a code page.
+            text = codecs.getincrementaldecoder("utf-8")().decode(header + file.read())
+            whole, _, last = text.rpartition("\n")
+            return text if _FINGERPRINT.search(last) else whole
+    return read_text(path, MAX_RESULTS_BYTES)
 
 
 def _check_origin(path: Path, stamps: Mapping[int, str], layout: Layout) -> None:

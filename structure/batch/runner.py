@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
@@ -20,8 +20,6 @@ from structure.batch.pool import Pool, Task, Values, run_chunk
 from structure.batch.results import MAX_POINTS, Layout, Row, open_results
 
 MAX_WORKERS = 1024
-# A point is given up once it has died this often in a chunk of its own.
-MAX_CRASHES = 2
 
 _MAX_CHUNK = 64
 _POLL_SECONDS = 0.2
@@ -112,7 +110,7 @@ def _start_pool(task: Task, workers: int | None, scheduler: str | None) -> Pool:
 
 
 def _take(waiting: deque[int], most: int) -> list[int]:
-    return [waiting.popleft() for _ in range(min(most, _MAX_CHUNK, len(waiting)))]
+    return [waiting.popleft() for _ in range(min(most, len(waiting)))]
 
 
 def _settle(points: list[int], values: list[Values], waiting: deque[int]) -> dict[int, Values]:
@@ -128,29 +126,38 @@ def _run_here(task: Task, waiting: deque[int]) -> Finished:
 
 
 def _run_on(pool: Pool, waiting: deque[int], on_crash: Task | None) -> Finished:
-    running: dict[Future[list[Values]], list[int]] = {}
-    # The points of a chunk that died run alone, so that blame falls on the right one.
+    """Run every point. Those that die with a worker get two more tries, to find which is to blame.
+
+    The second is in a chunk of its own. The third has the pool to itself, since a cluster's worker
+    takes other chunks down with it.
+    """
     suspects: deque[int] = deque()
-    crashes: Counter[int] = Counter()
-    while waiting or suspects or running:
+    accused: deque[int] = deque()
+    yield from _deal(pool, waiting, _MAX_CHUNK, suspects)
+    yield from _deal(pool, suspects, 1, accused)
+    for point in accused:
+        guilty: deque[int] = deque()
+        yield from _deal(pool, deque([point]), 1, guilty)
+        if guilty:
+            if on_crash is None:
+                raise RuntimeError(f"Point {point} keeps killing its worker.")
+            yield {point: on_crash(point)}
+
+
+def _deal(pool: Pool, waiting: deque[int], largest_chunk: int, lost: deque[int]) -> Finished:
+    """Keep the pool busy until no point waits. The points of a chunk that dies go to ``lost``."""
+    running: dict[Future[list[Values]], list[int]] = {}
+    while waiting or running:
         capacity = pool.capacity()
-        while len(running) < capacity and (waiting or suspects):
-            share = math.ceil(len(waiting) / (2 * capacity))
-            points = _take(suspects, 1) or _take(waiting, share)
+        while waiting and len(running) < capacity:
+            # Chunks shrink towards the end, so that the workers finish together.
+            points = _take(waiting, min(largest_chunk, math.ceil(len(waiting) / (2 * capacity))))
             running[pool.submit(points)] = points
         if not running:
             sleep(_POLL_SECONDS)
         for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-            points = running.pop(future)
-            values = pool.collect(future)
-            if values is not None:
-                yield _settle(points, values, waiting)
-                continue
-            first = points[0]
-            crashes[first] += len(points) == 1
-            if crashes[first] < MAX_CRASHES:
-                suspects.extend(points)
-            elif on_crash is None:
-                raise RuntimeError(f"Point {first} keeps killing its worker.")
+            points, values = running.pop(future), pool.collect(future)
+            if values is None:
+                lost.extend(points)
             else:
-                yield {first: on_crash(first)}
+                yield _settle(points, values, waiting)

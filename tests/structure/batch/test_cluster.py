@@ -31,6 +31,19 @@ def test_a_worker_killed_in_mid_run_changes_nothing(cluster, tmp_path):
     assert (tmp_path / "cluster.csv").read_bytes() == (tmp_path / "local.csv").read_bytes()
 
 
+def test_only_the_point_that_kills_goes_to_the_fallback(request, monkeypatch):
+    # Dask then gives a chunk up at its first death, so each of the three tries costs one worker.
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    cluster = request.getfixturevalue("empty_cluster")
+    cluster.add_workers(4)
+    rows = run(
+        lambda n: os._exit(1) if n == 3 else {"root": n},
+        scheduler=cluster.address,
+        on_crash=lambda n: {"root": -n},
+    )
+    assert [row["root"] for row in rows] == [0, 1, 2, -3, *range(4, 80)]
+
+
 def test_no_workers_and_then_no_scheduler(empty_cluster, tmp_path, monkeypatch):
     out, address = tmp_path / "out.csv", empty_cluster.address
     with monkeypatch.context() as patch, pytest.raises(InputError, match="no workers"):

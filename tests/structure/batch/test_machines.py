@@ -5,6 +5,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load
 from structure.batch.machines import SHAPES, model_file_text, random_machine
+from structure.theory.algorithm import algorithm1
 
 MACHINES = [random_machine(7, index) for index in range(2000)]
 
@@ -48,7 +49,11 @@ def test_every_machine_meets_the_report_s_assumptions():
     for keys, _ in MACHINES:
         assert all((np.diff(column, prepend=0) > 0).all() for column in table_of(keys))
         assert load_of(keys) < 0.99 + 1e-12
-        assert Model(**keys).trend.drift > 0
+
+
+def test_the_theory_gives_each_class_its_quarter():
+    conditions = [algorithm1(Model(**keys)).condition for keys, _ in MACHINES]
+    assert conditions == ["i", "ii", "on-envelope", "off-envelope"] * 500
 
 
 def test_classes_come_in_turn_and_shapes_are_as_named():

@@ -12,13 +12,13 @@ from structure.batch.runner import run_batch
 
 COLUMNS = {"law.beta": float, "levels": int, "held": bool, "remark": str}
 VALUES = [
-    {"law.beta": np.float64(1 / 3), "levels": np.int64(2), "held": np.True_, "remark": "Δ é"},
+    {"law.beta": np.float64(1 / 3), "levels": np.int64(2), "held": np.True_, "remark": "± é"},
     {"law.beta": 1.125, "levels": 2**60 + 1, "held": False, "remark": '=a,"b"\nc'},
     {"law.beta": math.nan, "remark": "12"},
     {"law.beta": 4, "levels": 0, "remark": ""},
 ]
 ROWS = [
-    {"point": 0, "law.beta": 1 / 3, "levels": 2, "held": True, "remark": "Δ é"},
+    {"point": 0, "law.beta": 1 / 3, "levels": 2, "held": True, "remark": "± é"},
     {"point": 1, "law.beta": 1.125, "levels": 2**60 + 1, "held": False, "remark": '=a,"b"\\nc'},
     {"point": 2, "law.beta": None, "levels": None, "held": None, "remark": "12"},
     {"point": 3, "law.beta": 4.0, "levels": 0, "held": None, "remark": None},
@@ -96,6 +96,7 @@ def test_a_cut_at_any_byte_loses_only_the_torn_row(out):
     "resave",
     [
         lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("cp1252"),
         lambda text: text.replace("\n", "\r\n").encode(),
         lambda text: text.replace("\n", "\r").encode(),
         lambda text: resaved(text, delimiter="\t").encode("utf-16"),
