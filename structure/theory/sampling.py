@@ -7,12 +7,12 @@ import numpy as np
 from hjbsolve.arrays import Floats
 
 FIRST_INTERVALS = 512
-_ACCURACY = 2e-7
-_NOISE = 1e-12
+_ACCURACY = 1e-7
+_NOISE, _COARSEST = 1e-12, 1e-4
 _NARROWEST = 1e-14
 _MAX_SAMPLES = 30_000
 # The hedging level depends on the slope of the law at the demand, so samples crowd there.
-_STEPS_ABOVE_DEMAND = 2.0 ** -np.arange(8, 21)
+_STEPS_ABOVE_DEMAND = 2.0 ** np.arange(-20, 60)
 
 
 def sample_law(
@@ -44,7 +44,7 @@ def sample_law(
         size = np.maximum(value, at_demand)
         margin = np.maximum(np.abs(surplus[left]), abs(surplus[best]))
         felt = np.maximum(np.minimum(size, margin), surplus[left])
-        bent = np.abs(sag) > np.maximum(_ACCURACY * felt, _NOISE * size)
+        bent = np.abs(sag) > np.clip(_ACCURACY * felt, _NOISE * size, _COARSEST * size)
         ceiling = repair_rate * rates[right] / (repair_rate + values[left])
         useful = (left < best) | (ceiling >= effective[best])
         jump = rates[right] - rates[left] < _NARROWEST * np.maximum(middle, demand)

@@ -185,6 +185,13 @@ def test_regime_of_a_power_law(beta, regime):
     assert analytic_optimum(power_law(beta)).regime == regime
 
 
+def test_a_law_under_light_load():
+    found = analytic_optimum(power_law(3, b=0, demand=0.01))
+    # So rare are failures that the cost is that of the backlog after each: c_m q(d) d / q_up².
+    assert found.cost == pytest.approx(20 * 0.12 * (0.01 / 8) ** 3 * 0.01 / 0.25, rel=0.01)
+    assert found.cost_error < 3e-7 * found.cost
+
+
 def test_a_callable_with_jumps_matches_its_table():
     table = reference_model("example1")
 
