@@ -5,3 +5,6 @@ from .grid import Grid as Grid
 from .model.definition import Model as Model
 from .model.loading import examples as examples
 from .model.loading import load as load
+from .solution import Solution as Solution
+from .solver import solve as solve
+from .storage import load_solution as load_solution

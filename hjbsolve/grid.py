@@ -76,6 +76,14 @@ class Grid:
         kept = self.x[self.origin % stride :: stride]
         return Grid(np.unique(np.concatenate([self.x[:1], kept, self.x[-1:]])))
 
+    def integrate(self, slopes: Floats) -> Floats:
+        """At each node, the function that has these slopes over the cells and is 0 at zero."""
+        rises, origin = slopes * np.diff(self.x), self.origin
+        # Summing outwards from zero keeps the tail's large values out of the small ones.
+        below, above = -np.cumsum(rises[:origin][::-1])[::-1], np.cumsum(rises[origin:])
+        values = np.concatenate([below, [0.0], above])
+        return values - np.interp(0.0, self.x, values)
+
     @property
     def nodes(self) -> int:
         """The number of nodes."""

@@ -1,6 +1,8 @@
 """Compile kernels with Numba, cached on disk wherever that is possible."""
 
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
@@ -8,6 +10,9 @@ import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+_BRIEF_WORK = 3e7  # arithmetic operations, a small fraction of a second
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -21,6 +26,26 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             return cast(Function, numba.njit(**settings)(function))
 
     return compile_lazily
+
+
+def interruptibly(work: float, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a kernel. A long call runs in a thread, since only waiting Python hears Ctrl-C."""
+    if work < _BRIEF_WORK:
+        return function(*arguments)
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(function(*arguments))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # A pool's threads would be joined at exit, and hold the process until the kernel ends.
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+    return outcome.result()
 
 
 @contextmanager

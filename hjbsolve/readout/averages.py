@@ -1,0 +1,65 @@
+"""Averages under the stationary distribution: service measures and the control set's error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hjbsolve.arrays import Floats, Indices
+from hjbsolve.model.controls import Controls
+from hjbsolve.model.definition import Model
+from hjbsolve.readout.switches import Sighting
+from hjbsolve.scheme.chain import Chain
+from hjbsolve.scheme.evaluation import Evaluator
+
+_CHORD_SAFETY = 2  # a chord's gap is measured at its middle, which need not be its widest
+
+
+def aligned_mass(
+    chain: Chain, x: Floats, policy: Indices, sightings: Sequence[Sighting]
+) -> tuple[Floats, Floats]:
+    """Move a node onto each switch. Return those nodes and their stationary mass.
+
+    The cost is flat in a switch's position, but other averages are not. Rounding the switches to
+    nodes would leave them an erratic first-order error that no extrapolation removes.
+    """
+    moved = x.copy()
+    for seen in sightings:
+        node = seen.node
+        if 0 < node < x.size - 1 and node != chain.origin and seen.kind != "departure":
+            margin = 1e-3 * (moved[node + 1] - moved[node - 1])
+            moved[node] = min(max(seen.stock, moved[node - 1] + margin), moved[node + 1] - margin)
+    evaluator = Evaluator(chain._replace(inverse_width=np.pad(1 / np.diff(moved), 1)))
+    evaluator.factorise(policy)
+    return moved, evaluator.stationary_mass()
+
+
+def service_measures(
+    model: Model, chain: Chain, x: Floats, policy: Indices, mass: Floats
+) -> dict[str, float]:
+    """The long-run averages that a plant manager would ask for."""
+    capacity = np.array([mode.max_rate for mode in model.dynamics])
+    in_stock, short = slice(np.searchsorted(x, 0), None), slice(np.searchsorted(x, 0))
+    failures = 0.0
+    for mode, (controls, weights) in enumerate(zip(policy, mass, strict=True)):
+        failures += weights @ chain.jumps[:, capacity < capacity[mode]].sum(axis=1)[controls]
+    turned_away = mass[:, 0] @ np.maximum(-chain.drift[policy[:, 0]], 0)
+    return {
+        "mean_inventory": float((mass[:, in_stock] @ x[in_stock]).sum()),
+        "mean_backlog": abs(float((mass[:, short] @ x[short]).sum())),
+        "backlog_probability": float(mass[:, short].sum()),
+        "availability": float(mass.sum(axis=1) @ (capacity > 0)),
+        "failures_per_time": float(failures),
+        "lost_sales_per_time": float(turned_away) if -x[0] == model.max_backlog else 0.0,
+    }
+
+
+def control_set_error(
+    chain: Chain, tables: Sequence[Controls], policy: Indices, gap: Floats, mass: Floats
+) -> float:
+    """What production rates between the samples of a continuous law could still save."""
+    saving = 0.0
+    for mode, table in enumerate(tables):
+        for target in np.flatnonzero(table.chord_gap.any(axis=0)):
+            chord_gap = table.chord_gap[policy[mode] - chain.first[mode], target]
+            saving += mass[mode] @ (chord_gap * np.abs(gap[target] - gap[mode]))
+    return _CHORD_SAFETY * float(saving) / (chain.discount or 1.0)

@@ -1,0 +1,1 @@
+"""From one grid's optimum to the continuous problem's: domain, mesh, extrapolation and errors."""

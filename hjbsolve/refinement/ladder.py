@@ -1,0 +1,132 @@
+"""Extrapolate the cost, the switches and the measures over a ladder of nested grids."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from hjbsolve.model.controls import Controls
+from hjbsolve.readout.switches import Sighting
+from hjbsolve.refinement.richardson import extrapolate
+from hjbsolve.refinement.scales import Scales
+from hjbsolve.refinement.stage import Stage
+from hjbsolve.results import Chattering, ErrorBudget, Estimate, Rung, Switch
+
+_Key = tuple[object, ...]
+# Two steps of extrapolation weigh three grids by 8/3, -2 and 1/3.
+_MAGNIFICATION = 5
+_LEAST_RELATIVE_ERROR = 1e-11
+
+
+@dataclass
+class Ladder:
+    """What each grid gave, coarsest first. Only the finest keeps its arrays."""
+
+    scales: Scales
+    finest: Stage
+    rungs: list[Rung] = field(default_factory=list)
+    _iteration_errors: list[float] = field(default_factory=list)
+    _measures: list[dict[str, float]] = field(default_factory=list)
+    _sightings: list[dict[_Key, list[Sighting]]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.add(self.finest)
+
+    def add(self, stage: Stage) -> None:
+        """Add a grid with half the cells' width."""
+        self.finest = stage
+        self.rungs.append(Rung(stage.grid.nodes, stage.cost))
+        self._iteration_errors.append(stage.iteration_error)
+        self._measures.append(stage.measures)
+        by_key = defaultdict(list)
+        for seen in stage.sightings:
+            by_key[self._key(seen)].append(seen)
+        self._sightings.append(by_key)
+
+    def cost(self) -> tuple[float, ErrorBudget]:
+        """The extrapolated cost, and the parts of its error."""
+        cost, discretisation = extrapolate([rung.cost for rung in self.rungs])
+        magnified = 1 if len(self.rungs) == 1 else _MAGNIFICATION
+        iteration = magnified * max(self._iteration_errors[-3:])
+        stage = self.finest
+        return cost, ErrorBudget(
+            iteration, discretisation, stage.truncation_error, stage.control_error
+        )
+
+    def measures(self) -> dict[str, Estimate]:
+        """The extrapolated service measures."""
+        stage, estimates = self.finest, {}
+        # A switch known only to its cell moves each measure by about that share of the spread.
+        blur = max((seen.noise for seen in stage.sightings if seen.mass > 0), default=0.0)
+        blur = blur / self.scales.excursion + _LEAST_RELATIVE_ERROR
+        blur += math.sqrt(stage.control_error / abs(stage.cost)) / 8 if stage.control_error else 0.0
+        for name, last in stage.measures.items():
+            value, error = extrapolate([known[name] for known in self._measures], blur * abs(last))
+            estimates[name] = Estimate(max(value, 0.0), error)
+        return estimates
+
+    def switches(self) -> list[Switch]:
+        """The finest grid's switches, each extrapolated over the grids that show it."""
+        return [self._switch(seen) for seen in self.finest.sightings]
+
+    def track(self, seen: Sighting) -> list[Sighting]:
+        """The same switch on as many of the last grids as show it, coarsest first."""
+        track = [seen]
+        for known in self._sightings[-2::-1]:
+            if not (candidates := known.get(self._key(seen))):
+                break
+            track.insert(0, min(candidates, key=lambda old: abs(old.stock - track[0].stock)))
+        return track
+
+    def _key(self, seen: Sighting) -> _Key:
+        if seen.kind != "step":
+            return seen.mode, seen.kind
+        if self.finest.tables[seen.mode].continuous:
+            return seen.mode, seen.below < seen.above
+        return seen.mode, seen.below, seen.above
+
+    def _switch(self, seen: Sighting) -> Switch:
+        table, track = self.finest.tables[seen.mode], self.track(seen)
+        stock, error = self._position(track)
+        mass = extrapolate([old.mass for old in track]).value
+        chattering = seen.pair and _chattering(table, *seen.pair)
+        return Switch(
+            mode=seen.mode,
+            kind=seen.kind,
+            stock=float(stock),
+            error=float(error + seen.edge_shift),
+            rate_below=float(table.rate[seen.below]),
+            rate_above=float(table.rate[seen.above]),
+            slope=extrapolate([old.slope for old in track]).value,
+            mass=min(max(mass, 0.0), 1.0),
+            chattering=chattering,
+        )
+
+    def _position(self, track: list[Sighting]) -> Estimate:
+        seen, scales = track[-1], self.scales
+        if len(self.rungs) == 1:
+            return Estimate(seen.stock, math.inf)
+        if len(track) == 1:  # new on the finest grid: take the error that its neighbours have
+            moves = [
+                abs(old.stock - self.track(old)[-2:][0].stock) for old in self.finest.sightings
+            ]
+            return Estimate(seen.stock, 4 * (max(moves) + seen.noise) or math.inf)
+        if seen.grip is not None:
+            grips = [old.grip for old in track if old.grip is not None]
+            if seen.grip == math.inf:
+                return Estimate(seen.stock, 0.0)
+            if track[-2].grip is None or math.inf in grips:
+                return Estimate(seen.stock, 2 * abs(seen.stock - track[-2].stock))
+            grip, doubt = extrapolate(grips)
+            return Estimate(seen.stock, 2 * scales.spread * max(doubt - grip, 0.0))
+        noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
+        stock, error = extrapolate([old.stock for old in track], noise)
+        error += _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
+        if seen.kind != "step" and stock * seen.stock < 0:  # zero stock would have pinned it
+            return Estimate(0.0, max(error - abs(stock), 0.0) + abs(seen.stock))
+        return Estimate(min(max(stock, scales.floor), scales.ceiling), error)
+
+
+def _chattering(table: Controls, low: int, high: int) -> Chattering:
+    return Chattering(
+        (float(table.rate[low]), float(table.rate[high])), table.high_share(low, high)
+    )

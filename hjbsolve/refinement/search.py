@@ -1,0 +1,147 @@
+"""Choose the domain and the mesh, and refine until the tolerance is met."""
+
+from dataclasses import dataclass, replace
+
+from hjbsolve.grid import Grid
+from hjbsolve.model.controls import tabulate
+from hjbsolve.refinement.domain import Domain
+from hjbsolve.refinement.ladder import Ladder
+from hjbsolve.refinement.mesh import Focus, base_grid
+from hjbsolve.refinement.richardson import LEVELS_NEEDED
+from hjbsolve.refinement.stage import Problem, Stage
+
+LAW_ACCURACY = 1 / 8  # the first gap allowed to a continuous law, as a share of the tolerance
+_FIRST_PARTS = 8
+_FOCUS_WIDTH = 0.02  # in excursions
+_MAX_FOCI = 32
+_MAX_MIXTURES = 16
+_EXTRA_RUNGS = 2  # for the switches' sake, once the cost is known well enough
+_EXTRA_WORK = 5e7  # nodes times controls
+_SWEEP_SHARE = 1 / 50  # of the tolerance: extrapolation magnifies what plain iteration leaves
+
+
+class _Stopped(Exception):
+    """A cap was reached. The argument is the status."""
+
+
+class _Replan(Exception):
+    """The domain or the controls have changed, so the grids so far no longer match."""
+
+
+@dataclass
+class Search:
+    """One automatic solve. After `run`, ``ladder`` holds the best result so far."""
+
+    problem: Problem
+    max_nodes: int
+
+    def __post_init__(self) -> None:
+        self._domain = Domain.first(self.problem.scales)
+        self._law_accuracy = LAW_ACCURACY * self.problem.tolerance.relative
+        self._last: Stage | None = None
+
+    def run(self) -> tuple[str, Ladder]:
+        """Return the status, and the ladder that the answer rests on."""
+        while True:
+            try:
+                self._climb(self._survey())
+            except _Replan:
+                continue
+            except _Stopped as stop:
+                return stop.args[0], self._ladder
+            return "converged", self._ladder
+
+    def _survey(self) -> Grid:
+        """Find the switches on two coarse grids, and return a base grid that zooms in on them."""
+        scales, domain = self.problem.scales, self._domain
+        pilot = replace(self.problem, plain=False)
+        grid = base_grid(scales, domain.low, domain.high).refined(_FIRST_PARTS)
+        if self._last is None and grid.nodes > self.max_nodes:
+            grid = Grid.graded(domain.low, domain.high, self.max_nodes)
+        self._solve(pilot, grid, fresh=True)
+        self._solve(pilot, self._ladder.finest.grid.refined())
+        foci = []
+        for seen in self._ladder.finest.sightings:
+            coarse = self._ladder.track(seen)[0]
+            if seen.grip is None or coarse.grip is None:
+                travel = seen.stock - coarse.stock
+                width = max(_FOCUS_WIDTH * scales.excursion, 2 * abs(travel))
+                stock = min(max(seen.stock + travel, domain.low), domain.high)
+                foci.append(Focus(stock, width, seen.kind != "step"))
+        foci.sort(key=lambda focus: (not focus.standstill, abs(focus.stock)))
+        # The shortest cell sets plain iteration's time step, so it gets a mild grading.
+        finest = scales.excursion / 4 if self.problem.plain else 0.0
+        return base_grid(scales, domain.low, domain.high, foci[:_MAX_FOCI], finest)
+
+    def _climb(self, base: Grid) -> None:
+        tolerance = self.problem.tolerance
+        share = _SWEEP_SHARE if self.problem.plain else 1.0
+        problem = replace(
+            self.problem, tolerance=replace(tolerance, relative=share * tolerance.relative)
+        )
+        self._solve(problem, base.refined(_FIRST_PARTS), fresh=True, align=True)
+        spare_rungs = 0 if problem.plain else _EXTRA_RUNGS
+        while True:
+            ladder, grid = self._ladder, self._ladder.finest.grid
+            cost, errors = ladder.cost()
+            if len(ladder.rungs) >= LEVELS_NEEDED:
+                allowed = tolerance.allowed(cost)
+                if errors.total <= allowed:
+                    work = 2 * grid.nodes * (25 + sum(t.drift.size for t in problem.tables))
+                    affordable = work < _EXTRA_WORK and 2 * grid.nodes <= self.max_nodes
+                    if not (spare_rungs and affordable and self._switches_need_more()):
+                        return
+                    spare_rungs -= 1
+                elif errors.total - errors.discretisation > allowed:
+                    raise _Stopped("truncated" if errors.truncation > allowed / 2 else "stalled")
+            self._check_caps(2 * grid.nodes - 1)
+            self._solve(problem, grid.refined(), align=True)
+
+    def _switches_need_more(self) -> bool:
+        ladder, tol = self._ladder, self.problem.tolerance.relative
+        excursion = self.problem.scales.excursion
+        return any(
+            switch.error > max(10 * tol, 1e-6) * (abs(switch.stock) + excursion)
+            for switch in ladder.switches()
+            if not ladder.finest.tables[switch.mode].continuous
+        )
+
+    def _check_caps(self, nodes: int) -> None:
+        if nodes > self.max_nodes:
+            raise _Stopped("max-nodes")
+        if self.problem.monitor.out_of_time:
+            raise _Stopped("max-seconds")
+
+    def _solve(
+        self, problem: Problem, grid: Grid, *, fresh: bool = False, align: bool = False
+    ) -> None:
+        """Solve on one more grid. ``fresh`` starts a new ladder."""
+        if self._last is not None:
+            self._check_caps(grid.nodes)
+        stage = problem.solve_on(grid, self._last, align=align)
+        if self._last is None or fresh:
+            self._ladder = Ladder(problem.scales, stage)
+        elif stage.status == "converged":
+            self._ladder.add(stage)
+        self._last = stage
+        if stage.status != "converged":
+            raise _Stopped(stage.status)
+        self._replan_if_needed(stage)
+
+    def _replan_if_needed(self, stage: Stage) -> None:
+        allowed = self.problem.tolerance.allowed(stage.cost)
+        tables = list(stage.tables)
+        # Switching between two nodes costs a little on any grid, and can hide a smaller gain. As
+        # a control of its own, its limit is on an equal footing with holding.
+        for seen in stage.sightings:
+            mixtures = tables[seen.mode].mixtures
+            if seen.pair and seen.pair not in mixtures.values() and len(mixtures) < _MAX_MIXTURES:
+                tables[seen.mode] = tables[seen.mode].with_mixture(*seen.pair)
+        domain = self._domain.widened(stage, allowed / 1000)
+        if domain == self._domain and stage.control_error > allowed / 2:
+            self._law_accuracy *= allowed / 4 / stage.control_error
+            tables = list(tabulate(self.problem.scales.model.dynamics, self._law_accuracy))
+            self._last = None
+        if domain != self._domain or tuple(tables) != stage.tables:
+            self._domain, self.problem = domain, replace(self.problem, tables=tuple(tables))
+            raise _Replan

@@ -1,0 +1,151 @@
+"""Solve the problem on one grid, and read off all that refinement needs from it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hjbsolve.arrays import Floats, Indices
+from hjbsolve.grid import Grid
+from hjbsolve.model.controls import Controls
+from hjbsolve.readout import averages
+from hjbsolve.readout.edge import leave_out_layer, respond_to_edge
+from hjbsolve.readout.loads import Loads
+from hjbsolve.readout.switches import Sighting, SwitchFinder
+from hjbsolve.refinement.scales import Scales
+from hjbsolve.scheme import iteration
+from hjbsolve.scheme.chain import Chain, build_chain
+from hjbsolve.scheme.monitor import Monitor
+
+_COARSEST_START = 200
+_COARSENING = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One grid's optimum. ``controls`` holds rows of each mode's own table.
+
+    The lower edge bends the answer visibly below the node ``first_trusted``.
+    """
+
+    grid: Grid
+    tables: tuple[Controls, ...]
+    status: str
+    cost: float
+    iteration_error: float
+    truncation_error: float
+    control_error: float
+    slope: Floats
+    gap: Floats
+    controls: Indices
+    mass: Floats
+    first_trusted: int
+    sightings: list[Sighting]
+    measures: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model with its controls tabulated, and the way to iterate on it."""
+
+    scales: Scales
+    tables: tuple[Controls, ...]
+    tolerance: iteration.Tolerance
+    monitor: Monitor
+    plain: bool
+
+    def solve_on(self, grid: Grid, start: Stage | None = None, *, align: bool = False) -> Stage:
+        """Iterate from ``start``. With ``align``, averages are made fit for extrapolation."""
+        model = self.scales.model
+        chain = build_chain(model, self.tables, grid)
+        iterate = self._iterate(chain, grid, start)
+        values, policy, status = iterate.values, iterate.policy, iterate.status
+        # With discounting the cost is V at zero stock, which may lie between two nodes.
+        offset = -grid.x[grid.origin] if chain.discount else 0.0
+        cost = float(iterate.cost + offset * values.slope[0, grid.origin + (offset > 0)])
+        truncation, first_trusted, sightings = self._read_switches(chain, grid, iterate)
+        mass, error = iterate.evaluator.stationary_mass(), iterate.error
+        slope, gap = values.slope[:, 1:-1], values.gap
+        del iterate, values  # frees the factorisation
+
+        x, weights = (
+            averages.aligned_mass(chain, grid.x, policy, sightings) if align else (grid.x, mass)
+        )
+        sightings = [
+            replace(seen, mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
+            for seen in sightings
+        ]
+        measures = (
+            {} if chain.discount else averages.service_measures(model, chain, x, policy, weights)
+        )
+        control_error = averages.control_set_error(chain, self.tables, policy, gap, mass)
+        return Stage(
+            *(grid, self.tables, status, cost, error, truncation, control_error, slope, gap),
+            *(policy - chain.first[:-1, None], mass, first_trusted, sightings, measures),
+        )
+
+    def _iterate(self, chain: Chain, grid: Grid, start: Stage | None) -> iteration.Iterate:
+        if self.plain:
+            value = np.zeros(chain.shape)
+            if start is not None:
+                known = start.grid.integrate(start.slope[0]) + start.gap
+                value = np.array([np.interp(grid.x, start.grid.x, row) for row in known])
+            length = grid.high - grid.low
+            time = self.scales.settling_time(length, length / grid.nodes, self.tolerance.relative)
+            return iteration.iterate_plain(chain, value, self.tolerance, self.monitor, time)
+        if start is None:
+            policy = self._first_policy(chain, grid)
+        else:
+            policy = _carry_over(chain, grid, start.grid, start.controls + chain.first[:-1, None])
+        return iteration.iterate_accelerated(chain, policy, self.tolerance, self.monitor)
+
+    def _first_policy(self, chain: Chain, grid: Grid) -> Indices:
+        """The optimum of a coarser grid, since a switch can creep a few nodes at each step."""
+        if grid.nodes < _COARSENING * _COARSEST_START:
+            return iteration.myopic_policy(chain)
+        coarse = grid.thinned(_COARSENING)
+        coarse_chain = build_chain(self.scales.model, self.tables, coarse)
+        return _carry_over(chain, grid, coarse, self._iterate(coarse_chain, coarse, None).policy)
+
+    def _read_switches(
+        self, chain: Chain, grid: Grid, iterate: iteration.Iterate
+    ) -> tuple[float, int, list[Sighting]]:
+        """The truncation error, the first trusted node, and the switches from there up."""
+        truncated = grid.low > self.scales.floor
+        price = self.scales.backlog_price(grid.low) if truncated else 0.0
+        response = respond_to_edge(chain, iterate, price) if 0 < price < math.inf else None
+        sightings = []
+        for mode, table in enumerate(self.tables):
+            if table.drift.size > 1:
+                loads = Loads(table, mode, chain, iterate.values)
+                edge = response and Loads(table, mode, response.chain, response.values)
+                controls = iterate.policy[mode] - chain.first[mode]
+                sightings += SwitchFinder(grid.x, controls, loads, edge).find()
+        error, first = price, 0
+        if response is not None:
+            error = response.cost
+            first, sightings = leave_out_layer(grid.x, iterate.values, response, sightings)
+        pressed = [
+            seen.kind == "arrival"
+            and seen.still_nodes[1] == grid.nodes
+            and seen.node >= grid.nodes - 2
+            for seen in sightings
+        ]
+        if grid.high < self.scales.ceiling and any(pressed):
+            error = math.inf  # the stock would rise further, for a gain that nothing here shows
+        return error, first, sightings
+
+
+def _carry_over(chain: Chain, grid: Grid, known: Grid, policy: Indices) -> Indices:
+    """Put a policy on another grid. A standstill at one node does not spread to several."""
+    firsts = np.searchsorted(grid.x, known.x)
+    firsts[0] = 0
+    counts = np.diff(firsts, append=grid.nodes)
+    still = chain.drift[policy[:, :-1]] == 0
+    filler = policy.copy()
+    filler[:, :-1][still] = policy[:, 1:][still]
+    carried = np.repeat(filler, counts, axis=1)
+    carried[:, firsts[counts > 0]] = policy[:, counts > 0]
+    rising = chain.drift[carried[:, -1]] > 0
+    carried[rising, -1] = chain.first[:-1][rising]
+    return carried

@@ -1,0 +1,123 @@
+"""Kernels that minimise the upwind Hamiltonian over every control at every node.
+
+Both work on blocks of nodes that stay in the first-level cache, with the controls in the outer
+loop. The inner loops then run over adjacent nodes from index 0, which lets LLVM vectorise them.
+"""
+
+import numpy as np
+
+from hjbsolve.arrays import EPSILON, Floats, Indices
+from hjbsolve.jit import kernel
+from hjbsolve.scheme.chain import FORBIDDING_SLOPE, Chain, Values
+
+BLOCK = 256
+ROUNDING = 8 * EPSILON
+# Fused multiply-adds and vector minima. Sums keep their order.
+_FAST = {"contract", "nnan", "nsz"}
+
+
+@kernel(inline="always")
+def _hamiltonian(
+    chain: Chain, values: Values, mode: int, node: int, control: int
+) -> tuple[float, float]:
+    """One control's Hamiltonian without the running cost, and the size of its terms."""
+    slope, gap, _, noise = values
+    drift = chain.drift[control]
+    cell = node + (drift > 0)
+    across = min(max(node + (1 if drift > 0 else -1), 0), gap.shape[1] - 1)
+    value = drift * slope[mode, cell]
+    cell_noise = (noise[mode, node] + noise[mode, across]) * chain.inverse_width[cell]
+    size = abs(value) + abs(drift) * cell_noise
+    for j in range(len(chain.modes)):
+        value += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
+        size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])
+    return value, size
+
+
+@kernel(_nrt=False, fastmath=_FAST)
+def improve(
+    chain: Chain, values: Values, policy: Indices, stall_rate: float, least: Floats, best: Indices
+) -> tuple[float, float, int]:
+    """Make ``policy`` greedy, but change a control only for a gain above rounding.
+
+    Return the least and the greatest Bellman residual, each without its rounding, and the number
+    of changes. ``stall_rate`` is the uniformisation rate if V came from sweeps, which stall once
+    their steps are below rounding. ``least`` and ``best`` are buffers of one block.
+    """
+    modes, nodes = len(chain.modes), chain.running_cost.size
+    slope, gap, level, noise = values
+    lowest, highest, changes = 1e300, -1e300, 0
+    for start in range(0, nodes, BLOCK):
+        count = min(BLOCK, nodes - start)
+        for mode in range(modes):
+            for i in range(count):
+                least[i], best[i] = 1e300, chain.first[mode]
+            for control in range(chain.first[mode], chain.first[mode + 1]):
+                drift = chain.drift[control]
+                upwind = slope[mode, start + (drift > 0) :]
+                for i in range(count):
+                    at = np.uint64(start + i)  # unsigned, so no test for a negative index
+                    value = drift * upwind[i]
+                    for j in range(modes):
+                        value += chain.jumps[control, j] * (gap[j, at] - gap[mode, at])
+                    best[i] = control if value < least[i] else best[i]
+                    least[i] = min(value, least[i])
+
+            for i in range(count):
+                node = start + i
+                value, size = _hamiltonian(chain, values, mode, node, best[i])
+                due = level[node] + chain.discount * gap[mode, node]
+                size += abs(chain.running_cost[node]) + abs(due)
+                if best[i] != policy[mode, node]:
+                    kept, kept_size = _hamiltonian(chain, values, mode, node, policy[mode, node])
+                    if kept - value > ROUNDING * (size + kept_size):
+                        policy[mode, node] = best[i]
+                        changes += 1
+                    else:
+                        value, size = kept, size + kept_size
+                residual = value + chain.running_cost[node] - due
+                slack = ROUNDING * (size + stall_rate * noise[mode, node])
+                lowest = min(lowest, residual + slack)
+                highest = max(highest, residual - slack)
+    return lowest, highest, changes
+
+
+@kernel(_nrt=False, fastmath=_FAST)
+def sweep(chain: Chain, old: Floats, new: Floats, period: float, sweeps: int, work: Floats) -> None:
+    """Run sweeps of relative value iteration. An odd number leaves its result in ``new``.
+
+    V has a ghost column at each end. ``period`` is one over the uniformisation rate, and ``work``
+    is a buffer of two rows, each one longer than a block.
+    """
+    modes, nodes = len(chain.modes), chain.running_cost.size
+    slope, least = work[0], work[1]
+    keep = 1.0 - period * chain.discount
+    for _ in range(sweeps):
+        anchor = old[0, chain.origin + 1]
+        for start in range(0, nodes, BLOCK):
+            count = min(BLOCK, nodes - start)
+            inverse_width, cost = chain.inverse_width[start:], chain.running_cost[start:]
+            for mode in range(modes):
+                below, here = old[mode, start:], old[mode, start + 1 :]
+                for i in range(count + 1):
+                    slope[i] = (here[i] - below[i]) * inverse_width[i]
+                    least[i] = 1e300
+                if start == 0:
+                    slope[0] = -chain.edge_price
+                if start + count == nodes:
+                    slope[count] = FORBIDDING_SLOPE
+
+                for control in range(chain.first[mode], chain.first[mode + 1]):
+                    drift = chain.drift[control]
+                    upwind = slope[1:] if drift > 0 else slope
+                    for i in range(count):
+                        at = np.uint64(start + 1 + i)
+                        value = drift * upwind[i]
+                        for j in range(modes):
+                            value += chain.jumps[control, j] * (old[j, at] - here[i])
+                        least[i] = min(value, least[i])
+
+                result = new[mode, start + 1 :]
+                for i in range(count):
+                    result[i] = keep * here[i] + (period * (least[i] + cost[i]) - anchor)
+        old, new = new, old

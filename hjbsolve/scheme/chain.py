@@ -1,0 +1,104 @@
+"""The controlled Markov chain that the upwind scheme defines, as plain arrays.
+
+A control with drift f moves the stock one node up or down at rate |f| / h, and jumps between modes
+at its own rates. Every rate is non-negative, so the scheme is monotone. Cell i lies just below
+node i. Two ghost cells close the domain: no control may rise through the top one, and demand that
+would fall through the bottom one is turned away at ``edge_price`` a unit.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+
+from hjbsolve.arrays import Floats, Indices
+from hjbsolve.errors import InputError
+from hjbsolve.grid import Grid
+from hjbsolve.model.controls import Controls
+from hjbsolve.model.definition import Model
+
+# A slight leak gives every policy finite values, even one that splits the chain in two.
+_LEAK = 1e-100
+FORBIDDING_SLOPE = 1e250
+
+
+class Chain(NamedTuple):
+    """Rows ``first[m]`` to ``first[m + 1]`` of ``drift`` and ``jumps`` are the controls of mode m.
+
+    ``modes`` is a tuple for two modes, so that Numba unrolls the loops over them.
+    """
+
+    modes: Any
+    first: Indices
+    drift: Floats
+    jumps: Floats
+    inverse_width: Floats
+    running_cost: Floats
+    edge_price: float
+    discount: float
+    leak: float
+    origin: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of modes and of nodes."""
+        return len(self.modes), self.running_cost.size
+
+
+class Values(NamedTuple):
+    """The value function V, held as differences because V itself grows large.
+
+    ``slope[m, i]`` is V's slope over cell i, and ``gap[m, i]`` is V in mode m less V in mode 0.
+    ``level[i]`` is what the Hamiltonian must equal in mode 0: the average cost, or the discount
+    rate times V. ``noise`` is the size of the terms that were subtracted to find each value.
+    """
+
+    slope: Floats
+    gap: Floats
+    level: Floats
+    noise: Floats
+
+
+def build_chain(model: Model, tables: Sequence[Controls], grid: Grid) -> Chain:
+    """Lay out the chain of a model on a grid."""
+    mode_count = len(tables)
+    check_memory(grid.nodes, mode_count)
+    inverse_width = np.zeros(grid.nodes + 1)
+    np.divide(1.0, np.diff(grid.x), out=inverse_width[1:-1])
+    drift = np.concatenate([table.drift for table in tables])
+    jumps = np.concatenate([table.jumps for table in tables])
+    slowest_transit = np.abs(drift).max() / (grid.high - grid.low)
+    return Chain(
+        modes=(0, 1) if mode_count == 2 else np.arange(mode_count),
+        first=np.cumsum([0, *(table.drift.size for table in tables)], dtype=np.int32),
+        drift=drift,
+        jumps=jumps,
+        inverse_width=inverse_width,
+        running_cost=model.cost_at(grid.x),
+        edge_price=(model.lost_sale_cost or 0.0) if -grid.low == model.max_backlog else 0.0,
+        discount=model.discount_rate,
+        leak=model.discount_rate or float(_LEAK * slowest_transit),
+        origin=grid.origin,
+    )
+
+
+def blank_values(chain: Chain) -> Values:
+    """V = 0, with the ghost cells' slopes in place."""
+    modes, nodes = chain.shape
+    slope = np.zeros((modes, nodes + 1))
+    slope[:, 0], slope[:, -1] = -chain.edge_price, FORBIDDING_SLOPE
+    return Values(slope, np.zeros((modes, nodes)), np.zeros(nodes), np.zeros((modes, nodes)))
+
+
+def check_memory(nodes: int, mode_count: int) -> None:
+    """Refuse a grid that the free memory cannot hold."""
+    per_node = 8 * (mode_count**2 + 7 * mode_count + 7)
+    if nodes * per_node < 1e8:
+        return
+    free = psutil.virtual_memory().available
+    if nodes * per_node > free:
+        raise InputError(
+            f"{nodes:,} nodes need {nodes * per_node / 1e9:.1f} GB of memory, and "
+            f"{free / 1e9:.1f} GB is free: give at most {free // per_node:,} nodes."
+        )

@@ -1,0 +1,192 @@
+"""Relative value iteration on one chain, plain and accelerated.
+
+For any V, the least and the greatest Bellman residual bracket the chain's optimal average cost
+(Odoni, 1969). With discounting they bracket the discount rate times the optimal V, up to the
+current V. Both methods stop once the bracket's span is within the tolerance.
+"""
+
+import itertools
+import math
+import time
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbsolve.arrays import EPSILON, Floats, Indices
+from hjbsolve.errors import SlowIterationWarning
+from hjbsolve.jit import interruptibly
+from hjbsolve.scheme import bellman
+from hjbsolve.scheme.chain import Chain, Values, blank_values
+from hjbsolve.scheme.evaluation import Evaluator
+from hjbsolve.scheme.monitor import Monitor
+
+_MAX_EVALUATIONS = 1000
+_ABOVE_FASTEST_RATE = 1.02  # every state keeps a self-loop, so the chain is not periodic
+_BATCH_WORK = 2e8  # controls times nodes between two tests: about a twentieth of a second
+_SLOW_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """A relative tolerance, with a floor under the cost so that a cost of zero can meet it."""
+
+    relative: float
+    least_cost: float
+
+    def allowed(self, cost: float) -> float:
+        """The absolute error allowed on ``cost``."""
+        return self.relative * max(abs(cost), self.least_cost)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Where an iteration ended. ``cost`` is V at the origin node if the chain is discounted."""
+
+    status: str
+    cost: float
+    error: float
+    values: Values
+    policy: Indices
+    evaluator: Evaluator
+
+
+def greedy_policy(chain: Chain, values: Values) -> Indices:
+    """The controls that minimise the Hamiltonian of ``values``."""
+    policy = np.repeat(chain.first[:-1, None], chain.shape[1], axis=1)
+    _bracket(chain, values, policy)
+    return policy
+
+
+def myopic_policy(chain: Chain) -> Indices:
+    """The greedy policy of one sweep from V = 0, after which V is a multiple of the cost."""
+    values = blank_values(chain)
+    values.slope[:, 1:-1] = np.diff(chain.running_cost) * chain.inverse_width[1:-1]
+    return greedy_policy(chain, values)
+
+
+def iterate_accelerated(
+    chain: Chain, policy: Indices, tolerance: Tolerance, monitor: Monitor
+) -> Iterate:
+    """Evaluate the greedy policy exactly between sweeps, until the bracket is tight."""
+    values, evaluator = blank_values(chain), Evaluator(chain)
+    for iteration in itertools.count(1):
+        evaluator.factorise(policy)
+        evaluator.evaluate(values)
+        improved = policy.copy()
+        lower, upper, changes = _bracket(chain, values, improved)
+        cost = float(values.level[chain.origin]) / (chain.discount or 1.0)
+        lower, upper = min(lower, cost), max(upper, cost)
+        monitor.record(chain.shape[1], iteration, lower, upper)
+        tight = upper - lower <= tolerance.allowed(cost)
+        # A control far out in the tail cannot move the cost, so the policy must settle as well.
+        status = monitor.cap_reached(iteration)
+        if not changes or (status is None and iteration >= _MAX_EVALUATIONS):
+            status = "converged" if tight else "stalled"
+        if status is not None:
+            break
+        policy = _halve_reversals(chain, policy, improved)
+    rounding = EPSILON * chain.shape[1] * abs(cost)
+    return Iterate(status, cost, upper - lower + rounding, values, policy, evaluator)
+
+
+def iterate_plain(
+    chain: Chain, start: Floats, tolerance: Tolerance, monitor: Monitor, settling_time: float
+) -> Iterate:
+    """Sweep from V = ``start``. ``settling_time`` is the model time that this should take."""
+    modes, nodes = chain.shape
+    rate = uniformisation_rate(chain)
+    old = np.pad(start, ((0, 0), (1, 1)))
+    new, work = np.zeros_like(old), np.empty((2, bellman.BLOCK + 1))
+    values = blank_values(chain)
+    policy = greedy_policy(chain, values)
+    sweep_work = float(nodes * chain.drift.size * modes)
+    bellman.sweep(chain, old, new, 1 / rate, 0, work)  # compiles, so that timing is true
+    sweeps, status = 0, None
+    while status is None:
+        batch = int(max(min(max(sweeps // 16, 8), _BATCH_WORK / sweep_work), 1))
+        batch = min(batch, (monitor.max_iterations or sweeps + batch) - sweeps)
+        began = time.perf_counter()
+        interruptibly(
+            batch * sweep_work / 10, bellman.sweep, chain, old, new, 1 / rate, batch, work
+        )
+        if batch % 2:
+            old, new = new, old
+        sweeps += batch
+        if sweeps > 16 or batch < 8:
+            _warn_if_slow(rate * settling_time, (time.perf_counter() - began) / batch, monitor)
+        _take_differences(chain, old[:, 1:-1], values)
+        lower, upper, _ = _bracket(chain, values, policy, rate)
+        lower, upper = min(lower, upper), max(lower, upper)
+        monitor.record(nodes, sweeps, lower, upper)
+        cost = (lower + upper) / 2
+        tight = upper - lower <= tolerance.allowed(cost)
+        status = "converged" if tight else monitor.cap_reached(sweeps)
+
+    values.level[:] += cost * (chain.discount or 1.0)
+    evaluator = Evaluator(chain)
+    evaluator.factorise(policy)
+    noise = float(np.vdot(evaluator.stationary_mass(), values.noise))
+    rounding = 4 * bellman.ROUNDING * rate * noise / (chain.discount or 1.0)
+    return Iterate(status, cost, (upper - lower) / 2 + rounding, values, policy, evaluator)
+
+
+def uniformisation_rate(chain: Chain) -> float:
+    """A rate strictly above that at which any control leaves any state."""
+    leaving = np.abs(chain.drift) * chain.inverse_width.max() + chain.jumps.sum(axis=1)
+    return _ABOVE_FASTEST_RATE * float(leaving.max() + chain.discount)
+
+
+def _bracket(
+    chain: Chain, values: Values, policy: Indices, stall_rate: float = 0.0
+) -> tuple[float, float, int]:
+    buffers = np.empty(bellman.BLOCK), np.empty(bellman.BLOCK, dtype=np.int32)
+    work = chain.shape[1] * chain.jumps.size
+    lowest, highest, changes = interruptibly(
+        work, bellman.improve, chain, values, policy, stall_rate, *buffers
+    )
+    level, unit = float(values.level[chain.origin]), chain.discount or 1.0
+    return (level + lowest) / unit, (level + highest) / unit, changes
+
+
+def _halve_reversals(chain: Chain, old: Indices, new: Indices) -> Indices:
+    """Where the drift turns round over a stretch of nodes, take only half of the stretch.
+
+    The gain from turning is a parabola whose vertex is the right place to stop. The full step lands
+    on its far root, and the iteration would swing to and fro, a node closer each time. Any part of
+    an improvement is still an improvement, so convergence is kept.
+    """
+    for before, after in zip(old, new, strict=True):
+        changed = np.flatnonzero(before != after)
+        turn = np.sign(chain.drift[after[changed]]) - np.sign(chain.drift[before[changed]])
+        for way in (1, -1):
+            nodes, turns = changed[way * turn > 0], turn[way * turn > 0]
+            breaks = np.flatnonzero(np.diff(nodes) > 1) + 1
+            for start, stop in itertools.pairwise([0, *breaks, nodes.size]):
+                middle = (start + stop) // 2
+                if stop - start > 2 and abs(turns[middle]) == 2:
+                    undone = nodes[middle:stop] if way > 0 else nodes[start:middle]
+                    after[undone] = before[undone]
+    return new
+
+
+def _take_differences(chain: Chain, value: Floats, values: Values) -> None:
+    np.multiply(np.diff(value), chain.inverse_width[1:-1], out=values.slope[:, 1:-1])
+    np.subtract(value, value[0], out=values.gap)
+    np.multiply(value[0] - value[0, chain.origin], chain.discount, out=values.level)
+    np.abs(value, out=values.noise)
+
+
+def _warn_if_slow(sweeps: float, seconds_each: float, monitor: Monitor) -> None:
+    seconds = sweeps * seconds_each
+    capped = min(sweeps, monitor.max_iterations or math.inf) * seconds_each
+    if monitor.warned_of_slowness or min(capped, monitor.max_seconds or math.inf) < _SLOW_SECONDS:
+        return
+    monitor.warned_of_slowness = True
+    duration = f"{seconds / 3600:,.0f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
+    warnings.warn(
+        f"Plain iteration needs roughly {sweeps:.0e} sweeps on this grid, or about {duration}. "
+        "Use the method 'accelerated-rvi', or a coarser grid.",
+        SlowIterationWarning,
+        stacklevel=2,
+    )

@@ -1,0 +1,176 @@
+"""`Solution`: the result of a solve."""
+
+import html
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hjbsolve import checks
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.files.writing import StrPath
+from hjbsolve.grid import Grid
+from hjbsolve.model.definition import Model
+from hjbsolve.results import ErrorBudget, Estimate, Rung, Step, Switch
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution:
+    """The optimal cost, value function and feedback. Arrays have a row for each mode.
+
+    If the solver chose the grid, ``cost``, ``switches`` and ``measures`` are extrapolated to cells
+    of no width. The arrays are always those of the finest grid, with its first-order error.
+
+    Attributes
+    ----------
+    status
+        ``"converged"``, or why the run stopped short.
+    cost, cost_error
+        The average cost, or the discounted cost from zero stock in the first mode, and an estimate
+        of its absolute error. On a given grid both refer to that discrete problem.
+    errors
+        The error by cause.
+    extrapolated
+        Whether the solver chose and refined the grid.
+    feedback, stationary
+        The production rate at each node, and the share of time spent there. With discounting, the
+        share is of discounted time from the start.
+    slopes, gaps
+        V's slope over each cell, and V less its value in the first mode (the report's H, in the
+        mode ``down``). They keep digits that differences of `values` lose.
+    trusted_from
+        Below this stock level, the domain's edge visibly bends the arrays.
+    settled
+        False if a further switch may lie outside the domain.
+    switches
+        Where the feedback changes, by mode and then by stock.
+    measures
+        Service measures of an average-cost model, each with its error.
+    rungs, history
+        The cost on each grid of the refinement, and every test of convergence.
+    notes
+        What a reader of these figures must know.
+    """
+
+    model: Model
+    method: str
+    tol: float
+    status: str
+    cost: float
+    cost_error: float
+    errors: ErrorBudget
+    extrapolated: bool
+    grid: Grid
+    feedback: Floats
+    stationary: Floats
+    slopes: Floats
+    gaps: Floats
+    trusted_from: float
+    settled: bool
+    switches: tuple[Switch, ...]
+    measures: dict[str, Estimate]
+    rungs: tuple[Rung, ...]
+    history: tuple[Step, ...]
+    notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for array in (self.feedback, self.stationary, self.slopes, self.gaps):
+            array.flags.writeable = False
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations on the last grid."""
+        return self.history[-1].iteration
+
+    @cached_property
+    def values(self) -> Floats:
+        """V at the nodes. Without discounting, it is 0 at zero stock in the first mode."""
+        values = self.grid.integrate(self.slopes[0]) + self.gaps
+        values += self.rungs[-1].cost if self.model.discount_rate else 0.0
+        values.flags.writeable = False
+        return values
+
+    @cached_property
+    def point_masses(self) -> np.ndarray:
+        """Which nodes stand for a point mass: a standstill, or a stock at its lower limit."""
+        demand = np.array([[mode.demand] for mode in self.model.dynamics])
+        drift = self.feedback - demand
+        marked = np.abs(drift) <= np.spacing(demand)
+        facing = (drift[:, :-1] > 0) & (drift[:, 1:] < 0)
+        marked[:, :-1] |= facing
+        marked[:, 1:] |= facing
+        marked[:, 0] |= drift[:, 0] < 0
+        # Other modes carry the stock into an interval of standstill, where it has a density.
+        inside = marked[:, :-2] & marked[:, 1:-1] & marked[:, 2:]
+        marked[:, 1:-1] &= ~inside
+        return marked
+
+    @property
+    def density(self) -> Floats:
+        """The stationary mass for each unit of stock, without the `point_masses`."""
+        widths = np.pad(np.diff(self.grid.x), 1, mode="edge")
+        demand = np.array([[mode.demand] for mode in self.model.dynamics])
+        # A node's mass is on its way across the cell that its drift points to.
+        crossed = np.where(self.feedback > demand, widths[1:], widths[:-1])
+        return np.where(self.point_masses, 0.0, self.stationary / crossed)
+
+    def value_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
+        """V at any stock level within the grid, linear between the nodes."""
+        return np.interp(self._inside(stock), self.grid.x, self.values[self.mode_index(mode)])
+
+    def rate_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
+        """The production rate at the nearest node, for any stock level within the grid."""
+        nodes = np.interp(self._inside(stock), self.grid.x, np.arange(self.grid.nodes))
+        return self.feedback[self.mode_index(mode), np.rint(nodes).astype(int)]
+
+    def mode_index(self, mode: int | str) -> int:
+        """The row of a mode that is given by its name or its number."""
+        names = self.model.mode_names
+        if not isinstance(mode, str):
+            return checks.whole("mode", mode, 0, len(names) - 1)
+        if mode not in names:
+            raise InputError(f"There is no mode {mode!r}. {checks.suggestion(mode, names)}")
+        return names.index(mode)
+
+    def save(self, path: StrPath) -> None:
+        """Write a versioned ``.npz`` file, which `load_solution` reads."""
+        from hjbsolve.storage import save_solution
+
+        save_solution(self, path)
+
+    def to_csv(self, path: StrPath) -> None:
+        """Write the feedback, V, the mass and the density, in a row for each mode and node."""
+        from hjbsolve.storage import export_csv
+
+        export_csv(self, path)
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution({self.model.name!r}, {self.status}, cost={self.cost:.10g} "
+            f"± {self.cost_error:.1e}, {self.grid})"
+        )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "model": self.model.name,
+            "status": self.status,
+            "cost": f"{self.cost:.10g} ± {self.cost_error:.1e}",
+            "grid": f"{self.grid.nodes:,} nodes on [{self.grid.low:g}, {self.grid.high:g}]",
+            "modes": ", ".join(self.model.mode_names),
+        }
+        rows = [*facts.items(), *(("note", note) for note in self.notes)]
+        cells = (f"<tr><th>{key}</th><td>{html.escape(text)}</td></tr>" for key, text in rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+    def _inside(self, stock: ArrayLike) -> Floats:
+        levels = np.asarray(stock, dtype=float)
+        outside = ~((levels >= self.grid.low) & (levels <= self.grid.high))
+        if outside.any():
+            raise InputError(
+                f"The stock level {levels[outside].flat[0]:g} is outside the grid "
+                f"[{self.grid.low:g}, {self.grid.high:g}]: solve on a grid that holds it."
+            )
+        return levels
