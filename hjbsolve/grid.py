@@ -105,6 +105,9 @@ class Grid:
         above = int(np.searchsorted(self.x, 0.0))
         return above - 1 if above and -self.x[above - 1] < self.x[above] else above
 
+    def __reduce__(self) -> tuple[type, tuple[Floats]]:
+        return Grid, (self.x,)  # a copy is checked and frozen like the original
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and np.array_equal(self.x, other.x)
 

@@ -183,6 +183,6 @@ def _notes(
         for row in np.flatnonzero(table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)):
             if (controls[stage.first_trusted :] == row + 1).any():
                 yield (
-                    f"In mode {name!r} the best rate is just above {table.rate[row]:g}, at the open "
-                    "end of a step. The cost is an infimum, reached only in the limit."
+                    f"In mode {name!r} the best rate is just above {table.rate[row]:g}, at the "
+                    "open end of a step. The cost is an infimum, reached only in the limit."
                 )

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import html
-import json
-import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from hjbsolve import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, csv_text, write_text
+from structure.records import strict_json
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderableType
@@ -253,20 +252,6 @@ class Table:
 
     def _numeric(self) -> list[bool]:
         return [any(_is_number(row[at]) for row in self.rows) for at in range(len(self.columns))]
-
-
-def strict_json(value: object) -> str:
-    """JSON that any parser accepts: NumPy values become plain, and NaN and infinity null."""
-
-    def strict(entry: object) -> object:
-        entry = _plain(entry)
-        if isinstance(entry, Mapping):
-            return {_plain(key): strict(inner) for key, inner in entry.items()}
-        if isinstance(entry, list | tuple):
-            return [strict(inner) for inner in entry]
-        return None if isinstance(entry, float) and not math.isfinite(entry) else entry
-
-    return json.dumps(strict(value), indent=2, allow_nan=False)
 
 
 def visible(text: str) -> str:

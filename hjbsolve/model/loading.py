@@ -25,6 +25,11 @@ def examples() -> dict[str, str]:
     return {path.stem: read_text(path).partition("\n")[0].lstrip("# ") for path in paths}
 
 
+def builtin_path(name: str) -> Path:
+    """The file of a built-in model."""
+    return _EXAMPLES / f"{name}.toml"
+
+
 def model_path(source: StrPath) -> Path:
     """The file that ``source`` names. A file of that name wins over a built-in model."""
     path = Path(source)
@@ -33,7 +38,7 @@ def model_path(source: StrPath) -> Path:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if str(source) in examples() and not (exists and path.is_file()):
-        return _EXAMPLES / f"{source}.toml"
+        return builtin_path(str(source))
     if not exists:
         hint = "Check the path." if path.suffix else checks.suggestion(source, examples())
         raise InputError(f"There is no file or built-in model {str(source)!r}. {hint}")

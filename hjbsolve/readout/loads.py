@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hjbsolve.arrays import EPSILON, Floats
 from hjbsolve.model.controls import Controls
@@ -35,46 +34,58 @@ class Loads:
         """A row for each control, whose product with a point is the load."""
         return np.column_stack([self.table.jumps, np.ones(self.table.drift.size)])
 
-    def points(self, nodes: ArrayLike) -> Floats:
+    @cached_property
+    def _movers(self) -> dict[int, tuple[np.ndarray, Floats]]:
+        """For each direction, its controls from the fastest down, and their paces' weights."""
+        movers = {}
+        for direction in (1, -1):
+            speed = direction * self.table.drift
+            rows = np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > 0)]
+            movers[direction] = rows, (self.weights[rows] / speed[rows, None]).T
+        return movers
+
+    def points(self, nodes: np.ndarray) -> Floats:
         """A row for each node."""
-        at = np.atleast_1d(nodes)
-        gap = self.values.gap[:, at]
-        due = self.values.level[at] + self.chain.discount * gap[self.mode]
-        return np.vstack([gap - gap[self.mode], self.chain.running_cost[at] - due]).T
+        gap = self.values.gap.take(nodes, axis=1)
+        points = np.empty((len(gap) + 1, len(nodes)))
+        points[:-1] = gap - gap[self.mode]
+        due = self.values.level[nodes] + self.chain.discount * gap[self.mode]
+        points[-1] = self.chain.running_cost[nodes] - due
+        return points.T
 
-    def roundings(self, nodes: ArrayLike) -> Floats:
+    def roundings(self, nodes: np.ndarray) -> Floats:
         """The rounding error in each entry of `points`."""
-        at = np.atleast_1d(nodes)
-        noise = self.values.noise[:, at]
-        rest = np.abs(self.chain.running_cost[at]) + np.abs(self.values.level[at])
-        return ROUNDING * np.vstack([noise + noise[self.mode], rest]).T
+        noise = self.values.noise.take(nodes, axis=1)
+        sizes = np.empty((len(noise) + 1, len(nodes)))
+        sizes[:-1] = noise + noise[self.mode]
+        sizes[-1] = abs(self.chain.running_cost[nodes]) + abs(self.values.level[nodes])
+        return ROUNDING * sizes.T
 
-    def paces(self, controls: ArrayLike, points: Floats) -> Floats:
+    def paces(self, controls: np.ndarray, points: Floats) -> Floats:
         """The pace of each moving control at its own point."""
-        rows = np.atleast_1d(controls)
-        return (self.weights[rows] * points).sum(axis=1) / np.abs(self.table.drift[rows])
+        return (self.weights[controls] * points).sum(axis=1) / abs(self.table.drift[controls])
 
     def best_movers(self, direction: int, points: Floats, roundings: Floats) -> np.ndarray:
         """The best control that moves one way, at each point. A tie goes to the fastest."""
-        speed = direction * self.table.drift
-        movers = np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > 0)]
-        weights = (self.weights[movers] / speed[movers, None]).T
-        best = np.empty(len(points), dtype=int)
+        movers, weights = self._movers[direction]
+        best = np.zeros(len(points), dtype=int)
         rows = max(_CHUNK // movers.size, 1)
-        for part in (slice(start, start + rows) for start in range(0, len(points), rows)):
+        for start in range(0, len(points) if movers.size > 1 else 0, rows):
+            part = slice(start, start + rows)
             pace, slack = points[part] @ weights, roundings[part] @ weights
-            best[part] = np.argmax(pace - slack <= (pace + slack).min(axis=1)[:, None], axis=1)
+            best[part] = (pace - slack <= (pace + slack).min(axis=1)[:, None]).argmax(axis=1)
         return movers[best]
 
-    def best_standstill(self, node: int) -> tuple[Floats, tuple[int, int] | None]:
-        """The weights of the cheapest way to keep the stock still at a node.
+    def best_standstill(
+        self, point: Floats, rounding: Floats
+    ) -> tuple[Floats, tuple[int, int] | None]:
+        """The weights of the cheapest way to keep the stock still at one point.
 
         The second result is the pair of controls, if switching between them beats every single one.
         """
-        drift, point, rounding = self.table.drift, self.points(node), self.roundings(node)
-        holds = [k for k in np.flatnonzero(drift == 0) if k not in self.table.mixtures]
-        hold = self.weights[holds[int(np.argmin(self.weights[holds] @ point[0]))]]
-        if not drift.min() < 0 < drift.max():
+        holds = [k for k in (self.table.drift == 0).nonzero()[0] if k not in self.table.mixtures]
+        hold = self.weights[min(holds, key=lambda k: self.weights[k] @ point[0])]
+        if not all(movers.size for movers, _ in self._movers.values()):
             return hold, None
         # Dinkelbach's method: with the best load so far taken off, each side picks its best pace.
         best, pair = hold, None

@@ -6,8 +6,9 @@ gives way to a fall. There the standstill's load touches zero, so they lie at a 
 """
 
 import math
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ LEAP = 0.02
 _FEW_RUNS = 50
 
 
-@dataclass(frozen=True)
-class Sighting:
+class Sighting(NamedTuple):
     """A switch as one grid shows it. ``below`` and ``above`` are rows of the mode's controls.
 
     ``node`` is the node that belongs on the switch, and ``noise`` the error that refinement cannot
@@ -140,7 +140,7 @@ class SwitchFinder:
         return loads.paces(below, points) - loads.paces(above, points)
 
     def _parting(self, node: int, below: int, above: int) -> Sighting:
-        """A level from which the stock moves away. V has a kink there, so the cell is all we know."""
+        """A level that the stock moves away from. V has a kink there, so only its cell is known."""
         middle, half = (self.x[node] + self.x[node + 1]) / 2, (self.x[node + 1] - self.x[node]) / 2
         slope = float(self.loads.values.slope[self.loads.mode, node + 1])
         return Sighting(self.loads.mode, "step", float(middle), below, above, node, half, slope)
@@ -149,88 +149,84 @@ class SwitchFinder:
         self, first: int, last: int, below: int | None, above: int | None
     ) -> Iterator[Sighting]:
         """The two ends of a standstill, and any steps hidden in the cells beside it."""
-        drift = self.loads.table.drift
-        held = drift[self.policy[first]] == 0
-        hold = int(self.policy[first]) if held else int(np.argmax(drift == 0))
-        ends = []
+        table, mode = self.loads.table, self.loads.mode
+        held = table.drift[self.policy[first]] == 0
+        hold = int(self.policy[first] if held else (table.drift == 0).argmax())
+        arrival = None
         for direction, node, mover in ((1, first, below), (-1, last, above)):
-            weights, pair = self.loads.best_standstill(node)
-            if mover is not None and held and (pair is None or hold in self.loads.table.mixtures):
-                mover = yield from self._approach(direction, node, mover, hold)
             if mover is None and (direction < 0 or first > 0):
                 continue
-            sides = (hold if mover is None else int(mover), hold)[::direction]
+            at = np.array([node])
+            point, rounding = self.loads.points(at), self.loads.roundings(at)
+            one_level = arrival is not None and last - first < 2
+            if not one_level:
+                weights, pair = self.loads.best_standstill(point, rounding)
+            beside = hold if mover is None else int(mover)
+            if mover is not None and held and (pair is None or hold in table.mixtures):
+                beside = int(self.loads.best_movers(direction, point, rounding)[0])
+                yield from self._approach(direction, node, int(mover), beside)
+                beside = hold if table.continuous and not self._leaps(beside) else beside
+            if arrival is not None and one_level:
+                yield arrival._replace(kind="departure", below=hold, above=beside, node=last)
+                continue
             kind = "arrival" if direction > 0 else "departure"
-            seen = Sighting(self.loads.mode, kind, self.x[node], *sides, node, 0.0, math.nan)
-            seen = replace(seen, pair=pair, still_nodes=(first, last + 1))
-            ends.append(self._place(seen, direction, weights))
-        if len(ends) == 2 and last - first < 2:  # one level, not an interval
-            known = ends[0]
-            ends[1] = replace(known, kind="departure", below=hold, above=ends[1].above, node=last)
-        yield from ends
+            lower, upper = (beside, hold)[::direction]
+            seen = Sighting(mode, kind, float(self.x[node]), lower, upper, node, 0.0, math.nan)
+            seen = seen._replace(pair=pair, still_nodes=(first, last + 1))
+            arrival = self._place(seen, direction, weights, float(rounding[0] @ weights))
+            yield arrival
 
-    def _approach(
-        self, direction: int, node: int, mover: int, hold: int
-    ) -> Generator[Sighting, None, int]:
-        """Yield the steps between ``mover`` and a standstill, and return the last control."""
-        point = self.loads.points(node)
-        last = int(self.loads.best_movers(direction, point, self.loads.roundings(node))[0])
-        if last != mover:
-            sides = (np.array([mover]), np.array([last]))[::direction]
-            for seen in self._steps(direction, np.array([node - (direction > 0)]), *sides):
-                # Loads are curved here, so the straight line that placed this step is rough.
-                width = abs(self.x[node] - self.x[node - direction])
-                yield replace(seen, noise=max(seen.noise, width / 2), node=node + (direction < 0))
-        table = self.loads.table
-        glides = table.continuous and abs(table.drift[last]) < LEAP * table.rate.max()
-        return hold if glides else last
+    def _approach(self, direction: int, node: int, mover: int, last: int) -> Iterator[Sighting]:
+        """The steps from ``mover`` to ``last``, in the cell beside a standstill."""
+        if last == mover:
+            return
+        # Loads are curved here, so the straight line that places these steps is rough.
+        noise = float(abs(self.x[node] - self.x[node - direction])) / 2
+        sides = (np.array([mover]), np.array([last]))[::direction]
+        for seen in self._steps(direction, np.array([node - (direction > 0)]), *sides):
+            yield seen._replace(noise=max(seen.noise, noise), node=node + (direction < 0))
 
-    def _place(self, seen: Sighting, direction: int, weights: Floats) -> Sighting:
+    def _place(self, seen: Sighting, direction: int, weights: Floats, blur: float) -> Sighting:
         """Move one end of a standstill to the vertex of its load, as seen from the moving side."""
-        x, node, chain = self.x, seen.node, self.loads.chain
+        x, node, origin = self.x, seen.node, self.loads.chain.origin
         stencil = node - direction * np.arange(3)
         if not 0 <= stencil[-1] < x.size:
             slope = self.loads.values.slope[seen.mode, min(max(node, 1), x.size - 1)]
-            return replace(seen, grip=math.inf, slope=float(slope))
-        at, points = x[stencil], self.loads.points(stencil)
-        slopes = np.diff(points @ weights) / np.diff(at)
-        mover = self.policy[stencil[1]]
-        paces = self.loads.paces([mover, mover], points[:2]) if self._moves(mover) else np.zeros(2)
-        seen = replace(seen, slope=float(-direction * paces[0]))
+            return seen._replace(grip=math.inf, slope=float(slope))
+        points, mover = self.loads.points(stencil), self.policy[stencil[1]]
+        (x0, x1, x2), (load0, load1, load2) = x[stencil].tolist(), (points @ weights).tolist()
+        near, far = (load1 - load0) / (x1 - x0), (load2 - load1) / (x2 - x1)
+        slope0, slope1, _ = (-direction * self.loads.paces(np.full(3, mover), points)).tolist()
         first, after = seen.still_nodes
-        beside = range(first, after) if after - first <= 2 else [node]
-        if node == x.size - 1 or (chain.origin in beside and x[chain.origin] == 0):
-            grip = self._grip(node, float(slopes[0])) if direction > 0 else math.inf
-            return replace(seen, stock=float(x[-1]) if node == x.size - 1 else 0.0, grip=grip)
+        if node == x.size - 1:
+            return seen._replace(slope=slope0, grip=self._grip(node, near))
+        if origin in (range(first, after) if after - first <= 2 else [node]) and x[origin] == 0:
+            grip = self._grip(origin, near) if direction > 0 else math.inf
+            return seen._replace(slope=slope0, stock=0.0, grip=grip)
 
-        width, bend = abs(at[1] - at[0]), (slopes[1] - slopes[0]) / (at[2] - at[0])
-        vertex = (at[0] + at[1]) / 2 - slopes[0] / (2 * bend) if bend > 0 else math.inf
-        if self.loads.table.continuous and not self._leaps(mover):
-            vertex = math.inf  # the load is a chain of chords here
-        blur = float(self.loads.roundings(node)[0] @ weights)
-        # Rounding can stop the iteration this far from the vertex.
-        reach = 3 * width + 8 * math.sqrt(blur / bend) if bend > 0 else 0.0
-        if abs(vertex - at[0]) > reach or stencil[1] == chain.origin:
-            return replace(seen, noise=width)
-        pull = 0.0 if self.edge is None else np.ptp(self.edge.points(stencil[:2]) @ weights)
-        slope = -direction * (paces[0] + (paces[1] - paces[0]) * (vertex - at[0]) / (at[1] - at[0]))
-        return replace(
-            seen,
-            stock=float(vertex),
-            slope=float(slope),
-            noise=float(min(blur / (8 * bend * width), reach)),
-            edge_shift=float(pull / (2 * bend * width)),
+        width, bend = abs(x1 - x0), (far - near) / (x2 - x0)
+        # The load is no parabola across the cost's kink, nor along the chords of a sampled law.
+        chords = self.loads.table.continuous and not self._leaps(mover)
+        if bend <= 0 or stencil[1] == origin or chords:
+            return seen._replace(slope=slope0, noise=width)
+        vertex = (x0 + x1) / 2 - near / (2 * bend)
+        reach = 3 * width + 8 * math.sqrt(blur / bend)  # rounding can stop the iteration this short
+        if abs(vertex - x0) > reach:
+            return seen._replace(slope=slope0, noise=width)
+        pulls = np.zeros(2) if self.edge is None else self.edge.points(stencil[:2]) @ weights
+        return seen._replace(
+            stock=vertex,
+            slope=slope0 + (slope1 - slope0) * (vertex - x0) / (x1 - x0),
+            noise=min(blur / (8 * bend * width), reach),
+            edge_shift=float(abs(pulls[1] - pulls[0])) / (2 * bend * width),
         )
-
-    def _moves(self, control: int) -> bool:
-        return bool(self.loads.table.drift[control] != 0)
 
     def _leaps(self, control: int) -> bool:
         return bool(abs(self.loads.table.drift[control]) > LEAP * self.loads.table.rate.max())
 
     def _grip(self, node: int, slope_below: float) -> float:
         """The slope that the standstill's load would have just past the pin, made dimensionless."""
-        around = slice(node - 1, node + 2)
+        around = slice(max(node - 1, 0), node + 2)
         cost_slopes = np.diff(self.loads.chain.running_cost[around]) / np.diff(self.x[around])
         at_top = cost_slopes.size == 1
         slope = -slope_below if at_top else slope_below + cost_slopes[1] - cost_slopes[0]

@@ -1,6 +1,7 @@
 """Decide whether a domain is wide enough, by the cost and by the policy."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _MAX_WIDENINGS = 30
 _MAX_SEARCHES_WITH_CALLABLE = 5  # a cost that levels off gives the control no reason to settle
 _NEGLIGIBLE_SHIFT = 1e-9
 _PROBE_FACTORS = np.geomspace(1, 1024, 201)[1:]
+_trend = lru_cache(maxsize=2)(extreme_trend)  # every grid of a solve asks for the same two
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def is_settled(scales: Scales, stage: Stage, side: int) -> bool:
     grid = stage.grid
     if (grid.low == scales.floor) if side < 0 else (grid.high == scales.ceiling):
         return True
-    best = extreme_trend(stage.tables, -side, scales.model.discount_rate).attains
+    best = _trend(stage.tables, -side, scales.model.discount_rate).attains
     for mode, table in enumerate(stage.tables):
         control = stage.controls[mode, stage.first_trusted if side < 0 else -2]
         slack = LEAP * table.rate.max() if table.continuous else 0.0

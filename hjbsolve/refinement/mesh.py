@@ -65,7 +65,7 @@ def base_grid(
 
 
 def _windows(low: float, high: float, foci: Sequence[Focus]) -> list[tuple[float, float]]:
-    """Intervals around the standstills that neither overlap nor cross zero, and leave no slivers."""
+    """Intervals around the standstills that do not overlap, cross zero or leave slivers."""
     windows: list[tuple[float, float]] = []
     for focus in sorted((f for f in foci if f.standstill), key=lambda f: f.stock):
         reach = focus.width * _WINDOW_CELLS / 2

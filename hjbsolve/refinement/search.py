@@ -1,5 +1,6 @@
 """Choose the domain and the mesh, and refine until the tolerance is met."""
 
+import math
 from dataclasses import dataclass, replace
 
 from hjbsolve.grid import Grid
@@ -79,7 +80,7 @@ class Search:
         problem = replace(
             self.problem, tolerance=replace(tolerance, relative=share * tolerance.relative)
         )
-        self._solve(problem, base.refined(_FIRST_PARTS), fresh=True, align=True)
+        self._solve(problem, base.refined(self._first_parts(base)), fresh=True, align=True)
         spare_rungs = 0 if problem.plain else _EXTRA_RUNGS
         while True:
             ladder, grid = self._ladder, self._ladder.finest.grid
@@ -96,6 +97,20 @@ class Search:
                     raise _Stopped("truncated" if errors.truncation > allowed / 2 else "stalled")
             self._check_caps(2 * grid.nodes - 1)
             self._solve(problem, grid.refined(), align=True)
+
+    def _first_parts(self, base: Grid) -> int:
+        """Skip the grids that are sure to be too coarse to count among the last five."""
+        coarse, fine = (rung.cost for rung in self._ladder.rungs)
+        allowed = self.problem.tolerance.allowed(fine)
+        # After one extrapolation, the relative error is about the square of the raw one.
+        halvings = abs(fine - coarse) / math.sqrt(allowed * abs(fine) or math.inf)
+        parts, last = _FIRST_PARTS, 2 ** (LEVELS_NEEDED - 1)
+        while (
+            2 * parts * last < _FIRST_PARTS * halvings
+            and 2 * parts * last * base.nodes < self.max_nodes
+        ):
+            parts *= 2
+        return parts
 
     def _switches_need_more(self) -> bool:
         ladder, tol = self._ladder, self.problem.tolerance.relative

@@ -1,7 +1,7 @@
 """Solve the problem on one grid, and read off all that refinement needs from it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Problem:
             averages.aligned_mass(chain, grid.x, policy, sightings) if align else (grid.x, mass)
         )
         sightings = [
-            replace(seen, mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
+            seen._replace(mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
             for seen in sightings
         ]
         measures = (
@@ -118,7 +118,7 @@ class Problem:
         for mode, table in enumerate(self.tables):
             if table.drift.size > 1:
                 loads = Loads(table, mode, chain, iterate.values)
-                edge = response and Loads(table, mode, response.chain, response.values)
+                edge = Loads(table, mode, response.chain, response.values) if response else None
                 controls = iterate.policy[mode] - chain.first[mode]
                 sightings += SwitchFinder(grid.x, controls, loads, edge).find()
         error, first = price, 0

@@ -1,14 +1,14 @@
-"""Kernels that minimise the upwind Hamiltonian over every control at every node.
+"""Minimise the upwind Hamiltonian over every control at every node, and bracket the optimum.
 
-Both work on blocks of nodes that stay in the first-level cache, with the controls in the outer
-loop. The inner loops then run over adjacent nodes from index 0, which lets LLVM vectorise them.
+The kernel works on blocks of nodes that stay in the first-level cache, with the controls in the
+outer loop. The inner loop then runs over adjacent nodes, which lets LLVM vectorise it.
 """
 
 import numpy as np
 
 from hjbsolve.arrays import EPSILON, Floats, Indices
 from hjbsolve.jit import kernel
-from hjbsolve.scheme.chain import FORBIDDING_SLOPE, Chain, Values
+from hjbsolve.scheme.chain import Chain, Values
 
 BLOCK = 256
 ROUNDING = 8 * EPSILON
@@ -80,44 +80,3 @@ def improve(
                 lowest = min(lowest, residual + slack)
                 highest = max(highest, residual - slack)
     return lowest, highest, changes
-
-
-@kernel(_nrt=False, fastmath=_FAST)
-def sweep(chain: Chain, old: Floats, new: Floats, period: float, sweeps: int, work: Floats) -> None:
-    """Run sweeps of relative value iteration. An odd number leaves its result in ``new``.
-
-    V has a ghost column at each end. ``period`` is one over the uniformisation rate, and ``work``
-    is a buffer of two rows, each one longer than a block.
-    """
-    modes, nodes = len(chain.modes), chain.running_cost.size
-    slope, least = work[0], work[1]
-    keep = 1.0 - period * chain.discount
-    for _ in range(sweeps):
-        anchor = old[0, chain.origin + 1]
-        for start in range(0, nodes, BLOCK):
-            count = min(BLOCK, nodes - start)
-            inverse_width, cost = chain.inverse_width[start:], chain.running_cost[start:]
-            for mode in range(modes):
-                below, here = old[mode, start:], old[mode, start + 1 :]
-                for i in range(count + 1):
-                    slope[i] = (here[i] - below[i]) * inverse_width[i]
-                    least[i] = 1e300
-                if start == 0:
-                    slope[0] = -chain.edge_price
-                if start + count == nodes:
-                    slope[count] = FORBIDDING_SLOPE
-
-                for control in range(chain.first[mode], chain.first[mode + 1]):
-                    drift = chain.drift[control]
-                    upwind = slope[1:] if drift > 0 else slope
-                    for i in range(count):
-                        at = np.uint64(start + 1 + i)
-                        value = drift * upwind[i]
-                        for j in range(modes):
-                            value += chain.jumps[control, j] * (old[j, at] - here[i])
-                        least[i] = min(value, least[i])
-
-                result = new[mode, start + 1 :]
-                for i in range(count):
-                    result[i] = keep * here[i] + (period * (least[i] + cost[i]) - anchor)
-        old, new = new, old

@@ -20,7 +20,7 @@ from hjbsolve.model.definition import Model
 
 # A slight leak gives every policy finite values, even one that splits the chain in two.
 _LEAK = 1e-100
-FORBIDDING_SLOPE = 1e250
+_FORBIDDING_SLOPE = 1e250
 
 
 class Chain(NamedTuple):
@@ -87,7 +87,7 @@ def blank_values(chain: Chain) -> Values:
     """V = 0, with the ghost cells' slopes in place."""
     modes, nodes = chain.shape
     slope = np.zeros((modes, nodes + 1))
-    slope[:, 0], slope[:, -1] = -chain.edge_price, FORBIDDING_SLOPE
+    slope[:, 0], slope[:, -1] = -chain.edge_price, _FORBIDDING_SLOPE
     return Values(slope, np.zeros((modes, nodes)), np.zeros(nodes), np.zeros((modes, nodes)))
 
 

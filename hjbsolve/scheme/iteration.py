@@ -22,8 +22,8 @@ from hjbsolve.scheme.evaluation import Evaluator
 from hjbsolve.scheme.monitor import Monitor
 
 _MAX_EVALUATIONS = 1000
-_ABOVE_FASTEST_RATE = 1.02  # every state keeps a self-loop, so the chain is not periodic
-_BATCH_WORK = 2e8  # controls times nodes between two tests: about a twentieth of a second
+_FIRST_BATCH = 32
+_BATCH_WORK = 5e8  # operations between two tests: about a twentieth of a second
 _SLOW_SECONDS = 120
 
 
@@ -70,7 +70,9 @@ def iterate_accelerated(
 ) -> Iterate:
     """Evaluate the greedy policy exactly between sweeps, until the bracket is tight."""
     values, evaluator = blank_values(chain), Evaluator(chain)
-    for iteration in itertools.count(1):
+    iteration = 0
+    while True:
+        iteration += 1
         evaluator.factorise(policy)
         evaluator.evaluate(values)
         improved = policy.copy()
@@ -94,28 +96,19 @@ def iterate_plain(
     chain: Chain, start: Floats, tolerance: Tolerance, monitor: Monitor, settling_time: float
 ) -> Iterate:
     """Sweep from V = ``start``. ``settling_time`` is the model time that this should take."""
-    modes, nodes = chain.shape
-    rate = uniformisation_rate(chain)
-    old = np.pad(start, ((0, 0), (1, 1)))
-    new, work = np.zeros_like(old), np.empty((2, bellman.BLOCK + 1))
-    values = blank_values(chain)
-    policy = greedy_policy(chain, values)
-    sweep_work = float(nodes * chain.drift.size * modes)
-    bellman.sweep(chain, old, new, 1 / rate, 0, work)  # compiles, so that timing is true
+    from hjbsolve.scheme.sweeps import Sweeper  # its vector type is slow to set up
+
+    sweeper, values = Sweeper(chain, start), blank_values(chain)
+    rate, nodes, policy = sweeper.rate, chain.shape[1], greedy_policy(chain, values)
+    sweeper.run(0)  # compiles, so that the timing below is true
     sweeps, status = 0, None
     while status is None:
-        batch = int(max(min(max(sweeps // 16, 8), _BATCH_WORK / sweep_work), 1))
-        batch = min(batch, (monitor.max_iterations or sweeps + batch) - sweeps)
+        batch = _next_batch(sweeps, monitor, tolerance, int(_BATCH_WORK / sweeper.work) + 1)
         began = time.perf_counter()
-        interruptibly(
-            batch * sweep_work / 10, bellman.sweep, chain, old, new, 1 / rate, batch, work
-        )
-        if batch % 2:
-            old, new = new, old
+        sweeper.run(batch)
         sweeps += batch
-        if sweeps > 16 or batch < 8:
-            _warn_if_slow(rate * settling_time, (time.perf_counter() - began) / batch, monitor)
-        _take_differences(chain, old[:, 1:-1], values)
+        _warn_if_slow(rate * settling_time, (time.perf_counter() - began) / batch, monitor)
+        _take_differences(chain, sweeper.values, values)
         lower, upper, _ = _bracket(chain, values, policy, rate)
         lower, upper = min(lower, upper), max(lower, upper)
         monitor.record(nodes, sweeps, lower, upper)
@@ -131,10 +124,16 @@ def iterate_plain(
     return Iterate(status, cost, (upper - lower) / 2 + rounding, values, policy, evaluator)
 
 
-def uniformisation_rate(chain: Chain) -> float:
-    """A rate strictly above that at which any control leaves any state."""
-    leaving = np.abs(chain.drift) * chain.inverse_width.max() + chain.jumps.sum(axis=1)
-    return _ABOVE_FASTEST_RATE * float(leaving.max() + chain.discount)
+def _next_batch(sweeps: int, monitor: Monitor, tolerance: Tolerance, most: int) -> int:
+    """Sweeps until the next test: a quarter more, or fewer if the span's decay promises the end."""
+    batch = max(sweeps // 4, _FIRST_BATCH)
+    if sweeps > _FIRST_BATCH and len(monitor.history) > 1:
+        before, last = monitor.history[-2:]
+        goal = tolerance.allowed((last.lower + last.upper) / 2)
+        if before.span > last.span > goal > 0 and before.iteration < last.iteration:
+            decay = math.log(before.span / last.span) / (last.iteration - before.iteration)
+            batch = min(batch, int(math.log(last.span / goal) / decay) + sweeps // 200 + 1)
+    return min(batch, most, (monitor.max_iterations or sweeps + batch) - sweeps)
 
 
 def _bracket(

@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
+from structure.records import as_plain
 from structure.theory.envelope import Level, slope
 from structure.theory.machine import Machine, require_covered
-from structure.theory.records import as_plain
 
 Condition = Literal["i", "ii", "on-envelope", "off-envelope"]
 

@@ -18,11 +18,11 @@ from typing import Any
 from hjbsolve import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
+from structure.records import as_plain
 from structure.theory.envelope import Level
 from structure.theory.exponentials import exp_difference
 from structure.theory.machine import Machine, require_covered
 from structure.theory.optimum import optimum_of
-from structure.theory.records import as_plain
 from structure.theory.stationary import stretches, total_weight
 
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.arrays import Floats
 from hjbsolve.model.definition import Model
+from structure.records import as_plain
 from structure.theory.algorithm import Selection, select
 from structure.theory.envelope import Level, intercept
 from structure.theory.machine import Machine, require_covered
-from structure.theory.records import as_plain
 from structure.theory.sampling import FIRST_INTERVALS
 from structure.theory.stationary import count_above, law_of
 from structure.theory.switching import Switching, hedging_decay, solve_switching
@@ -77,11 +77,11 @@ class Optimum:
         return np.where(x == self.hedging_level, self.demand, rates)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result, ready for JSON. A smooth curve has one threshold, with its fastest rate."""
+        """The result, ready for JSON. A smooth curve gives only its hedging level."""
         record = {**as_plain(self), "hedging_level": self.hedging_level, "regime": self.regime}
         if self.smooth:
             record.update(
-                rates=[self.rates[-1]],
+                rates=[self.rates[0]],
                 thresholds=[self.hedging_level],
                 threshold_errors=[self.threshold_errors[0]],
                 mass_at_hedging_level=None,

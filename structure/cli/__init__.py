@@ -1,0 +1,1 @@
+"""The ``hjbsolve`` command. Its modules import NumPy, Numba and matplotlib only inside commands."""

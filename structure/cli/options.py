@@ -1,0 +1,131 @@
+"""Arguments and options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import hjbsolve
+from hjbsolve.errors import InputError
+from hjbsolve.files.numerals import parse_number
+from hjbsolve.files.text import plain_name
+
+if TYPE_CHECKING:
+    from hjbsolve.model.definition import Model
+
+Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
+Tol = Annotated[float, Option(help="Relative error allowed on the cost.")]
+Rates = Annotated[
+    str | None, Option(metavar="U,U,...", help="The rate used just below each threshold.")
+]
+Thresholds = Annotated[
+    str | None, Option(metavar="X,X,...", help="Falling stock levels, the hedging level first.")
+]
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    """Which model, with what changes."""
+
+    model: Annotated[str, Argument(help="A TOML or JSON file, or a name from `hjbsolve examples`.")]
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a key of the model. May be repeated."),
+    ] = None
+    levels: Annotated[
+        int | None, Option(help="Replace a continuous failure law by this many levels.")
+    ] = None
+    without_demand: Annotated[
+        bool, Option("--without-demand", help="Keep the demand out of those levels.")
+    ] = False
+
+    def load(self) -> "Model":
+        """Read the model and apply the changes."""
+        model = hjbsolve.load(self.model, **parse_changes(self.changes or ()))
+        if self.levels is not None:
+            return model.discretise(self.levels, include_demand=not self.without_demand)
+        if self.without_demand:
+            raise InputError("--without-demand needs --levels: add it.")
+        return model
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """The options of `hjbsolve.solve`."""
+
+    tol: Tol = 1e-6
+    method: Annotated[str, Option(help="accelerated-rvi, or rvi for plain sweeps.")] = (
+        "accelerated-rvi"
+    )
+    low: Annotated[float | None, Option(help="Lowest stock level of a grid of your own.")] = None
+    high: Annotated[float | None, Option(help="Its highest stock level.")] = None
+    nodes: Annotated[int | None, Option(help="Its number of nodes, both ends counted.")] = None
+    graded: Annotated[bool, Option("--graded", help="Crowd its nodes towards zero.")] = False
+    max_iterations: Annotated[int | None, Option(help="Cap on iterations on one grid.")] = None
+    max_seconds: Annotated[float | None, Option(help="Cap on the solver's time.")] = None
+    max_nodes: Annotated[int | None, Option(help="Cap on the size of a grid.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The same, as that function takes them."""
+        keywords = dataclasses.asdict(self)
+        extent = [keywords.pop(key) for key in ("low", "high", "nodes")]
+        if keywords.pop("graded") or extent != [None] * 3:
+            if None in extent:
+                raise InputError("A grid of your own needs --low, --high and --nodes: give all.")
+            build: Any = hjbsolve.Grid.graded if self.graded else hjbsolve.Grid.uniform
+            keywords["grid"] = build(*extent)
+        return keywords
+
+
+def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options, which Typer sees as that dataclass's fields."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        kind: Any = parameter.annotation
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = kind
+            parameters += inspect.signature(kind).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        for name, kind in groups.items():
+            values[name] = kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
+        command(**values)
+
+    flat = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(spread)["__signature__"] = inspect.Signature(flat)
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return spread
+
+
+def parse_changes(entries: Sequence[str]) -> dict[str, Any]:
+    """Read ``KEY=VALUE`` entries. A value is TOML or text, and an empty one removes the key."""
+    changes: dict[str, Any] = {}
+    for entry in entries:
+        name, equals, text = entry.partition("=")
+        key = ".".join(map(plain_name, name.split(".")))
+        if not equals or not key:
+            raise InputError(f"--set {entry!r} is not of the form KEY=VALUE, as in demand=5.")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            is_text = key.rpartition(".")[2] in ("name", "from", "to", "failure_table")
+            changes[key] = (text if is_text else parse_number(text, key)) if text.strip() else None
+    return changes
+
+
+def parse_numbers(option: str, text: str | None) -> list[float] | None:
+    """Read a list of numbers with commas between them."""
+    if text is None:
+        return None
+    return [parse_number(cell, f"An entry of {option}") for cell in text.strip("[]").split(",")]

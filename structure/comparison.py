@@ -1,0 +1,204 @@
+"""Set the grid's answer beside the theory's, and give a verdict."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from hjbsolve.errors import InputError, NotConvergedError
+from hjbsolve.model.definition import Model
+from hjbsolve.solution import Solution
+from hjbsolve.solver import solve
+from structure.extraction import Policy, extract
+from structure.records import as_plain
+from structure.tables import Column, Table
+from structure.theory.algorithm import algorithm1
+from structure.theory.optimum import Optimum, analytic_optimum
+from structure.theory.stationary import stationary_law
+from structure.theory.switching import SequenceError
+from structure.verdicts import Difference, Finding, differences, findings, listed, verdict_of
+
+_CONDITIONS = {
+    "i": "Condition (i) of Theorem 2 holds: every level is above the demand.",
+    "ii": "Condition (ii) of Theorem 2 holds: the envelope is straight through the demand.",
+    "on-envelope": "Neither condition of Theorem 2 holds, but the demand is on the envelope.",
+    "off-envelope": "Neither condition of Theorem 2 holds: the demand is off the envelope.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The grid's policy, the analytic optimum, and whether they agree.
+
+    Attributes
+    ----------
+    verdict
+        ``"confirmed"``, ``"contradicted"``, ``"inconclusive"`` or ``"no-feedback-optimum"``.
+    reasons
+        Why, in words.
+    differences
+        The cost and each threshold on both sides, with the errors.
+    excess_cost
+        The exact cost of the extracted policy less the analytic cost, if (42) can price it.
+    """
+
+    verdict: str
+    reasons: tuple[str, ...]
+    grid: Policy
+    analytic: Optimum
+    differences: tuple[Difference, ...]
+    excess_cost: float | None
+    solution: Solution = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``hjbsolve compare --json`` prints."""
+        return as_plain(
+            {
+                "verdict": self.verdict,
+                "reasons": self.reasons,
+                "grid": self.grid.to_dict(),
+                "analytic": self.analytic.to_dict(),
+                "differences": self.differences,
+                "excess_cost": self.excess_cost,
+            }
+        )
+
+    def tables(self) -> list[Table]:
+        """Both sides in one table, with the verdict as its title."""
+        columns = [
+            Column("quantity"),
+            Column("grid", format=".10g"),
+            Column("theory", format=".10g"),
+        ]
+        columns += [Column("difference", format=".1e"), Column("error", "estimate", ".1e")]
+        rows = [
+            (d.quantity, d.grid, d.theory, d.grid - d.theory, d.error) for d in self.differences
+        ]
+        title = f"{self.grid.model}: {self.verdict}"
+        return [Table(columns, as_plain(rows), title, [*self.reasons, *self._remarks()])]
+
+    def _remarks(self) -> Iterator[str]:
+        grid, analytic = self.grid, self.analytic
+        if (selection := analytic.selection) is not None:
+            yield (
+                f"Algorithm 1: S' = {{{listed(selection.envelope_levels)}}}, S = "
+                f"{{{listed(selection.levels)}}}. {_CONDITIONS[selection.condition]}"
+            )
+        if self.excess_cost is not None:
+            yield f"The extracted policy's exact cost, less the theory's: {self.excess_cost:.1e}."
+        if grid.curve is None and len(grid.transient) > 1:
+            parts = (f"rate {part.rate:g} up to {part.end:.7g}" for part in grid.transient[:-1])
+            yield f"Transient, above the hedging level: {', '.join(parts)}, then idle."
+        if analytic.chattering is not None:
+            holding = analytic.cost_holding_at_demand
+            yield (
+                f"The best policy that holds at the demand costs {holding:.10g}, which is "
+                f"{100 * (holding / analytic.cost - 1):.3g}% more."
+            )
+        yield from grid.notes
+
+    def __str__(self) -> str:
+        return str(self.tables()[0])
+
+    def _repr_html_(self) -> str:
+        return self.tables()[0].to_html()
+
+
+def compare(
+    model: Model,
+    *,
+    rates: Sequence[float] | None = None,
+    thresholds: Sequence[float] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve a model on the grid, and test the theory's optimum against it.
+
+    Parameters
+    ----------
+    rates, thresholds
+        Test this claim in place of Algorithm 1's rates, or of the optimal thresholds.
+    options
+        Those of `hjbsolve.solve`. A run that does not converge is inconclusive.
+
+    Raises
+    ------
+    InputError
+        If the model breaks one of the report's assumptions.
+
+    Examples
+    --------
+    >>> import hjbsolve
+    >>> model = hjbsolve.load("example3")
+    >>> compare(model).verdict, compare(model, thresholds=[0, -1.6]).verdict
+    ('confirmed', 'contradicted')
+    """
+    analytic = _claim(model, rates, thresholds)
+    found: list[Finding] = []
+    try:
+        solution = solve(model, **options)
+    except NotConvergedError as error:
+        solution = error.solution
+        found.append(Finding("inconclusive", str(error)))
+    grid = extract(solution)
+    rows = differences(solution, grid, analytic)
+    found = found or list(findings(solution, grid, analytic, rows))
+    verdict, reasons = verdict_of(found, grid)
+    return Comparison(
+        verdict=verdict,
+        reasons=reasons,
+        grid=grid,
+        analytic=analytic,
+        differences=rows,
+        excess_cost=_excess_cost(model, grid, analytic),
+        solution=solution,
+    )
+
+
+def _claim(
+    model: Model, rates: Sequence[float] | None, thresholds: Sequence[float] | None
+) -> Optimum:
+    optimum = analytic_optimum(model)
+    if rates is not None:
+        rates = tuple(map(float, rates))
+        if not rates or not set(rates) <= set(model.rates or ()):
+            raise InputError("rates must be one or more of the rates in the model's table.")
+        levels = tuple(list(model.rates or ()).index(rate) + 1 for rate in rates)
+        selection = dataclasses.replace(algorithm1(model), rates=rates, levels=levels)
+        try:
+            optimum = analytic_optimum(model, selection=selection)
+        except SequenceError:  # no thresholds fit, so the claim is the sequence alone
+            unknown = (math.nan,) * len(rates)
+            optimum = dataclasses.replace(
+                optimum,
+                cost=math.nan,
+                rates=rates,
+                thresholds=unknown,
+                threshold_errors=unknown,
+                selection=selection,
+            )
+    if thresholds is not None:
+        law = stationary_law(model, optimum.rates, thresholds, relaxed=True)
+        optimum = dataclasses.replace(
+            optimum,
+            cost=law.cost,
+            thresholds=tuple(map(float, thresholds)),
+            threshold_errors=(0.0,) * len(thresholds),
+            mass_at_hedging_level=law.mass,
+        )
+    return optimum
+
+
+def _excess_cost(model: Model, grid: Policy, analytic: Optimum) -> float | None:
+    if grid.hedging_level is None or math.isnan(analytic.cost):
+        return None
+    rates, thresholds = grid.rates, grid.thresholds
+    if grid.curve is not None:
+        levels, steps = grid.curve.staircase()
+        rising = [pair for pair in zip(steps, levels, strict=False) if pair[0] > analytic.demand]
+        rates, thresholds = zip(*reversed(rising), strict=True)
+    try:
+        law = stationary_law(model, rates, thresholds, relaxed=grid.chattering is not None)
+    except InputError:  # the grid's policy is not of form (7)
+        return None
+    return law.cost - analytic.cost
