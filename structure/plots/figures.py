@@ -1,0 +1,83 @@
+"""Make, label and save figures, without pyplot and without changing global settings."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hjbsolve.errors import InputError
+from hjbsolve.files.writing import StrPath, replacing
+from structure.tables import visible
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = PALETTE
+GREY = "#777777"
+
+_DASHES = ("-", "--", ":", "-.")
+_PANEL_INCHES = (5.0, 3.5)
+_DPI = 150
+# Without a date, the same figure gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+
+
+class _NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes: one, or an array of them.
+
+    ``size`` is in inches, and ``options`` are those of `Figure.subplots`, such as ``sharex``.
+    """
+    width, height = _PANEL_INCHES
+    figure = _NotebookFigure(figsize=size or (width * columns, height * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, **options)
+    for ax in figure.axes:
+        ax.set_prop_cycle(color=PALETTE)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="0.92", linewidth=0.6)
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure."""
+    return new_figure()[1] if ax is None else ax
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The colour and dashes of one line among many. The dashes change when the colours run out."""
+    turn, colour = divmod(index, len(PALETTE))
+    return {"color": PALETTE[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
+
+
+def literal(text: str) -> str:
+    """A label that shows ``text`` as it is: never as mathematics, nor hidden from a legend."""
+    shown = visible(text).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown
+
+
+def save_figure(figure: Figure, path: StrPath) -> None:
+    """Write a PNG, PDF or SVG file, as the suffix of ``path`` says, whole or not at all."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in _METADATA:
+        raise InputError(f"Cannot tell the format of {path}: end it in .png, .pdf or .svg.")
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    settings: Any = {"pdf.fonttype": 42, "svg.hashsalt": "hjbsolve"}
+    with replacing(path) as file, matplotlib.rc_context(settings):
+        figure.savefig(file, format=kind, dpi=_DPI, metadata=_METADATA[kind])
