@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, replacing
@@ -20,6 +21,7 @@ GREY = "#777777"
 _DASHES = ("-", "--", ":", "-.")
 _PANEL_INCHES = (5.0, 3.5)
 _DPI = 150
+_MOST_ENTRIES = 14
 # Without a date, the same figure gives the same file.
 _METADATA: dict[str, dict[str, Any]] = {
     "png": {},
@@ -62,8 +64,25 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 def line_style(index: int) -> dict[str, Any]:
     """The colour and dashes of one line among many. The dashes change when the colours run out."""
-    turn, colour = divmod(index, len(PALETTE))
+    turn, colour = divmod(index, PALETTE.index(BLACK))  # black is kept for totals
     return {"color": PALETTE[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
+
+
+def add_legend(ax: Axes) -> None:
+    """A legend that stays small. Of very many entries, the first and the last are kept."""
+    entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
+    if len(entries) > _MOST_ENTRIES:
+        gap = Line2D([], [], linestyle="none"), "…"
+        entries = [*entries[: _MOST_ENTRIES - 4], gap, *entries[-3:]]
+    if entries:
+        many = len(entries) > 6
+        legend = ax.legend(
+            *zip(*entries, strict=True),
+            ncols=2 if many else 1,
+            fontsize="x-small" if many else "small",
+            edgecolor="none",
+        )
+        legend.set_in_layout(False)  # a long name must not squeeze the axes
 
 
 def literal(text: str) -> str:

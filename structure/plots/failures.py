@@ -1,0 +1,105 @@
+"""The failure rate against the production rate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hjbsolve.arrays import Floats
+from hjbsolve.model.controls import Dynamics, Exit
+from hjbsolve.model.definition import Model
+from hjbsolve.model.laws import StepLaw, UnsavedCallable, evaluate_law
+from hjbsolve.solution import Solution
+from structure.extraction import extract
+from structure.plots.figures import (
+    GREY,
+    RED,
+    add_legend,
+    axes_or_new,
+    line_style,
+    literal,
+)
+from structure.theory.envelope import lower_envelope
+from structure.theory.machine import failed_assumption
+from structure.theory.optimum import analytic_optimum
+
+_SAMPLES = 300
+
+
+def plot_failure_rates(
+    model: Model, solution: Solution | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw q(u), its lower convex envelope, the demand, and the rates that are used.
+
+    The rates used are those of ``solution``, or else the theory's if it covers the model. For a
+    model with modes, each transition out of a mode that can produce has a line.
+    """
+    ax = axes_or_new(ax)
+    single = model.modes is None
+    ways = [(i, way) for i, m in enumerate(model.dynamics) for way in m.exits if m.max_rate > 0]
+    ways = [(i, way) for i, way in ways if callable(way.law)] or ways
+    known = [(i, way) for i, way in ways if not isinstance(way.law, UnsavedCallable)]
+    if len(known) < len(ways):
+        note = "A Python callable is not saved with a solution."
+        ax.text(0.5, 0.5, note, ha="center", color=GREY, transform=ax.transAxes)
+    used = _used_rates(model, solution)
+    for count, (index, way) in enumerate(known):
+        mode = model.dynamics[index]
+        name = literal(f"{mode.name} → {model.mode_names[way.target]}")
+        rates, values = _draw_law(ax, mode, way, "$q(u)$" if single else name, count)
+        if single:
+            envelope = lower_envelope(rates, values, mode.demand)
+            chain = [*envelope.slower[::-1], envelope.at_demand, *envelope.faster]
+            corners = np.array([level for level in chain if level.rate <= mode.max_rate])
+            ax.plot(*corners.T, "--", color=RED, linewidth=1.2, label="convex envelope")
+        if used and callable(way.law):
+            marked, smooth = used[index]
+            size = 3 if smooth else 9 if marked.size < 15 else 5
+            ax.plot(
+                *(marked, evaluate_law(way.field, way.law, marked), "k"),
+                linestyle="none",
+                fillstyle="none",
+                clip_on=False,
+                label=None if count else "rates used",
+                marker="o",
+                markersize=size,
+            )
+    for count, demand in enumerate({mode.demand for mode in model.dynamics if mode.max_rate > 0}):
+        ax.axvline(demand, color=GREY, linestyle=":", label=None if count else "demand")
+    ax.set(xlabel="production rate $u$", ylabel="failure rate" if single else "transition rate")
+    ax.set_xlim(left=0)
+    ax.set_ylim(0, (1.1 if len(known) < 5 else 1.7) * ax.get_ylim()[1])
+    add_legend(ax)
+    return ax
+
+
+def _draw_law(ax: Axes, mode: Dynamics, way: Exit, label: str, count: int) -> tuple[Floats, Floats]:
+    if isinstance(way.law, StepLaw):
+        rates = np.unique(np.minimum([0.0, *way.law.rates], mode.max_rate))
+        style = {"drawstyle": "steps-pre", "marker": ".", "markevery": slice(1, None)}
+    else:
+        rates = np.union1d(np.linspace(0, mode.max_rate, _SAMPLES), min(mode.demand, mode.max_rate))
+        style = {}
+    values = evaluate_law(way.field, way.law, rates)
+    ax.plot(rates, values, label=label, **line_style(count), **style)
+    return rates, values
+
+
+def _used_rates(model: Model, solution: Solution | None) -> list[tuple[Floats, bool]]:
+    """For each mode, the rates at and below the hedging level, and whether they form a curve."""
+    if solution is None:
+        if model.has_unsaved_callable or failed_assumption(model):
+            return []
+        best = analytic_optimum(model)
+        rates = best.rates[:: len(best.rates) // 40 + 1] if best.smooth else best.rates
+        keeping = best.chattering.rates if best.chattering else [best.demand]
+        return [(np.union1d(rates, keeping), best.smooth)]
+    used = []
+    for mode, policy in zip(model.dynamics, extract(solution).modes, strict=True):
+        found = [*policy.rates, *(policy.chattering.rates if policy.chattering else ())]
+        if policy.hedging_level is not None and policy.chattering is None:
+            found.append(mode.demand)
+        if policy.mass_above > 0:
+            found += [part.rate for part in policy.transient]
+        if policy.curve is not None:
+            found += [u for u in policy.curve.rate if u > mode.demand or policy.mass_above > 0]
+        used.append((np.unique(np.minimum(found, mode.max_rate)), policy.curve is not None))
+    return used

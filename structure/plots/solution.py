@@ -1,0 +1,227 @@
+"""The feedback, the value function and the stationary law of a solution."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hjbsolve.solution import Solution
+from structure.extraction import distinct_switches, extract
+from structure.plots.failures import plot_failure_rates
+from structure.plots.figures import (
+    BLACK,
+    GREY,
+    ORANGE,
+    add_legend,
+    axes_or_new,
+    line_style,
+    literal,
+    new_figure,
+)
+from structure.plots.windows import (
+    Window,
+    mass_window,
+    nodes_in,
+    show_window,
+    switch_window,
+    thinned,
+)
+from structure.simulation.computed import computed_rules
+from structure.theory.optimum import Optimum
+from structure.theory.stationary import stationary_law
+
+_THEORY = {"color": ORANGE, "linewidth": 5, "alpha": 0.55, "zorder": 1.5, "solid_capstyle": "butt"}
+_LABEL_BOX = (0.16, 0.08)  # the room that a threshold's label takes, as shares of the axes
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+_MOST_STEPS = 1500
+_VISIBLE_MASS = 1e-4
+
+
+def solution_figure(solution: Solution, analytic: Optimum | None = None) -> Figure:
+    """The feedback, V, the stationary law and the failure rates, in four panels.
+
+    Examples
+    --------
+    >>> import hjbsolve
+    >>> figure = solution_figure(hjbsolve.solve(hjbsolve.load("example3")))
+    >>> figure.axes[0].get_title()
+    'Feedback'
+    """
+    figure, axes = new_figure(2, 2)
+    plot_feedback(solution, analytic, ax=axes[0, 0]).set_title("Feedback")
+    plot_value(solution, ax=axes[0, 1]).set_title("Value function")
+    law = "Discounted occupation" if solution.model.discount_rate else "Stationary law"
+    plot_density(solution, analytic, ax=axes[1, 0]).set_title(law)
+    plot_failure_rates(solution.model, solution, ax=axes[1, 1]).set_title("Reliability")
+    title = f"{solution.model.name}: cost {solution.cost:.7g}"
+    title += "" if solution.extrapolated else " on the given grid"
+    title += "" if solution.status == "converged" else f" (not converged: {solution.status})"
+    figure.suptitle(literal(title))
+    return figure
+
+
+def plot_feedback(
+    solution: Solution, analytic: Optimum | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the production rate of each mode that can produce, with its thresholds labelled.
+
+    Steps stand at the thresholds that `extract` reports, and a smooth curve is the finest grid's.
+    ``analytic`` is drawn under them, up to its hedging level.
+    """
+    ax, window = axes_or_new(ax), switch_window(solution)
+    modes = solution.model.dynamics
+    producing = [index for index, mode in enumerate(modes) if mode.max_rate > 0]
+    if analytic := _with_thresholds(analytic):
+        window = _widened(solution, window, analytic)
+        stock = [*analytic.thresholds, min(window[0], analytic.thresholds[-1])]
+        rates = np.array([analytic.demand, *analytic.rates])
+        kept = np.unique(np.linspace(0, rates.size - 1, _MOST_STEPS).astype(int))
+        ax.step(np.take(stock, kept), rates[kept], where="pre", label="theory", **_THEORY)
+    rules, policies = computed_rules(solution), extract(solution).modes
+    for index in producing:
+        label = "grid" if solution.model.modes is None else literal(modes[index].name)
+        style, rule = {"label": label, **line_style(index)}, rules[index]
+        if curve := policies[index].curve:
+            ax.plot(curve.stock, curve.rate, **style)
+        else:
+            ends = [min([window[0], *rule.levels]), *rule.levels, max([window[1], *rule.levels])]
+            ax.step(ends, [*rule.rates, rule.rates[-1]], where="post", **style)
+    for count, demand in enumerate({modes[index].demand for index in producing}):
+        ax.axhline(demand, color=GREY, linestyle=":", zorder=1, label=None if count else "demand")
+    show_window(ax, window, [switch.stock for switch in solution.switches])
+    ax.set_ylabel("production rate $u$")
+    ax.update_datalim([(window[0], 0.0)])
+    ax.margins(y=0.08)
+    _mark_switches(ax, solution, producing)
+    add_legend(ax)
+    return ax
+
+
+def plot_value(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """Draw V in each mode, where the stock spends its time."""
+    ax, (low, high) = axes_or_new(ax), mass_window(solution)
+    # Show V rising again beyond its minimum.
+    lowest = solution.grid.x[solution.values.argmin(axis=1)].max()
+    window = low, min(max(high, lowest + (high - low) / 4), solution.grid.high)
+    nodes = thinned(solution, nodes_in(solution, window))
+    for index, name in enumerate(solution.model.mode_names):
+        values = solution.values[index, nodes]
+        ax.plot(solution.grid.x[nodes], values, label=literal(name), **line_style(index))
+    show_window(ax, window)
+    ax.set_ylabel("discounted cost $V$" if solution.model.discount_rate else "relative value $V$")
+    add_legend(ax)
+    return ax
+
+
+def plot_density(
+    solution: Solution, analytic: Optimum | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the stationary density by mode and in all, over that of ``analytic``.
+
+    Point masses are stems, with a scale of their own on the right.
+    """
+    ax, window = axes_or_new(ax), mass_window(solution)
+    nodes = nodes_in(solution, window)
+    moving = nodes[~solution.point_masses[:, nodes].any(axis=0)]
+    nodes = thinned(solution, moving if moving.size else nodes)
+    x, density = solution.grid.x[nodes], solution.density[:, nodes]
+    if analytic := _with_thresholds(analytic):
+        law = stationary_law(solution.model, analytic.rates, analytic.thresholds, relaxed=True)
+        below = np.union1d(np.linspace(*window, 400), x)
+        below = below[below < analytic.hedging_level]
+        ax.plot(below, law.density(below), label="theory", **_THEORY)
+    total = density.sum(axis=0)
+    ax.plot(x, total, color=BLACK, linewidth=1.2, zorder=3, label="all modes")
+    for index, name in enumerate(solution.model.mode_names):
+        ax.plot(x, density[index], linewidth=1, label=literal(name), **line_style(index))
+    show_window(ax, window)
+    # Where the stock glides to rest the density has no bound, so a narrow peak is cut off.
+    top = total.max()
+    if any(mode.continuous for mode in solution.model.dynamics):
+        top = min(top, 2 * np.quantile(np.interp(np.linspace(*window, 400), x, total), 0.99))
+    ax.set(ylabel="density", ylim=(0, 1.15 * top or 1.0))
+    _draw_point_masses(ax, solution)
+    add_legend(ax)
+    return ax
+
+
+def _with_thresholds(analytic: Optimum | None) -> Optimum | None:
+    """A claim that is only a sequence of rates has nothing to draw."""
+    return analytic if analytic and np.isfinite(analytic.thresholds).all() else None
+
+
+def _widened(solution: Solution, window: Window, analytic: Optimum) -> Window:
+    """Make room for the thresholds of a claim that the grid does not share."""
+    levels = analytic.thresholds[:1] if analytic.smooth else analytic.thresholds
+    room = (window[1] - window[0]) / 10
+    low = max(min(window[0], levels[-1] - room), solution.trusted_from)
+    return low, max(window[1], levels[0] + room)
+
+
+def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
+    """Mark the standstills, and label each switch that there is room for, standstills first."""
+    switches = [switch for mode in modes for switch in distinct_switches(solution, mode)]
+    ax.autoscale_view(scalex=False)
+    to_axes, taken, named = ax.transScale + ax.transLimits, list[np.ndarray](), set[str]()
+    for switch in sorted(switches, key=lambda switch: switch.kind != "arrival"):
+        colour = line_style(switch.mode)["color"]
+        rate = (switch.rate_below + switch.rate_above) / 2
+        if switch.kind == "arrival":
+            rate = solution.model.dynamics[switch.mode].demand
+            kind = "chattering" if switch.chattering else "standstill"
+            ax.plot(
+                *(switch.stock, rate, "D" if switch.chattering else "o"),
+                color=colour,
+                markerfacecolor="white" if switch.chattering else colour,
+                clip_on=False,
+                zorder=4,
+                label=None if kind in named else kind,
+            )
+            named.add(kind)
+        place = to_axes.transform((switch.stock, rate))
+        if all((np.abs(place - other) > _LABEL_BOX).any() for other in taken):
+            taken.append(place)
+            side = -1 if place[0] > 0.92 else 1
+            ax.annotate(
+                f"{switch.stock:.4g}".replace("-", "−"),
+                (switch.stock, rate),
+                xytext=(6 * side, 8 if switch.kind == "arrival" else 0),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                va="center",
+                fontsize="small",
+                color=colour,
+                bbox=_BACKING,
+                zorder=5,
+            )
+
+
+def _draw_point_masses(ax: Axes, solution: Solution) -> None:
+    x, stems = solution.grid.x, []
+    for index, policy in enumerate(extract(solution).modes):
+        nodes = np.flatnonzero(solution.point_masses[index] & (x >= solution.trusted_from))
+        for group in np.split(nodes, np.flatnonzero(np.diff(nodes) > 1) + 1):
+            mass = solution.stationary[index, group]
+            if mass.sum() > _VISIBLE_MASS:
+                stock = float(np.average(x[group], weights=mass))
+                # A smooth feedback that only tends to its hedging level has no mass on it.
+                glides = policy.hedging_level is not None and policy.mass_at_hedging_level is None
+                if not glides or group[0] == 0:
+                    stems.append((float(mass.sum()), stock, line_style(index)["color"]))
+    if not stems:
+        return
+    right = ax.twinx()
+    right.spines[["top", "left", "bottom"]].set_visible(False)
+    largest, at, _ = max(stems)
+    for share, stock, colour in stems:
+        right.plot([stock] * 2, [0, share], "-^", color=colour, markevery=[1], clip_on=False)
+    right.annotate(
+        f"{largest:.3g}",
+        (at, largest),
+        xytext=(-6 if at >= ax.get_xlim()[1] else 6, 0),
+        textcoords="offset points",
+        ha="right" if at >= ax.get_xlim()[1] else "left",
+        va="center",
+        bbox=_BACKING,
+        fontsize="small",
+    )
+    right.set(ylabel="point mass ▲", ylim=(0, 1.08))

@@ -1,0 +1,92 @@
+"""Choose the range of stock to show, and the nodes to draw in it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hjbsolve.arrays import Floats
+from hjbsolve.refinement.scales import Scales
+from hjbsolve.solution import Solution
+
+Window = tuple[float, float]
+
+_POINTS = 800
+_PADDING = 0.2
+_TAIL_SHARE = 0.005
+_DEEP = 15  # a threshold this many times further out than most calls for a logarithmic axis
+
+
+def switch_window(solution: Solution) -> Window:
+    """Every switch, and enough on each side to see the rates there."""
+    levels = [switch.stock for switch in solution.switches]
+    for mode, rates in zip(solution.model.dynamics, solution.feedback, strict=True):
+        if mode.continuous:
+            levels += _curved_part(solution, rates)
+    if not levels:
+        return mass_window(solution)
+    low, high = min(levels), max(levels)
+    length = high - low
+    if length <= 1e-3 * abs(high):
+        length = 2 * max(abs(high), Scales.of(solution.model).excursion)
+    return _trusted(solution, low - _PADDING * length, high + _PADDING * length)
+
+
+def mass_window(solution: Solution) -> Window:
+    """Where the stock spends nearly all of its time, at rest or on the move."""
+    x, ends = solution.grid.x, []
+    for mass in (solution.stationary, np.where(solution.point_masses, 0.0, solution.stationary)):
+        share = mass.sum(axis=0).cumsum()
+        if share[-1] > 0:
+            ends += x[np.searchsorted(share / share[-1], [_TAIL_SHARE, 1 - _TAIL_SHARE])].tolist()
+    low, high = min(ends), max(ends)
+    length = high - low or Scales.of(solution.model).excursion
+    return _trusted(solution, low - length / 20, high + length / 7)
+
+
+def nodes_in(solution: Solution, window: Window) -> np.ndarray:
+    """The trusted nodes that span a window."""
+    x = solution.grid.x
+    first = max(
+        np.searchsorted(x, window[0], "right") - 1, np.searchsorted(x, solution.trusted_from)
+    )
+    return np.arange(first, min(np.searchsorted(x, window[1]) + 1, x.size))
+
+
+def thinned(solution: Solution, nodes: np.ndarray) -> np.ndarray:
+    """Enough of the nodes to draw a smooth function, on a linear or a logarithmic axis."""
+    if nodes.size <= _POINTS:
+        return nodes
+    x = solution.grid.x[nodes]
+    by_stock = np.searchsorted(x, np.linspace(x[0], x[-1], _POINTS // 2))
+    by_count = np.linspace(0, nodes.size - 1, _POINTS // 2).astype(int)
+    return nodes[np.union1d(by_stock, by_count)]
+
+
+def show_window(ax: Axes, window: Window, levels: list[float] | None = None) -> None:
+    """Set the stock axis. It is logarithmic far out, if a few ``levels`` would crowd the rest."""
+    ax.set_xlabel("stock $x$")
+    distances = np.abs([level for level in levels or () if level])
+    if levels and distances.size > 1:
+        core = max(*levels, float(np.quantile(distances, 0.3, method="lower")))
+        if -min(levels) > _DEEP * core:
+            linear = 10 ** np.round(np.log10(core))
+            ax.set_xscale("symlog", linthresh=linear, linscale=1)
+            ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}".replace("-", "−"))
+            ax.set_xlabel(f"stock $x$ (logarithmic beyond ±{linear:g})")
+            window = window[0], min(window[1], 2 * max(*levels, linear / 4))
+    ax.set_xlim(*window)
+
+
+def _curved_part(solution: Solution, rates: Floats) -> list[float]:
+    """The range over which a smooth feedback makes all but the last fiftieth of its rise."""
+    trusted = solution.grid.x >= solution.trusted_from
+    x, rates = solution.grid.x[trusted], rates[trusted]
+    slack = np.ptp(rates) / 50
+    inner = x[(rates < rates.max() - slack) & (rates > rates.min() + slack)]
+    return [float(inner[0]), float(inner[-1])] if inner.size else []
+
+
+def _trusted(solution: Solution, low: float, high: float) -> Window:
+    low, high = max(low, solution.trusted_from), min(high, solution.grid.high)
+    if low < high:
+        return low, high
+    return min(solution.trusted_from, solution.grid.x[-2]), solution.grid.high

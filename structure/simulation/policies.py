@@ -1,0 +1,233 @@
+"""`simulate`: run the computed policy, the user's thresholds, or a hysteresis band."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from hjbsolve import checks
+from hjbsolve.errors import InputError
+from hjbsolve.model.definition import Model
+from hjbsolve.solution import Solution
+from hjbsolve.solver import solve
+from structure.extraction import extract
+from structure.records import as_plain
+from structure.simulation.cells import stock_limits
+from structure.simulation.computed import computed_rules
+from structure.simulation.result import Simulation
+from structure.simulation.rules import Band, Rule, threshold_rules
+from structure.simulation.run import simulate_rules
+from structure.tables import Column, Table
+from structure.theory.hysteresis import hysteresis
+from structure.theory.machine import failed_assumption
+from structure.theory.stationary import stationary_law
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What another method gives for the same policy.
+
+    ``source`` is ``"solver"``, ``"exact"``, or ``"given grid"``, whose cost has that grid's error.
+    """
+
+    source: str
+    cost: float
+    measures: dict[str, float] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class PolicySimulation(Simulation):
+    """A `Simulation`, with the policy in words, and its cost by another method if there is one."""
+
+    model: str
+    mode_names: tuple[str, ...]
+    policy: str
+    band: Band | None
+    reference: Reference | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``hjbsolve simulate --json`` prints."""
+        own = {key: getattr(self, key) for key in ("model", "policy", "band", "reference")}
+        return as_plain({**super().to_dict(), **own})
+
+    def tables(self) -> list[Table]:
+        """The cost and the service measures, each beside its reference."""
+        columns = [Column("quantity"), Column("simulated")]
+        columns.append(Column("half_width", f"± ({100 * self.confidence:g}%)", ".2g"))
+        figures = {"cost": (self.cost, self.half_width)}
+        figures |= {name: (m.value, m.half_width) for name, m in self.measures.items()}
+        rows: list[list[Any]] = [[name.replace("_", " "), *pair] for name, pair in figures.items()]
+        if self.reference is not None:
+            columns.append(Column("reference", self.reference.source, ".7g"))
+            known = {"cost": self.reference.cost, **self.reference.measures}
+            rows = [[*row, known.get(name)] for row, name in zip(rows, figures, strict=True)]
+        run = f"{self.events:,} events in a time of {self.horizon:g}, with the seed {self.seed}."
+        return [Table(columns, rows, f"{self.model}: {self.policy}", [run, *self.notes])]
+
+    def __str__(self) -> str:
+        return str(self.tables()[0])
+
+    def _repr_html_(self) -> str:
+        return self.tables()[0].to_html()
+
+
+class _Plan(NamedTuple):
+    words: str
+    rules: Sequence[Rule]
+    reference: Reference | None = None
+    band: Band | None = None
+
+
+def simulate(
+    model: Model,
+    *,
+    policy: Solution | Sequence[Rule] | None = None,
+    thresholds: Sequence[float] | None = None,
+    rates: Sequence[float] | None = None,
+    band: float | None = None,
+    seed: int = 0,
+    horizon: float | None = None,
+    confidence: float = 0.95,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> PolicySimulation:
+    """Simulate a policy event by event, with no time step.
+
+    Parameters
+    ----------
+    policy
+        A `Solution`, whose feedback is run, or a `Rule` for each mode. By default the model is
+        solved. A level that is kept by chattering is simulated in the limit of fast switching.
+    thresholds, rates
+        Run policy (7) instead, which holds at the demand: ``rates[k]`` just below
+        ``thresholds[k]``. The default rates are those of the computed policy.
+    band
+        Keep the first mode's hedging level by hysteresis, in a band of this width. ``rates`` may
+        then give the slow and the fast rate.
+    seed, horizon, confidence, progress
+        The seed; the time to average over, by default about a second of work; the level of the
+        intervals; and a function that is told the share of the run that is done.
+    options
+        Those of `hjbsolve.solve`.
+
+    Raises
+    ------
+    InputError
+        If the policy does not fit the model, or has no finite average cost.
+
+    Examples
+    --------
+    >>> import hjbsolve
+    >>> run = simulate(hjbsolve.load("example3"), horizon=1e6)
+    >>> round(run.reference.cost, 4), abs(run.cost - run.reference.cost) < 2 * run.half_width
+    (2.9782, True)
+    """
+    if not isinstance(model, Model):
+        raise InputError("simulate needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
+    if thresholds is not None and band is not None:
+        raise InputError("thresholds and band are two different policies: give one of them.")
+    if rates is not None and thresholds is None and band is None:
+        raise InputError("rates came alone: give thresholds or a band with them.")
+
+    def solution() -> Solution:
+        return policy if isinstance(policy, Solution) else solve(model, **options)
+
+    if policy is not None and not isinstance(policy, Solution):
+        if not isinstance(policy, Sequence) or not all(isinstance(r, Rule) for r in policy):
+            raise InputError(
+                "policy must be the Solution that solve gave, or a Rule for each mode."
+            )
+        if thresholds is not None or band is not None:
+            raise InputError("Rules are a whole policy: leave out thresholds and band.")
+        plan = _Plan("the given rules", policy)
+    elif thresholds is not None:
+        plan = _thresholds(model, thresholds, _rates_of(solution()) if rates is None else rates)
+    elif band is None:
+        plan = _computed(model, solution())
+    elif policy is None and failed_assumption(model) is None:
+        plan = _exact_band(model, band, rates)
+    else:
+        plan = _band_around(model, solution(), checks.positive("band", band), rates)
+    run = simulate_rules(
+        model,
+        plan.rules,
+        band=plan.band,
+        seed=seed,
+        horizon=horizon,
+        confidence=confidence,
+        progress=progress,
+    )
+    return PolicySimulation(
+        **vars(run),
+        model=model.name,
+        mode_names=model.mode_names,
+        policy=plan.words,
+        band=plan.band,
+        reference=plan.reference,
+    )
+
+
+def _computed(model: Model, solution: Solution) -> _Plan:
+    words, reference = "the computed policy", None
+    if any(switch.chattering for switch in solution.switches):
+        words += ", chattering infinitely fast"
+    if solution.model == model and solution.status == "converged":
+        measures = {name: estimate.value for name, estimate in solution.measures.items()}
+        source = "solver" if solution.extrapolated else "given grid"
+        reference = Reference(source, solution.cost, measures)
+    return _Plan(words, computed_rules(solution), reference)
+
+
+def _rates_of(solution: Solution) -> tuple[float, ...]:
+    computed = extract(solution)
+    if computed.curve is not None or not computed.rates:
+        raise InputError("The computed policy has no list of rates: give one for each threshold.")
+    return computed.rates
+
+
+def _thresholds(model: Model, thresholds: Sequence[float], rates: Sequence[float]) -> _Plan:
+    rules = threshold_rules(model, rates, thresholds)
+    steps = (f"{rate:g} below {level:g}" for rate, level in zip(rates, thresholds, strict=True))
+    try:
+        reference = Reference("exact", stationary_law(model, rates, thresholds).cost)
+    except InputError:  # (42) cannot price this model or these rates, but simulation may
+        reference = None
+    return _Plan(f"the rate {', '.join(steps)}", rules, reference)
+
+
+def _exact_band(model: Model, width: float, rates: Sequence[float] | None) -> _Plan:
+    exact = hysteresis(model, checks.positive("band", width), rates=rates)
+    band = Band(exact.low, exact.high, *exact.rates)
+    reference = Reference("exact", exact.cost, {"switch_frequency": exact.switch_frequency})
+    rules = threshold_rules(model, exact.below_rates, exact.below_thresholds)
+    return _Plan(_band_words(band), rules, reference, band)
+
+
+def _band_around(
+    model: Model, solution: Solution, width: float, rates: Sequence[float] | None
+) -> _Plan:
+    """A band centred on the computed hedging level, and moved inside the buffer's limits."""
+    computed, rules = extract(solution), computed_rules(solution)
+    floor, roof = stock_limits(model)
+    if computed.hedging_level is None:
+        raise InputError("The first mode has no hedging level to put a band on: leave out band.")
+    if width > roof - floor:
+        raise InputError(f"band is {width:g}: keep it within the buffer's size, {roof - floor:g}.")
+    high = min(max(computed.hedging_level + width / 2, floor + width), roof)
+    low = max(high - width, floor)
+    if rates is not None:
+        pair = checks.sequence("rates", rates, 2)
+        if len(pair) < 2:
+            raise InputError("A band needs two rates: give the slow one, then the fast one.")
+    elif computed.chattering is not None:
+        pair = list(computed.chattering.rates)
+    else:
+        below = sum(level <= low for level in rules[0].levels)
+        pair = [0.0, computed.rates[0] if computed.curve is None else rules[0].rates[below]]
+    band = Band(low, high, *pair)
+    return _Plan(_band_words(band), rules, None, band)
+
+
+def _band_words(band: Band) -> str:
+    return (
+        f"the rate {band.fast:g} up to {band.high:.6g}, then {band.slow:g} down to {band.low:.6g}"
+    )
