@@ -1,5 +1,7 @@
 """The failure rate against the production rate."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -72,12 +74,12 @@ def plot_failure_rates(
 
 
 def _draw_law(ax: Axes, mode: Dynamics, way: Exit, label: str, count: int) -> tuple[Floats, Floats]:
+    style: dict[str, Any] = {}
     if isinstance(way.law, StepLaw):
         rates = np.unique(np.minimum([0.0, *way.law.rates], mode.max_rate))
         style = {"drawstyle": "steps-pre", "marker": ".", "markevery": slice(1, None)}
     else:
         rates = np.union1d(np.linspace(0, mode.max_rate, _SAMPLES), min(mode.demand, mode.max_rate))
-        style = {}
     values = evaluate_law(way.field, way.law, rates)
     ax.plot(rates, values, label=label, **line_style(count), **style)
     return rates, values

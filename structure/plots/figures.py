@@ -17,6 +17,10 @@ from structure.tables import visible
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = PALETTE
 GREY = "#777777"
+# A closed form is a broad, pale line, so that the grid's line shows on top of it.
+THEORY_LINE: dict[str, Any] = {
+    "color": ORANGE, "linewidth": 5, "alpha": 0.55, "zorder": 1.5, "solid_capstyle": "butt",
+}  # fmt: skip
 
 _DASHES = ("-", "--", ":", "-.")
 _PANEL_INCHES = (5.0, 3.5)
@@ -89,6 +93,11 @@ def literal(text: str) -> str:
     """A label that shows ``text`` as it is: never as mathematics, nor hidden from a legend."""
     shown = visible(text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown
+
+
+def number(value: float, digits: int = 6) -> str:
+    """A number for a label, with the same minus sign as on the axes."""
+    return f"{value + 0.0:.{digits}g}".replace("-", "\N{MINUS SIGN}")
 
 
 def save_figure(figure: Figure, path: StrPath) -> None:

@@ -10,12 +10,13 @@ from structure.plots.failures import plot_failure_rates
 from structure.plots.figures import (
     BLACK,
     GREY,
-    ORANGE,
+    THEORY_LINE,
     add_legend,
     axes_or_new,
     line_style,
     literal,
     new_figure,
+    number,
 )
 from structure.plots.windows import (
     Window,
@@ -29,7 +30,6 @@ from structure.simulation.computed import computed_rules
 from structure.theory.optimum import Optimum
 from structure.theory.stationary import stationary_law
 
-_THEORY = {"color": ORANGE, "linewidth": 5, "alpha": 0.55, "zorder": 1.5, "solid_capstyle": "butt"}
 _LABEL_BOX = (0.16, 0.08)  # the room that a threshold's label takes, as shares of the axes
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 _MOST_STEPS = 1500
@@ -75,7 +75,7 @@ def plot_feedback(
         stock = [*analytic.thresholds, min(window[0], analytic.thresholds[-1])]
         rates = np.array([analytic.demand, *analytic.rates])
         kept = np.unique(np.linspace(0, rates.size - 1, _MOST_STEPS).astype(int))
-        ax.step(np.take(stock, kept), rates[kept], where="pre", label="theory", **_THEORY)
+        ax.step(np.take(stock, kept), rates[kept], where="pre", label="theory", **THEORY_LINE)
     rules, policies = computed_rules(solution), extract(solution).modes
     for index in producing:
         label = "grid" if solution.model.modes is None else literal(modes[index].name)
@@ -128,7 +128,7 @@ def plot_density(
         law = stationary_law(solution.model, analytic.rates, analytic.thresholds, relaxed=True)
         below = np.union1d(np.linspace(*window, 400), x)
         below = below[below < analytic.hedging_level]
-        ax.plot(below, law.density(below), label="theory", **_THEORY)
+        ax.plot(below, law.density(below), label="theory", **THEORY_LINE)
     total = density.sum(axis=0)
     ax.plot(x, total, color=BLACK, linewidth=1.2, zorder=3, label="all modes")
     for index, name in enumerate(solution.model.mode_names):
@@ -182,7 +182,7 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
             taken.append(place)
             side = -1 if place[0] > 0.92 else 1
             ax.annotate(
-                f"{switch.stock:.4g}".replace("-", "−"),
+                number(switch.stock, 4),
                 (switch.stock, rate),
                 xytext=(6 * side, 8 if switch.kind == "arrival" else 0),
                 textcoords="offset points",

@@ -1,11 +1,14 @@
 """Choose the range of stock to show, and the nodes to draw in it."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from hjbsolve.arrays import Floats
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.solution import Solution
+from structure.plots.figures import number
 
 Window = tuple[float, float]
 
@@ -48,7 +51,7 @@ def nodes_in(solution: Solution, window: Window) -> np.ndarray:
     first = max(
         np.searchsorted(x, window[0], "right") - 1, np.searchsorted(x, solution.trusted_from)
     )
-    return np.arange(first, min(np.searchsorted(x, window[1]) + 1, x.size))
+    return np.arange(first, min(int(np.searchsorted(x, window[1])) + 1, x.size))
 
 
 def thinned(solution: Solution, nodes: np.ndarray) -> np.ndarray:
@@ -68,9 +71,9 @@ def show_window(ax: Axes, window: Window, levels: list[float] | None = None) -> 
     if levels and distances.size > 1:
         core = max(*levels, float(np.quantile(distances, 0.3, method="lower")))
         if -min(levels) > _DEEP * core:
-            linear = 10 ** np.round(np.log10(core))
+            linear = 10.0 ** round(math.log10(core))
             ax.set_xscale("symlog", linthresh=linear, linscale=1)
-            ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}".replace("-", "−"))
+            ax.xaxis.set_major_formatter(lambda x, _: number(x))
             ax.set_xlabel(f"stock $x$ (logarithmic beyond ±{linear:g})")
             window = window[0], min(window[1], 2 * max(*levels, linear / 4))
     ax.set_xlim(*window)

@@ -1,0 +1,91 @@
+"""The commands ``simulate`` and ``hysteresis``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hjbsolve.errors import InputError
+from structure.cli import output
+from structure.cli.options import Json, ModelSource, Plot, SolveOptions, Thresholds, parse_numbers
+from structure.tables import SUFFIXES
+
+
+def simulate(
+    source: ModelSource,
+    options: SolveOptions,
+    thresholds: Thresholds = None,
+    rates: Annotated[
+        str | None,
+        Option(metavar="U,U,...", help="The rate below each threshold, or a band's slow and fast."),
+    ] = None,
+    band: Annotated[
+        float | None, Option(metavar="WIDTH", help="Keep the hedging level by hysteresis.")
+    ] = None,
+    seed: Annotated[int, Option(help="The same seed gives the same result.")] = 0,
+    horizon: Annotated[
+        float | None, Option(help="Time to average over. By default, about a second of work.")
+    ] = None,
+    confidence: Annotated[float, Option(help="The level of the intervals.")] = 0.95,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Simulate the computed policy, your thresholds, or a hysteresis band."""
+    from structure.simulation import policies
+
+    output.check_outputs(plot=plot, reads=[source.model])
+    model, keywords = source.load(), options.keywords()
+    with output.progress("Simulating") as update:
+        run = policies.simulate(
+            model,
+            thresholds=parse_numbers("--thresholds", thresholds),
+            rates=parse_numbers("--rates", rates),
+            band=band,
+            seed=seed,
+            horizon=horizon,
+            confidence=confidence,
+            progress=lambda share: update(share, 1.0),
+            **keywords,
+        )
+    output.show(run.tables(), run.to_dict(), json)
+    if plot is not None:
+        from structure.plots.figures import save_figure
+        from structure.plots.paths import path_figure
+
+        save_figure(path_figure(run), plot)
+
+
+def hysteresis(
+    source: ModelSource,
+    widths: Annotated[
+        str | None,
+        Option(metavar="W,W,...", help="Widths of the band. The default suits the model."),
+    ] = None,
+    rates: Annotated[
+        str | None, Option(metavar="SLOW,FAST", help="The two rates. The default is the best pair.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help=f"Write the table: {', '.join(SUFFIXES)}.")
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Price hysteresis bands exactly: cost against switches per unit of time."""
+    from structure.tradeoff import hysteresis_curve
+
+    if out is not None and out.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot tell the format of {out}: end it in {', '.join(SUFFIXES)}.")
+    output.check_outputs(out, plot=plot, reads=[source.model])
+    curve = hysteresis_curve(
+        source.load(), parse_numbers("--widths", widths), rates=parse_numbers("--rates", rates)
+    )
+    output.show([curve.table()], curve.to_dict(), json)
+    if out is not None:
+        curve.table().save(out)
+    if plot is not None:
+        from structure.plots.figures import new_figure, save_figure
+        from structure.plots.paths import plot_hysteresis
+
+        figure, ax = new_figure(size=(6, 4))
+        plot_hysteresis(curve, ax=ax)
+        save_figure(figure, plot)
