@@ -12,6 +12,10 @@ class InputError(ValueError):
     """A model, file or option cannot be used. The message names the cause and the cure."""
 
 
+class InfeasibleError(InputError):
+    """No policy meets the demand on average, so the cost is infinite."""
+
+
 class NotConvergedError(RuntimeError):
     """The tolerance was not met. ``solution`` holds the partial result and its status."""
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
-from hjbsolve.errors import InputError
+from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failure_table import read_failure_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
@@ -271,12 +271,12 @@ class Model:
         if surplus > 1e-13 * max(demands) or self.discount_rate or self.max_backlog is not None:
             return
         if len(demands) > 1:
-            raise InputError(
+            raise InfeasibleError(
                 f"demand cannot be met: at best, mean output falls short of it by {-surplus:.7g}. "
                 "Lower it by more than that, or set max_backlog or discount_rate."
             )
         demand = demands.pop()
-        raise InputError(
+        raise InfeasibleError(
             f"demand {demand:g} cannot be met: the largest mean output is {demand + surplus:.7g}. "
             "Keep demand below that, or set max_backlog or discount_rate."
         )

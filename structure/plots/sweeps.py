@@ -1,0 +1,105 @@
+"""Draw a sweep as lines or as a heat map. A point that did not converge is left blank."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from hjbsolve import checks
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from structure.batch.sweeps import QUANTITIES, Sweep
+from structure.plots.figures import GREY, axes_or_new, line_style, literal
+
+_MOST_LINES = 7
+_WIDE_RANGE = 100  # values that span this factor get a logarithmic scale
+
+
+def check_plot(vary: Mapping[str, Sequence[float]], column: str) -> None:
+    """Refuse a sweep or a column that cannot be drawn."""
+    if column not in QUANTITIES:
+        hint = checks.suggestion(column, QUANTITIES)
+        raise InputError(f"There is no column {column!r} to draw. {hint}")
+    if sum(len(values) > 1 for values in vary.values()) > 2:
+        raise InputError("A figure shows one or two varied keys: vary fewer, or plot the rows.")
+
+
+def plot_sweep(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None) -> Axes:
+    """Draw lines, or a heat map if two keys each have more than seven values."""
+    crowded = sum(len(values) > _MOST_LINES for values in sweep.vary.values()) > 1
+    return (plot_heat_map if crowded else plot_lines)(sweep, column, ax=ax)
+
+
+def plot_lines(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None) -> Axes:
+    """Draw ``column`` against the key with most values, with a line for each value of the other."""
+    axes, values = _arranged(sweep, column)
+    if len(axes) == 2 and values.shape[1] > values.shape[0]:
+        axes, values = axes[::-1], values.T
+    ax, (key, x) = _labelled(ax, sweep, column, values), axes[0]
+    for index, line in enumerate(values.reshape(x.size, -1).T):
+        label = literal(f"{axes[1][0]} = {axes[1][1][index]:g}") if axes[1:] else None
+        ax.plot(x, line, marker="o", markersize=3, label=label, **line_style(index))
+    ax.set(xlabel=literal(key), ylabel=column.replace("_", " "), xscale=_scale_of(x))
+    # The axis spans the blank points too, so that they are seen to be missing.
+    ax.update_datalim(np.column_stack([x, np.ones_like(x)]), updatey=False)
+    if _is_wide(values):
+        ax.set_yscale("log")
+    ax.autoscale_view()
+    if axes[1:]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_heat_map(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None) -> Axes:
+    """Draw ``column`` in colour, with the first varied key across and the second upwards."""
+    axes, values = _arranged(sweep, column)
+    if len(axes) < 2:
+        raise InputError("A heat map needs two keys with several values each: draw lines.")
+    ax, ((x_key, x), (y_key, y)) = _labelled(ax, sweep, column, values), axes
+    norm = LogNorm() if _is_wide(values) else None
+    mesh = ax.pcolormesh(_edges(x), _edges(y), np.ma.masked_invalid(values.T), norm=norm)
+    ax.set(xlabel=literal(x_key), ylabel=literal(y_key), xscale=_scale_of(x), yscale=_scale_of(y))
+    ax.grid(False)
+    ax.figure.colorbar(mesh, ax=ax, label=column.replace("_", " "))
+    return ax
+
+
+def _arranged(sweep: Sweep, column: str) -> tuple[list[tuple[str, Floats]], Floats]:
+    """The keys that vary, each with its values in rising order, and the column as an array."""
+    check_plot(sweep.vary, column)
+    keys = [key for key, values in sweep.vary.items() if len(values) > 1] or [*sweep.vary][:1]
+    cells = [row[column] if row["status"] == "converged" else None for row in sweep.rows]
+    values = np.array(cells, dtype=float).reshape([len(sweep.vary[key]) for key in keys])
+    order = np.ix_(*(np.argsort(sweep.vary[key]) for key in keys))
+    return [(key, np.sort(sweep.vary[key])) for key in keys], values[order]
+
+
+def _labelled(ax: Axes | None, sweep: Sweep, column: str, values: Floats) -> Axes:
+    ax = axes_or_new(ax)
+    ax.set_title(literal(sweep.model))
+    if np.isnan(values).all():
+        text = f"No converged point has a {column.replace('_', ' ')}."
+        ax.text(0.5, 0.5, text, color=GREY, ha="center", transform=ax.transAxes)
+    return ax
+
+
+def _is_wide(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(known.size and known.min() > 0 and known.max() >= _WIDE_RANGE * known.min())
+
+
+def _scale_of(values: Floats) -> str:
+    """The scale on which the values are more evenly spaced."""
+    if values.size < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
+        return "linear"
+    linear, log = (steps.max() / steps.min() for steps in np.diff([values, np.log(values)]))
+    return "log" if log < linear else "linear"
+
+
+def _edges(values: Floats) -> Floats:
+    """The bounds of cells that are centred on the values, on their own scale."""
+    is_log = _scale_of(values) == "log"
+    padded = np.pad(np.log(values) if is_log else values, 1, "reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if is_log else edges
