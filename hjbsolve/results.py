@@ -44,7 +44,9 @@ class Switch:
     rate_below: float
     rate_above: float
     slope: float
+    slope_error: float
     mass: float
+    mass_error: float
     chattering: Chattering | None
 
 

@@ -73,13 +73,9 @@ def solve(
     >>> round(solution.cost, 5), solution.cost_error < 3e-6
     (2.97819, True)
     """
-    _check_options(model, tol, method)
-    if max_iterations is not None:
-        checks.whole("max_iterations", max_iterations, 1)
-    if max_seconds is not None:
-        checks.positive("max_seconds", max_seconds)
-    if max_nodes is not None:
-        checks.whole("max_nodes", max_nodes, 3, MAX_NODES)
+    if not isinstance(model, Model):
+        raise InputError("solve needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
+    check_options(tol, method, max_iterations, max_seconds, max_nodes)
     scales = Scales.of(model)
     problem = Problem(
         scales,
@@ -107,14 +103,25 @@ def solve(
     return solution
 
 
-def _check_options(model: Model, tol: float, method: str) -> None:
-    if not isinstance(model, Model):
-        raise InputError("solve needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
+def check_options(
+    tol: float,
+    method: str = METHODS[0],
+    max_iterations: int | None = None,
+    max_seconds: float | None = None,
+    max_nodes: int | None = None,
+) -> None:
+    """Refuse options that `solve` cannot use."""
     tightest, loosest = _TOLERANCES
     if not tightest <= checks.finite("tol", tol) <= loosest:
         raise InputError(f"tol is {tol:g}: give a value from {tightest:g} to {loosest:g}.")
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {checks.suggestion(method, METHODS)}")
+    if max_iterations is not None:
+        checks.whole("max_iterations", max_iterations, 1)
+    if max_seconds is not None:
+        checks.positive("max_seconds", max_seconds)
+    if max_nodes is not None:
+        checks.whole("max_nodes", max_nodes, 3, MAX_NODES)
 
 
 def _check_grid(grid: Grid, scales: Scales, max_nodes: int | None) -> None:

@@ -18,9 +18,12 @@ _CURVE_BANDS = 64
 
 @dataclass(frozen=True)
 class Stretch:
-    """An interval with one production rate. An ``end`` that is None lies at infinity."""
+    """An interval between two switches.
 
-    rate: float
+    ``rate`` is None if it follows a curve there, and ``end`` is None if it lies at infinity.
+    """
+
+    rate: float | None
     start: float
     end: float | None
     end_error: float | None
@@ -36,6 +39,11 @@ class Curve:
     stock: tuple[float, ...]
     rate: tuple[float, ...]
     stock_error: float
+
+    def varies_on(self, start: float, end: float | None) -> bool:
+        """Whether the rate takes more values on an interval than those at its two ends."""
+        samples = zip(self.stock, self.rate, strict=True)
+        return len({rate for x, rate in samples if start < x and (end is None or x < end)}) > 3
 
     def staircase(self) -> tuple[list[float], list[float]]:
         """Rising stock levels, and the rates on the pieces below, between and above them."""
@@ -78,7 +86,9 @@ class ModePolicy:
     regime: str
     chattering: Chattering | None
     mass_at_hedging_level: float | None
+    mass_error: float | None
     slope_at_hedging_level: float | None
+    slope_error: float | None
     hold_interval: tuple[float, float | None] | None
     transient: tuple[Stretch, ...]
     mass_above: float
@@ -90,20 +100,18 @@ class ModePolicy:
         label = "" if self.mass_above > 0 or self.hedging_level is None else "transient"
         rows = []
         for part in reversed(self.transient):
-            rows.append((part.start, part.end, part.end_error, self._shown(part.rate), label))
+            rows.append((part.start, part.end, part.end_error, _shown(part.rate), label))
         if self.hedging_level is not None:
             how = "chattering" if self.chattering else "hedging level"
             level = self.hedging_level
             rows.append((level, level, self.threshold_errors[0], self._keeping(), how))
         ends = zip(self.thresholds, self.threshold_errors, self.rates, strict=True)
         for (end, error, rate), start in zip(ends, (*self.thresholds[1:], -math.inf), strict=False):
-            rows.append((start, end, error, self._shown(rate), ""))
+            curved = self.curve is not None and self.curve.varies_on(start, end)
+            rows.append((start, end, error, _shown(None if curved else rate), ""))
         columns = [Column("from", format=".8g"), Column("to", format=".8g")]
         columns += [Column("error", format=".1e"), Column("rate"), Column("remark")]
         return Table(columns, as_plain(rows), title=f"Feedback in mode '{self.mode}'")
-
-    def _shown(self, rate: float) -> str:
-        return f"{rate:.8g}" if self.curve is None else "smooth curve"
 
     def _keeping(self) -> str:
         return "demand" if self.chattering is None else "{:g} / {:g}".format(*self.chattering.rates)
@@ -144,7 +152,7 @@ class Policy(ModePolicy):
         tables = [
             Table(columns, [("cost", self.cost, as_plain(self.cost_error))], title, self.notes)
         ]
-        producing = (mode for mode in self.modes if mode.thresholds or mode.transient[0].rate)
+        producing = (mode for mode in self.modes if mode.thresholds or mode.transient[0].rate != 0)
         tables += [mode.table() for mode in producing]
         if self.measures:
             columns[1] = Column("value", format=".7g")
@@ -236,7 +244,10 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         transient.append(Stretch(switches[-1].rate_above, switches[-1].stock, ceiling, None))
     demand = solution.model.dynamics[mode].demand
     curve = _curve(solution, mode, switches)
-    holds = hedge and transient and transient[0].rate == demand and curve is None
+    for index, part in enumerate(transient):
+        if curve is not None and curve.varies_on(part.start, part.end):
+            transient[index] = dataclasses.replace(part, rate=None)
+    holds = hedge and transient and transient[0].rate in (demand, math.nextafter(demand, math.inf))
     glides = hedge is not None and curve is not None and hedge.rate_below == demand
     trusted = solution.feedback[mode, np.searchsorted(x, solution.trusted_from) :]
     return ModePolicy(
@@ -249,7 +260,9 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         regime="chattering" if hedge and hedge.chattering else "feedback",
         chattering=hedge.chattering if hedge else None,
         mass_at_hedging_level=None if hedge is None or glides else hedge.mass,
+        mass_error=None if hedge is None or glides else hedge.mass_error,
         slope_at_hedging_level=hedge.slope if hedge else None,
+        slope_error=hedge.slope_error if hedge else None,
         hold_interval=(transient[0].start, transient[0].end) if holds else None,
         transient=tuple(transient),
         mass_above=_mass_above(solution, mode, below[0].stock if below else -math.inf),
@@ -292,3 +305,7 @@ def _curve(solution: Solution, mode: int, switches: list[Switch]) -> Curve | Non
     if solution.extrapolated and stops.size and levels:
         shift = float(np.abs(stops[:, None] - levels).min(axis=0).max())
     return Curve(tuple(x[kept].tolist()), tuple(rate[kept].tolist()), 2 * shift)
+
+
+def _shown(rate: float | None) -> str:
+    return "smooth curve" if rate is None else f"{rate:.8g}"

@@ -36,7 +36,9 @@ def aligned_mass(
 def service_measures(
     model: Model, chain: Chain, x: Floats, policy: Indices, mass: Floats
 ) -> dict[str, float]:
-    """The long-run averages that a plant manager would ask for."""
+    """The long-run averages that a plant manager would ask for. A discounted model has none."""
+    if chain.discount:
+        return {}
     capacity = np.array([mode.max_rate for mode in model.dynamics])
     in_stock, short = slice(np.searchsorted(x, 0), None), slice(np.searchsorted(x, 0))
     failures = 0.0

@@ -96,6 +96,9 @@ class Loads:
             low, high = (int(self.best_movers(way, shifted, rounding)[0]) for way in (-1, 1))
             share = self.table.high_share(low, high)
             mixed = (1 - share) * self.weights[low] + share * self.weights[high]
-            if (best - mixed) @ point[0] <= (least_gain if pair is None else 0.0):
-                return best, pair
+            gain = (best - mixed) @ point[0]
+            if pair is None and gain <= least_gain:
+                return hold, None
+            if gain <= mixed @ rounding[0]:  # of the pairs that tie, this is the widest
+                return mixed, (low, high)
             best, pair = mixed, (low, high)

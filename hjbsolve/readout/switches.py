@@ -115,7 +115,8 @@ class SwitchFinder:
             if self.edge is not None:
                 pull = np.abs(self._lead(self.edge, below, above, self.edge.points(nodes)))
             stock = self.x[nodes] + share * width
-            noise = width * np.where(last > first, blur * (1 + abs(share)) / rise, 1.0)
+            doubt = blur * (1 + abs(share)) + self._bow(nodes, below, above, first, last)
+            noise = width * np.where(last > first, doubt / rise, 1.0)
             slope = -direction * self.loads.paces(below, points)
             for i in np.flatnonzero(~hidden):
                 found.append(
@@ -133,6 +134,17 @@ class SwitchFinder:
                 np.append(between[hidden], above[hidden]),
             )
         return found
+
+    def _bow(
+        self, nodes: np.ndarray, below: np.ndarray, above: np.ndarray, first: Floats, last: Floats
+    ) -> Floats:
+        """How far the lead typically strays from its chord, judged by the cells on both sides."""
+        x, bow = self.x, np.zeros(nodes.size)
+        for beyond in (np.maximum(nodes - 1, 0), np.minimum(nodes + 2, x.size - 1)):
+            share = (x[beyond] - x[nodes]) / (x[nodes + 1] - x[nodes])
+            lead = self._lead(self.loads, below, above, self.loads.points(beyond))
+            bow = np.maximum(bow, abs(lead - first - share * (last - first)))
+        return bow / 16
 
     @staticmethod
     def _lead(loads: Loads, below: np.ndarray, above: np.ndarray, points: Floats) -> Floats:
@@ -189,14 +201,14 @@ class SwitchFinder:
     def _place(self, seen: Sighting, direction: int, weights: Floats, blur: float) -> Sighting:
         """Move one end of a standstill to the vertex of its load, as seen from the moving side."""
         x, node, origin = self.x, seen.node, self.loads.chain.origin
-        stencil = node - direction * np.arange(3)
+        stencil = node - direction * np.arange(4)
         if not 0 <= stencil[-1] < x.size:
             slope = self.loads.values.slope[seen.mode, min(max(node, 1), x.size - 1)]
             return seen._replace(grip=math.inf, slope=float(slope))
         points, mover = self.loads.points(stencil), self.policy[stencil[1]]
-        (x0, x1, x2), (load0, load1, load2) = x[stencil].tolist(), (points @ weights).tolist()
-        near, far = (load1 - load0) / (x1 - x0), (load2 - load1) / (x2 - x1)
-        slope0, slope1, _ = (-direction * self.loads.paces(np.full(3, mover), points)).tolist()
+        x0, x1, x2, x3 = x[stencil].tolist()
+        near, middle, far = (np.diff(points @ weights) / np.diff(x[stencil])).tolist()
+        slope0, slope1 = (-direction * self.loads.paces(np.full(2, mover), points[:2])).tolist()
         first, after = seen.still_nodes
         if node == x.size - 1:
             return seen._replace(slope=slope0, grip=self._grip(node, near))
@@ -204,20 +216,21 @@ class SwitchFinder:
             grip = self._grip(origin, near) if direction > 0 else math.inf
             return seen._replace(slope=slope0, stock=0.0, grip=grip)
 
-        width, bend = abs(x1 - x0), (far - near) / (x2 - x0)
+        width, bend = abs(x1 - x0), (middle - near) / (x2 - x0)
         # The load is no parabola across the cost's kink, nor along the chords of a sampled law.
         chords = self.loads.table.continuous and not self._leaps(mover)
         if bend <= 0 or stencil[1] == origin or chords:
-            return seen._replace(slope=slope0, noise=width)
+            return seen._replace(slope=slope0, noise=width / 2)
         vertex = (x0 + x1) / 2 - near / (2 * bend)
         reach = 3 * width + 8 * math.sqrt(blur / bend)  # rounding can stop the iteration this short
         if abs(vertex - x0) > reach:
-            return seen._replace(slope=slope0, noise=width)
+            return seen._replace(slope=slope0, noise=width / 2)
+        skew = abs((far - middle) / (x3 - x1) / bend - 1)  # the load's departure from a parabola
         pulls = np.zeros(2) if self.edge is None else self.edge.points(stencil[:2]) @ weights
         return seen._replace(
             stock=vertex,
             slope=slope0 + (slope1 - slope0) * (vertex - x0) / (x1 - x0),
-            noise=min(blur / (8 * bend * width), reach),
+            noise=min(blur / (8 * bend * width) + width * skew / 4, reach),
             edge_shift=float(abs(pulls[1] - pulls[0])) / (2 * bend * width),
         )
 

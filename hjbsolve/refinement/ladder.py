@@ -15,6 +15,8 @@ _Key = tuple[object, ...]
 # Two steps of extrapolation weigh three grids by 8/3, -2 and 1/3.
 _MAGNIFICATION = 5
 _LEAST_RELATIVE_ERROR = 1e-11
+# On its way to the limit a switch may cross into cells of another width, which no grid shows yet.
+_SWITCH_SAFETY = 3
 
 
 @dataclass
@@ -48,6 +50,7 @@ class Ladder:
         magnified = 1 if len(self.rungs) == 1 else _MAGNIFICATION
         iteration = magnified * max(self._iteration_errors[-3:])
         stage = self.finest
+        discretisation += stage.roughness
         return cost, ErrorBudget(
             iteration, discretisation, stage.truncation_error, stage.control_error
         )
@@ -87,7 +90,10 @@ class Ladder:
     def _switch(self, seen: Sighting) -> Switch:
         table, track = self.finest.tables[seen.mode], self.track(seen)
         stock, error = self._position(track)
-        mass = extrapolate([old.mass for old in track]).value
+        # Both are read at the switch, and so share its doubt.
+        doubt = error / self.scales.excursion + _LEAST_RELATIVE_ERROR
+        mass, mass_error = extrapolate([old.mass for old in track])
+        slope, slope_error = extrapolate([old.slope for old in track])
         chattering = seen.pair and _chattering(table, *seen.pair)
         return Switch(
             mode=seen.mode,
@@ -96,8 +102,10 @@ class Ladder:
             error=float(error + seen.edge_shift),
             rate_below=float(table.rate[seen.below]),
             rate_above=float(table.rate[seen.above]),
-            slope=extrapolate([old.slope for old in track]).value,
+            slope=slope,
+            slope_error=_SWITCH_SAFETY * slope_error + (doubt * abs(slope) if slope else 0.0),
             mass=min(max(mass, 0.0), 1.0),
+            mass_error=_SWITCH_SAFETY * mass_error + (doubt if mass else 0.0),
             chattering=chattering,
         )
 
@@ -120,7 +128,7 @@ class Ladder:
             return Estimate(seen.stock, 2 * scales.spread * max(doubt - grip, 0.0))
         noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
         stock, error = extrapolate([old.stock for old in track], noise)
-        error += _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
+        error = _SWITCH_SAFETY * error + _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
         if seen.kind != "step" and stock * seen.stock < 0:  # zero stock would have pinned it
             return Estimate(0.0, max(error - abs(stock), 0.0) + abs(seen.stock))
         return Estimate(min(max(stock, scales.floor), scales.ceiling), error)

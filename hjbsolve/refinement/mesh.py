@@ -3,6 +3,7 @@
 Halving every cell keeps the error a smooth function of one step size, which extrapolation needs.
 """
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,35 +14,46 @@ from hjbsolve.refinement.scales import Scales
 MAX_CELLS = 2**15
 _CORE = 1e-3  # the cell at zero stock, where the cost has its kink, in excursions
 _ZOOM_GROWTH = 0.7
-_WINDOW_CELLS = 4
 
 
 @dataclass(frozen=True)
 class Focus:
-    """A place that gets cells of ``width``. Those around a standstill are all equal, because its
-    position has an error in proportion to its own cell, and it moves as the grid is refined.
+    """A place that gets cells of ``width``.
+
+    A standstill gets a window of at least so many ``even_cells``, because its position has an error
+    in proportion to its own cell, and it moves as the grid is refined.
     """
 
     stock: float
     width: float
-    standstill: bool = False
+    even_cells: int = 0
 
 
 def widest_cell(scales: Scales) -> float:
     """Cells stay bounded far out: a deep switch's relative error is its cell over an excursion."""
-    return max(8 * scales.excursion, scales.spread / 100)
+    # Wide cells also thicken the tail, in which a user's own cost may grow exponentially.
+    excursions = 8 if scales.model.running_cost is None else 2
+    return max(excursions * scales.excursion, scales.spread / 100)
 
 
 def base_grid(
-    scales: Scales, low: float, high: float, foci: Sequence[Focus] = (), finest: float = 0.0
+    scales: Scales,
+    domain: tuple[float, float],
+    foci: Sequence[Focus] = (),
+    kinks: Sequence[float] = (),
+    finest: float = 0.0,
 ) -> Grid:
-    """Cells that grow with the distance from zero, the buffer's limits and the ``foci``."""
-    limits = [end for end in (low, high) if end in (scales.floor, scales.ceiling)]
-    centres = [0.0, *limits, *(focus.stock for focus in foci if focus.standstill)]
+    """Cells that grow with the distance from zero, the buffer's limits and the ``foci``.
+
+    Zero and the ``kinks`` of the running cost are nodes.
+    """
+    low, high = domain
+    limits = [end for end in domain if end in (scales.floor, scales.ceiling)]
+    centres = [0.0, *limits, *(focus.stock for focus in foci if focus.even_cells)]
     # Each rule is a place, the cell there, and the cell's growth with distance.
-    central = min(scales.spread / 8, widest_cell(scales) / 16)
+    central = min(scales.spread / 8, max(scales.excursion / 2, scales.spread / 1600))
     rules = [(centre, central, 2 * central / scales.spread) for centre in centres]
-    rules += [(0.0, _CORE * scales.excursion, _ZOOM_GROWTH)]
+    rules += [(kink, _CORE * scales.excursion, _ZOOM_GROWTH) for kink in (0.0, *kinks)]
     rules += [(limit, scales.excursion / 8, _ZOOM_GROWTH) for limit in limits]
     rules += [(focus.stock, focus.width, _ZOOM_GROWTH) for focus in foci]
     widest = min(max(widest_cell(scales), (high - low) / MAX_CELLS), (high - low) / 8)
@@ -50,12 +62,12 @@ def base_grid(
         wanted = min(cell + growth * abs(stock - place) for place, cell, growth in rules)
         return min(max(wanted, finest), widest)
 
-    windows = _windows(low, high, [] if finest else foci)
-    fixed = sorted({low, 0.0, high, *itertools.chain(*windows)})
+    fixed = sorted({low, 0.0, high, *kinks})
+    windows = _windows(fixed, [] if finest else foci)
     nodes = [low]
-    for start, end in itertools.pairwise(fixed):
+    for start, end in itertools.pairwise(sorted({*fixed, *itertools.chain(*windows)})):
         if (start, end) in windows:
-            count = max(_WINDOW_CELLS, round((end - start) / min(central, widest)))
+            count = max(windows[start, end], round((end - start) / min(central, widest)))
             nodes += [start + (end - start) * k / count for k in range(1, count)]
         else:
             while nodes[-1] + 1.3 * (cell := cell_at(nodes[-1])) < end:
@@ -64,16 +76,18 @@ def base_grid(
     return Grid(nodes)
 
 
-def _windows(low: float, high: float, foci: Sequence[Focus]) -> list[tuple[float, float]]:
-    """Intervals around the standstills that do not overlap, cross zero or leave slivers."""
-    windows: list[tuple[float, float]] = []
-    for focus in sorted((f for f in foci if f.standstill), key=lambda f: f.stock):
-        reach = focus.width * _WINDOW_CELLS / 2
-        bottom, top = (0.0, high) if focus.stock > 0 else (low, 0.0)
+def _windows(fixed: Sequence[float], foci: Sequence[Focus]) -> dict[tuple[float, float], int]:
+    """Each window with its cells. None overlaps another, holds a fixed node or leaves a sliver."""
+    windows: dict[tuple[float, float], int] = {}
+    for focus in sorted((f for f in foci if f.even_cells), key=lambda f: f.stock):
+        above = min(max(bisect.bisect_left(fixed, focus.stock), 1), len(fixed) - 1)
+        bottom, top, reach = fixed[above - 1], fixed[above], 2 * focus.width
         start = bottom if focus.stock - 1.1 * reach < bottom else focus.stock - reach
         end = top if focus.stock + 1.1 * reach > top else focus.stock + reach
-        if windows and bottom < windows[-1][1] > start - reach / 10:
-            start, end = windows[-1][0], max(end, windows.pop()[1])
-        if start < end:
-            windows.append((start, end))
+        cells = focus.even_cells
+        while windows and max(windows)[1] > max(bottom, start - reach / 10):
+            (earlier_start, earlier_end), earlier_cells = windows.popitem()
+            start, end = min(start, earlier_start), max(end, earlier_end)
+            cells += earlier_cells
+        windows[start, end] = cells
     return windows

@@ -51,14 +51,14 @@ class Scales:
         lost = (model.lost_sale_cost or 0.0) * max(mode.demand for mode in model.dynamics)
         return 1e-8 * float(typical or lost) / (model.discount_rate or 1.0)
 
-    def backlog_price(self, stock: float) -> float:
+    def backlog_price(self, stock: float, average_cost: float) -> float:
         """Twice an estimate of what one more unit of backlog costs at ``stock``, far below zero."""
         model, drift = self.model, self.model.trend.drift
         deeper = np.maximum(stock - self.spread * np.arange(3), self.floor)
         costs = model.cost_at(deeper)
         steepest = float(np.abs(np.diff(costs)).max() / (deeper[0] - deeper[1]))
         # The unit stays until the stock has climbed back, or the discount has worn it away.
-        size = float(np.abs(costs[1]) + np.abs(costs[1] - model.cost_at(0.0)[0])) / 2
+        size = float(np.abs(costs[:2] - average_cost).max())
         climbing = size / drift if drift > 0 else math.inf
         discounted = steepest / model.discount_rate if model.discount_rate else math.inf
         return 2 * (min(climbing, discounted) + (model.lost_sale_cost or 0.0))

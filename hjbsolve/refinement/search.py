@@ -1,11 +1,13 @@
 """Choose the domain and the mesh, and refine until the tolerance is met."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from hjbsolve.grid import Grid
 from hjbsolve.model.controls import tabulate
 from hjbsolve.refinement.domain import Domain
+from hjbsolve.refinement.kinks import find_kinks
 from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.mesh import Focus, base_grid
 from hjbsolve.refinement.richardson import LEVELS_NEEDED
@@ -18,6 +20,7 @@ _MAX_FOCI = 32
 _MAX_MIXTURES = 16
 _EXTRA_RUNGS = 2  # for the switches' sake, once the cost is known well enough
 _EXTRA_WORK = 5e7  # nodes times controls
+_TRUNCATION_SHARE = 1 / 50  # of the tolerance
 _SWEEP_SHARE = 1 / 50  # of the tolerance: extrapolation magnifies what plain iteration leaves
 
 
@@ -55,24 +58,34 @@ class Search:
     def _survey(self) -> Grid:
         """Find the switches on two coarse grids, and return a base grid that zooms in on them."""
         scales, domain = self.problem.scales, self._domain
+        ends = domain.low, domain.high
         pilot = replace(self.problem, plain=False)
-        grid = base_grid(scales, domain.low, domain.high).refined(_FIRST_PARTS)
+        grid = base_grid(scales, ends).refined(_FIRST_PARTS)
         if self._last is None and grid.nodes > self.max_nodes:
             grid = Grid.graded(domain.low, domain.high, self.max_nodes)
         self._solve(pilot, grid, fresh=True)
         self._solve(pilot, self._ladder.finest.grid.refined())
-        foci = []
-        for seen in self._ladder.finest.sightings:
+        stage = self._ladder.finest
+        foci = sorted(self._foci(), key=lambda focus: (not focus.even_cells, abs(focus.stock)))
+        kinks = find_kinks(scales.model, stage.grid.x, stage.mass)
+        self.problem = replace(self.problem, kinks=tuple(kinks))
+        # The shortest cell sets plain iteration's time step, so it gets a mild grading.
+        finest = scales.excursion / 4 if self.problem.plain else 0.0
+        return base_grid(scales, ends, foci[:_MAX_FOCI], kinks, finest)
+
+    def _foci(self) -> Iterator[Focus]:
+        """Where each switch that nothing pins is heading, as wide as it is still moving."""
+        stage = self._ladder.finest
+        for seen in stage.sightings:
             coarse = self._ladder.track(seen)[0]
             if seen.grip is None or coarse.grip is None:
                 travel = seen.stock - coarse.stock
-                width = max(_FOCUS_WIDTH * scales.excursion, 2 * abs(travel))
-                stock = min(max(seen.stock + travel, domain.low), domain.high)
-                foci.append(Focus(stock, width, seen.kind != "step"))
-        foci.sort(key=lambda focus: (not focus.standstill, abs(focus.stock)))
-        # The shortest cell sets plain iteration's time step, so it gets a mild grading.
-        finest = scales.excursion / 4 if self.problem.plain else 0.0
-        return base_grid(scales, domain.low, domain.high, foci[:_MAX_FOCI], finest)
+                width = max(_FOCUS_WIDTH * self.problem.scales.excursion, 2 * abs(travel))
+                stock = min(max(seen.stock + travel, stage.grid.low), stage.grid.high)
+                # Both ends of a standstill add cells. Under a continuous law it is known only to
+                # its cell, so it gets more.
+                cells = 8 if stage.tables[seen.mode].continuous else 2
+                yield Focus(stock, width, 0 if seen.kind == "step" else cells)
 
     def _climb(self, base: Grid) -> None:
         tolerance = self.problem.tolerance
@@ -80,7 +93,7 @@ class Search:
         problem = replace(
             self.problem, tolerance=replace(tolerance, relative=share * tolerance.relative)
         )
-        self._solve(problem, base.refined(self._first_parts(base)), fresh=True, align=True)
+        self._solve(problem, base.refined(self._first_parts(base)), fresh=True, final=True)
         spare_rungs = 0 if problem.plain else _EXTRA_RUNGS
         while True:
             ladder, grid = self._ladder, self._ladder.finest.grid
@@ -96,7 +109,7 @@ class Search:
                 elif errors.total - errors.discretisation > allowed:
                     raise _Stopped("truncated" if errors.truncation > allowed / 2 else "stalled")
             self._check_caps(2 * grid.nodes - 1)
-            self._solve(problem, grid.refined(), align=True)
+            self._solve(problem, grid.refined(), final=True)
 
     def _first_parts(self, base: Grid) -> int:
         """Skip the grids that are sure to be too coarse to count among the last five."""
@@ -116,7 +129,7 @@ class Search:
         ladder, tol = self._ladder, self.problem.tolerance.relative
         excursion = self.problem.scales.excursion
         return any(
-            switch.error > max(10 * tol, 1e-6) * (abs(switch.stock) + excursion)
+            switch.error > max(30 * tol, 1e-6) * (abs(switch.stock) + excursion)
             for switch in ladder.switches()
             if not ladder.finest.tables[switch.mode].continuous
         )
@@ -128,12 +141,12 @@ class Search:
             raise _Stopped("max-seconds")
 
     def _solve(
-        self, problem: Problem, grid: Grid, *, fresh: bool = False, align: bool = False
+        self, problem: Problem, grid: Grid, *, fresh: bool = False, final: bool = False
     ) -> None:
-        """Solve on one more grid. ``fresh`` starts a new ladder."""
+        """Solve on one more grid. ``fresh`` starts a ladder, and ``final`` is past the survey."""
         if self._last is not None:
             self._check_caps(grid.nodes)
-        stage = problem.solve_on(grid, self._last, align=align)
+        stage = problem.solve_on(grid, self._last, final=final)
         if self._last is None or fresh:
             self._ladder = Ladder(problem.scales, stage)
         elif stage.status == "converged":
@@ -141,9 +154,10 @@ class Search:
         self._last = stage
         if stage.status != "converged":
             raise _Stopped(stage.status)
-        self._replan_if_needed(stage)
+        # The survey's wide cells spread the stock, and so overstate what the edge cuts off.
+        self._replan_if_needed(stage, _TRUNCATION_SHARE if final else 1.0)
 
-    def _replan_if_needed(self, stage: Stage) -> None:
+    def _replan_if_needed(self, stage: Stage, truncation_share: float) -> None:
         allowed = self.problem.tolerance.allowed(stage.cost)
         tables = list(stage.tables)
         # Switching between two nodes costs a little on any grid, and can hide a smaller gain. As
@@ -152,7 +166,7 @@ class Search:
             mixtures = tables[seen.mode].mixtures
             if seen.pair and seen.pair not in mixtures.values() and len(mixtures) < _MAX_MIXTURES:
                 tables[seen.mode] = tables[seen.mode].with_mixture(*seen.pair)
-        domain = self._domain.widened(stage, allowed / 1000)
+        domain = self._domain.widened(stage, truncation_share * allowed)
         if domain == self._domain and stage.control_error > allowed / 2:
             self._law_accuracy *= allowed / 4 / stage.control_error
             tables = list(tabulate(self.problem.scales.model.dynamics, self._law_accuracy))

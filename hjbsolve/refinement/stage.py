@@ -12,6 +12,7 @@ from hjbsolve.readout import averages
 from hjbsolve.readout.edge import leave_out_layer, respond_to_edge
 from hjbsolve.readout.loads import Loads
 from hjbsolve.readout.switches import Sighting, SwitchFinder
+from hjbsolve.refinement.kinks import roughness
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.scheme import iteration
 from hjbsolve.scheme.chain import Chain, build_chain
@@ -35,6 +36,7 @@ class Stage:
     iteration_error: float
     truncation_error: float
     control_error: float
+    roughness: float
     slope: Floats
     gap: Floats
     controls: Indices
@@ -53,9 +55,10 @@ class Problem:
     tolerance: iteration.Tolerance
     monitor: Monitor
     plain: bool
+    kinks: tuple[float, ...] = ()
 
-    def solve_on(self, grid: Grid, start: Stage | None = None, *, align: bool = False) -> Stage:
-        """Iterate from ``start``. With ``align``, averages are made fit for extrapolation."""
+    def solve_on(self, grid: Grid, start: Stage | None = None, *, final: bool = False) -> Stage:
+        """Iterate from ``start``. A ``final`` grid's results are made fit for extrapolation."""
         model = self.scales.model
         chain = build_chain(model, self.tables, grid)
         iterate = self._iterate(chain, grid, start)
@@ -68,20 +71,30 @@ class Problem:
         slope, gap = values.slope[:, 1:-1], values.gap
         del iterate, values  # frees the factorisation
 
-        x, weights = (
-            averages.aligned_mass(chain, grid.x, policy, sightings) if align else (grid.x, mass)
-        )
-        sightings = [
-            seen._replace(mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
-            for seen in sightings
-        ]
-        measures = (
-            {} if chain.discount else averages.service_measures(model, chain, x, policy, weights)
-        )
-        control_error = averages.control_set_error(chain, self.tables, policy, gap, mass)
+        x, weights, rough = grid.x, mass, 0.0
+        if final:
+            x, weights = averages.aligned_mass(chain, grid.x, policy, sightings)
+        if final and model.running_cost is not None:
+            rough = roughness(grid.x, chain.running_cost, mass, self.kinks)
         return Stage(
-            *(grid, self.tables, status, cost, error, truncation, control_error, slope, gap),
-            *(policy - chain.first[:-1, None], mass, first_trusted, sightings, measures),
+            grid=grid,
+            tables=self.tables,
+            status=status,
+            cost=cost,
+            iteration_error=error,
+            truncation_error=truncation,
+            control_error=averages.control_set_error(chain, self.tables, policy, gap, mass),
+            roughness=rough / (chain.discount or 1.0),
+            slope=slope,
+            gap=gap,
+            controls=policy - chain.first[:-1, None],
+            mass=mass,
+            first_trusted=first_trusted,
+            sightings=[
+                seen._replace(mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
+                for seen in sightings
+            ],
+            measures=averages.service_measures(model, chain, x, policy, weights),
         )
 
     def _iterate(self, chain: Chain, grid: Grid, start: Stage | None) -> iteration.Iterate:
@@ -112,7 +125,8 @@ class Problem:
     ) -> tuple[float, int, list[Sighting]]:
         """The truncation error, the first trusted node, and the switches from there up."""
         truncated = grid.low > self.scales.floor
-        price = self.scales.backlog_price(grid.low) if truncated else 0.0
+        average_cost = iterate.cost * (chain.discount or 1.0)
+        price = self.scales.backlog_price(grid.low, average_cost) if truncated else 0.0
         response = respond_to_edge(chain, iterate, price) if 0 < price < math.inf else None
         sightings = []
         for mode, table in enumerate(self.tables):

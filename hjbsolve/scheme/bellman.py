@@ -1,7 +1,8 @@
 """Minimise the upwind Hamiltonian over every control at every node, and bracket the optimum.
 
 The kernel works on blocks of nodes that stay in the first-level cache, with the controls in the
-outer loop. The inner loop then runs over adjacent nodes, which lets LLVM vectorise it.
+outer loop. The inner loop then runs over adjacent nodes, which lets LLVM vectorise it. Where
+there are many controls, those that provably lose at every node of a block are passed over.
 """
 
 import numpy as np
@@ -10,7 +11,8 @@ from hjbsolve.arrays import EPSILON, Floats, Indices
 from hjbsolve.jit import kernel
 from hjbsolve.scheme.chain import Chain, Values
 
-BLOCK = 256
+BLOCK = 128
+_FEW_CONTROLS = 12
 ROUNDING = 8 * EPSILON
 # Fused multiply-adds and vector minima. Sums keep their order.
 _FAST = {"contract", "nnan", "nsz"}
@@ -34,15 +36,48 @@ def _hamiltonian(
     return value, size
 
 
+@kernel(inline="always")
+def _measure_block(values: Values, mode: int, start: int, count: int, ranges: Floats) -> None:
+    """Fill ``ranges`` with the least and greatest gap to each mode, and last of the slope."""
+    slope, gap = values.slope, values.gap
+    for j in range(len(ranges)):
+        low, high = 1e300, -1e300
+        for node in range(start, start + count + (j == len(gap))):
+            value = slope[mode, node] if j == len(gap) else gap[j, node] - gap[mode, node]
+            low, high = min(low, value), max(high, value)
+        ranges[j, 0], ranges[j, 1] = low, high
+
+
+@kernel(inline="always")
+def _is_beaten(chain: Chain, control: int, rival: int, ranges: Floats) -> bool:
+    """Whether ``rival`` is the better at every node of a block, by interval arithmetic."""
+    own, other = chain.drift[control], chain.drift[rival]
+    low, high = ranges[-1, 0], ranges[-1, 1]
+    if own * other > 0:  # both read the same slope
+        lead = min((own - other) * low, (own - other) * high)
+    else:
+        lead = min(own * low, own * high) - max(other * low, other * high)
+    for j in range(len(chain.modes)):
+        extra = chain.jumps[control, j] - chain.jumps[rival, j]
+        lead += min(extra * ranges[j, 0], extra * ranges[j, 1])
+    return lead > 0
+
+
 @kernel(_nrt=False, fastmath=_FAST)
 def improve(
-    chain: Chain, values: Values, policy: Indices, stall_rate: float, least: Floats, best: Indices
+    chain: Chain,
+    values: Values,
+    policy: Indices,
+    stall_rate: float,
+    least: Floats,
+    best: Indices,
+    ranges: Floats,
 ) -> tuple[float, float, int]:
     """Make ``policy`` greedy, but change a control only for a gain above rounding.
 
     Return the least and the greatest Bellman residual, each without its rounding, and the number
     of changes. ``stall_rate`` is the uniformisation rate if V came from sweeps, which stall once
-    their steps are below rounding. ``least`` and ``best`` are buffers of one block.
+    their steps are below rounding. The last three arguments are buffers for one block.
     """
     modes, nodes = len(chain.modes), chain.running_cost.size
     slope, gap, level, noise = values
@@ -52,7 +87,12 @@ def improve(
         for mode in range(modes):
             for i in range(count):
                 least[i], best[i] = 1e300, chain.first[mode]
+            screened = chain.first[mode + 1] - chain.first[mode] > _FEW_CONTROLS
+            if screened:
+                _measure_block(values, mode, start, count, ranges)
             for control in range(chain.first[mode], chain.first[mode + 1]):
+                if screened and _is_beaten(chain, control, policy[mode, start], ranges):
+                    continue
                 drift = chain.drift[control]
                 upwind = slope[mode, start + (drift > 0) :]
                 for i in range(count):

@@ -139,7 +139,8 @@ def _next_batch(sweeps: int, monitor: Monitor, tolerance: Tolerance, most: int) 
 def _bracket(
     chain: Chain, values: Values, policy: Indices, stall_rate: float = 0.0
 ) -> tuple[float, float, int]:
-    buffers = np.empty(bellman.BLOCK), np.empty(bellman.BLOCK, dtype=np.int32)
+    ranges = np.empty((len(chain.modes) + 1, 2))
+    buffers = np.empty(bellman.BLOCK), np.empty(bellman.BLOCK, dtype=np.int32), ranges
     work = chain.shape[1] * chain.jumps.size
     lowest, highest, changes = interruptibly(
         work, bellman.improve, chain, values, policy, stall_rate, *buffers
@@ -163,7 +164,11 @@ def _halve_reversals(chain: Chain, old: Indices, new: Indices) -> Indices:
             breaks = np.flatnonzero(np.diff(nodes) > 1) + 1
             for start, stop in itertools.pairwise([0, *breaks, nodes.size]):
                 middle = (start + stop) // 2
-                if stop - start > 2 and abs(turns[middle]) == 2:
+                if stop - start < 3 or abs(turns[middle]) < 2:
+                    continue
+                # A rate that glides down to the demand has found its own place to stop.
+                end = nodes[stop - 2] if way > 0 else nodes[start + 1]
+                if 2 * abs(chain.drift[after[end]]) > abs(chain.drift[after[nodes[middle]]]):
                     undone = nodes[middle:stop] if way > 0 else nodes[start:middle]
                     after[undone] = before[undone]
     return new
