@@ -1,0 +1,18 @@
+"""The error from cutting the backlog off, against the depth of the cut."""
+
+from pathlib import Path
+
+import hjbsolve
+from structure.studies.convergence import converge
+from structure.studies.publishing import publish, run_script
+
+
+def main(out_dir: Path) -> None:
+    """Write the figure and the table. For your own model, put its file in place of the name."""
+    model = hjbsolve.load("example3")
+    study = converge(model, "domain", count=8)
+    publish(study, out_dir, "converge-domain")
+
+
+if __name__ == "__main__":
+    run_script(main, __doc__)

@@ -1,0 +1,133 @@
+"""The mesh study: errors of the cost and of each threshold as the cells halve."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hjbsolve import checks
+from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.grid import Grid
+from hjbsolve.model.definition import Model
+from hjbsolve.refinement.scales import Scales
+from hjbsolve.solver import solve
+from structure.extraction import extract
+from structure.records import as_plain
+from structure.studies.fits import FEWEST_ROWS, Fit, fit_order, observed_orders
+from structure.studies.grids import error_besides_mesh, halvings, nested_grids
+from structure.studies.reference import Progress, Threshold, reference_for, thresholds_of
+from structure.studies.study import Study
+from structure.tables import Column, Table
+
+_MOST_GRIDS = 20
+_THRESHOLD_ROUNDING = 1e-11  # as a share of the threshold and an excursion
+_MAGNIFICATION = 3  # one step of extrapolation weighs two grids by 2 and -1
+
+
+def mesh_study(
+    model: Model,
+    *,
+    count: int = 6,
+    grid: Grid | None = None,
+    tol: float = 1e-6,
+    progress: Progress = None,
+) -> Study:
+    """Solve on ``count`` nested grids, and fit the orders before and after one Richardson step.
+
+    ``grid`` is the coarsest. By default they are the graded grids of a solve to ``tol``.
+    """
+    checks.whole("count", count, FEWEST_ROWS, _MOST_GRIDS)
+    if grid is None:
+        grids = nested_grids(solve(model, tol=tol, progress=progress), count)
+    elif isinstance(grid, Grid):
+        grids = halvings(grid, count)
+    else:
+        raise InputError("grid must be a Grid, such as Grid.uniform(low, high, nodes).")
+    costs, doubts, seen = np.empty(count), np.empty(count), []
+    for row, mesh in enumerate(grids):
+        solution = solve(model, grid=mesh, tol=tol, progress=progress)
+        costs[row], doubts[row] = solution.cost, error_besides_mesh(solution)
+        seen.append(list(thresholds_of(model, extract(solution).modes)))
+
+    reference, nodes = reference_for(model, progress), [mesh.nodes for mesh in grids]
+    title = f"{model.name}: the cost as the cells halve"
+    part, fits = _measure("cost", title, nodes, costs, reference.cost, reference.cost_error, doubts)
+    parts, excursion = [part], Scales.of(model).excursion
+    for target in reference.thresholds:
+        stocks = np.array([_nearest(target, found) for found in seen])
+        rounding = np.full(count, _THRESHOLD_ROUNDING * (abs(target.stock) + excursion))
+        key, title = _names(model, target)
+        part, more = _measure(key, title, nodes, stocks, target.stock, target.error, rounding)
+        parts.append(part)
+        fits |= more
+    return Study(
+        name="mesh",
+        model=model.name,
+        parts=tuple(parts),
+        fits=fits,
+        reference=reference,
+        notes=tuple(
+            _notes(model, grids[0], parts, solution.errors.truncation > tol * abs(costs[-1]))
+        ),
+    )
+
+
+def _measure(
+    key: str,
+    title: str,
+    nodes: Sequence[int],
+    values: Floats,
+    truth: float,
+    truth_error: float,
+    doubts: Floats,
+) -> tuple[Table, dict[str, Fit]]:
+    """One quantity's table and its two fits. ``doubts`` are errors from other causes."""
+    prefix, cells = "" if key == "cost" else f"{key}_", [count - 1 for count in nodes]
+    extrapolated = np.append(math.nan, 2 * values[1:] - values[:-1])
+    raw_errors, errors = np.abs(values - truth), np.abs(extrapolated - truth)
+    raw_fit = fit_order(cells, raw_errors, truth_error + doubts)
+    fit = fit_order(cells, errors, truth_error + _MAGNIFICATION * doubts)
+    columns = {
+        Column("nodes"): nodes,
+        Column(key, "raw", ".9g"): values,
+        Column(f"{prefix}error", "error", ".2e"): raw_errors,
+        Column(f"{prefix}order", "order", ".2f"): observed_orders(cells, raw_errors, raw_fit),
+        Column(f"{prefix}extrapolated", "extrapolated", ".9g"): extrapolated,
+        Column(f"{prefix}extrapolated_error", "error", ".2e"): errors,
+        Column(f"{prefix}extrapolated_order", "order", ".2f"): observed_orders(cells, errors, fit),
+    }
+    table = Table(list(columns), as_plain(list(zip(*columns.values(), strict=True))), title)
+    return table, {f"{key}_order": raw_fit, f"{prefix}extrapolated_order": fit}
+
+
+def _nearest(target: Threshold, found: Sequence[Threshold]) -> float:
+    """Where one grid puts a threshold, or NaN if it has none between the same rates."""
+    stocks = (
+        seen.stock for seen in found if (seen.mode, seen.rates) == (target.mode, target.rates)
+    )
+    return min(stocks, key=lambda stock: abs(stock - target.stock), default=math.nan)
+
+
+def _names(model: Model, target: Threshold) -> tuple[str, str]:
+    """A threshold's key in the rows, and the title of its table."""
+    key = "hedging_level" if target.rates is None else f"threshold_{target.place}"
+    title = key.replace("_", " ").capitalize()
+    if target.rates is not None:
+        title += f", with the rate {target.rates[0]:g} below it"
+    if model.modes is not None:
+        title += f", in mode '{model.mode_names[target.mode]}'"
+    key = f"mode_{target.mode}_{key}" if target.mode else key
+    return key, f"{title}: reference {target.stock:.9g} ± {target.error:.1e}"
+
+
+def _notes(model: Model, coarsest: Grid, parts: Sequence[Table], narrow: bool) -> Iterator[str]:
+    yield "Extrapolated is twice a grid's value less that of the grid before it."
+    if narrow:
+        yield "The grid is too narrow: its ends raise the noise floor. Widen it."
+    if coarsest.x[coarsest.origin] != 0:
+        yield "The coarsest grid has no node at zero stock, which makes the orders erratic."
+    if any(row[1] is None for part in parts for row in part.rows):
+        yield "A threshold is left blank on a grid that does not show it."
+    if any(mode.continuous for mode in model.dynamics):
+        yield "Under a continuous law, the only threshold followed is the hedging level."

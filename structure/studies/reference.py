@@ -1,0 +1,89 @@
+"""What a study takes its errors against."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hjbsolve.errors import NotConvergedError
+from hjbsolve.model.definition import Model
+from hjbsolve.results import Step
+from hjbsolve.solver import solve
+from structure.extraction import ModePolicy, extract
+from structure.theory.machine import failed_assumption
+from structure.theory.optimum import Optimum, analytic_optimum
+
+Progress = Callable[[Step], None] | None
+
+# A continuous law needs more samples as well as more nodes for each digit.
+_TOL, _TOL_WITH_LAW = 1e-9, 3e-8
+_MOST_STATES = 2**21  # nodes times modes
+
+
+class Threshold(NamedTuple):
+    """``thresholds[place]`` of one mode. ``rates`` is None for the hedging level. Otherwise it
+    holds the rate below, and that of the threshold before.
+    """
+
+    mode: int
+    place: int
+    rates: tuple[float, float | None] | None
+    stock: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The best answer known, with its own error.
+
+    ``source`` is ``"analytic"``, ``"extrapolation"``, or ``"grid"`` for one grid's own optimum.
+    """
+
+    source: str
+    description: str
+    cost: float
+    cost_error: float
+    thresholds: tuple[Threshold, ...] = ()
+
+    def __str__(self) -> str:
+        return (
+            f"Errors are absolute, and taken against {self.description}, whose cost is "
+            f"{self.cost:.10g} ± {self.cost_error:.1e}."
+        )
+
+
+def reference_for(model: Model, progress: Progress = None) -> Reference:
+    """The analytic optimum if the report covers the model, and else the finest extrapolation."""
+    if failed_assumption(model) is None:
+        best = analytic_optimum(model)
+        thresholds = tuple(thresholds_of(model, [best]))
+        return Reference("analytic", "the analytic optimum", best.cost, best.cost_error, thresholds)
+    tol = _TOL_WITH_LAW if any(mode.continuous for mode in model.dynamics) else _TOL
+    try:
+        most = _MOST_STATES // len(model.dynamics)
+        solution = solve(model, tol=tol, max_nodes=most, progress=progress)
+    except NotConvergedError as error:
+        solution = error.solution  # its error estimate sets the noise floor
+        if solution.status not in ("max-nodes", "stalled"):
+            raise
+    return Reference(
+        "extrapolation",
+        f"the finest extrapolation ({solution.grid.nodes:,} nodes; there is no analytic optimum)",
+        solution.cost,
+        solution.cost_error,
+        tuple(thresholds_of(model, extract(solution).modes)),
+    )
+
+
+def thresholds_of(model: Model, policies: Sequence[ModePolicy | Optimum]) -> Iterator[Threshold]:
+    """The thresholds that can be found again on another grid.
+
+    Under a continuous law that is only the hedging level, as the other rates are samples.
+    """
+    for mode, policy in enumerate(policies):
+        sides = zip(policy.rates, (None, *policy.rates), strict=False)
+        places = zip(sides, policy.thresholds, policy.threshold_errors, strict=True)
+        for place, (rates, stock, error) in enumerate(places):
+            if place == 0 and policy.hedging_level is not None:
+                yield Threshold(mode, place, None, stock, error)
+            elif not model.dynamics[mode].continuous:
+                yield Threshold(mode, place, rates, stock, error)

@@ -1,0 +1,30 @@
+"""Solves that are fit to be timed."""
+
+from contextlib import suppress
+from typing import Any
+
+from hjbsolve.errors import NotConvergedError
+from hjbsolve.grid import Grid
+from hjbsolve.model.definition import Model
+from hjbsolve.refinement.scales import Scales
+from hjbsolve.solution import Solution
+from hjbsolve.solver import METHODS, solve
+
+_NODES = 101
+
+
+def compile_methods(model: Model) -> None:
+    """Run both methods briefly, so that later timings hold no compilation."""
+    scales = Scales.of(model)
+    ends = max(-scales.spread, scales.floor), min(scales.spread, scales.ceiling)
+    for method in METHODS:
+        with suppress(NotConvergedError):
+            solve(model, grid=Grid.uniform(*ends, _NODES), method=method, max_iterations=1)
+
+
+def solve_within(model: Model, max_seconds: float, **options: Any) -> Solution:
+    """`hjbsolve.solve`, which returns a partial result too."""
+    try:
+        return solve(model, max_seconds=max_seconds, **options)
+    except NotConvergedError as error:
+        return error.solution
