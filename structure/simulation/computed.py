@@ -28,13 +28,13 @@ def _rule(solution: Solution, mode: int, curve: Curve | None) -> Rule:
     above = dict(zip(levels, rates[1:], strict=True))  # of equal levels, the last one counts
 
     standstills: dict[float, Mixture] = {}
-    floor, at_floor = stock_limits(solution.model)[0], float(solution.feedback[mode, 0])
-    if solution.grid.low == floor and at_floor < demand:
+    (floor, roof), at_floor = stock_limits(solution.model), float(solution.feedback[mode, 0])
+    if solution.grid.low == floor and at_floor <= demand:
         standstills[floor] = ((at_floor, 1.0),)  # it may differ from the rate just above
     # A merged switch no longer shows the rate that holds the stock, which may be an open end.
     held = [s.rate_above for s in solution.switches if s.mode == mode and s.kind == "arrival"]
     for switch, rate in zip(arrivals, held, strict=True):
-        if switch.stock not in above:
+        if switch.stock not in (*above, floor, roof):
             continue
         if switch.chattering is not None:
             (slow, fast), share = switch.chattering.rates, switch.chattering.high_share
