@@ -9,8 +9,8 @@ from structure.studies.publishing import publish, run_script
 
 def main(out_dir: Path) -> None:
     """Write the figure and the table. For your own model, put its file in place of the name."""
-    model = hjbsolve.load("example3")
-    study = converge(model, "iteration", grid=hjbsolve.Grid.uniform(-100, 5, 526))
+    model = hjbsolve.load("example2")
+    study = converge(model, "iteration", grid=hjbsolve.Grid.uniform(-2800, 1000, 761))
     publish(study, out_dir, "converge-iteration")
 
 

@@ -9,7 +9,7 @@ from structure.studies.publishing import publish, run_script
 
 def main(out_dir: Path) -> None:
     """Write the figure and the table. For your own model, put its file in place of the name."""
-    model = hjbsolve.load("example2")
+    model = hjbsolve.load("example1")
     study = converge(model, "mesh", count=6)
     publish(study, out_dir, "converge-mesh")
 

@@ -15,6 +15,7 @@ from structure.studies.fits import Fit
 from structure.studies.study import Study
 
 _MOST_LABELS = 7
+_MOST_TICKS = 8
 _GUIDE_GAP = 3  # a reference slope is drawn this factor below its data
 _AGAINST = {
     "analytic": "the analytic optimum",
@@ -52,7 +53,7 @@ def plot_mesh(study: Study, *, ax: Axes | None = None) -> Axes:
         errors, fit = _column(study, key), study.fits[name]
         _series(ax, cells, errors, fit, color=colour, label=_with_fit(label, "order", fit))
         _power_guide(ax, cells, errors, fit, order)
-    return _finish(ax, "cells", "error of the cost")
+    return _finish(ax, "cells", "error of the cost", ticks=cells)
 
 
 def plot_thresholds(study: Study, *, ax: Axes | None = None) -> Axes:
@@ -71,7 +72,11 @@ def plot_thresholds(study: Study, *, ax: Axes | None = None) -> Axes:
         errors = _column(study, f"{key}_extrapolated_error")
         _series(ax, cells, errors, study.fits[f"{key}_extrapolated_order"], color=colour, ls="--")
     ax.plot([], [], "--", color=GREY, label="extrapolated")
-    return _finish(ax, "cells", "error of the threshold")
+    _finish(ax, "cells", "error of the threshold", ticks=cells)
+    ax.legend(
+        frameon=False, fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2
+    )
+    return ax
 
 
 def plot_domain(study: Study, *, ax: Axes | None = None) -> Axes:
@@ -88,6 +93,7 @@ def plot_iteration(study: Study, *, against_time: bool = False, ax: Axes | None 
     """The span against iterations or time, with the geometric decay fitted to the plain sweeps."""
     ax, fit = _axes(study, "iteration", ax), study.fits["decay_per_sweep"]
     x, span = _column(study, "seconds" if against_time else "iteration"), _column(study, "span")
+    span = np.maximum(span, study.reference.cost_error)  # a span of zero is drawn at the rounding
     for method, colour in (("rvi", BLUE), ("accelerated-rvi", RED)):
         _series(ax, x, _only(study, "method", method, span), None, color=colour, label=method)
     if fit.value is not None and not against_time:
@@ -102,14 +108,14 @@ def plot_levels(study: Study, *, ax: Axes | None = None) -> Axes:
     _series(ax, levels, errors, fit, color=BLUE, label=_with_fit("table", "order", fit))
     if fit.value is not None:
         _power_guide(ax, levels, errors, fit, max(round(2 * fit.value), 1) / 2)
-    return _finish(ax, "levels", "error of the cost")
+    return _finish(ax, "levels", "error of the cost", ticks=levels)
 
 
 def plot_work(study: Study, *, against_time: bool = False, ax: Axes | None = None) -> Axes:
-    """The cost's error against node updates, with slopes of order 1/2, 1 and 2, or against time."""
+    """The cost's error against node updates, with slopes of order 1/2, 1 and 3, or against time."""
     ax, errors = _axes(study, "work", ax), _column(study, "error")
     x = _column(study, "seconds" if against_time else "updates")
-    for index, (way, order) in enumerate({"plain": 0.5, "accelerated": 1, "automatic": 2}.items()):
+    for index, (way, order) in enumerate({"plain": 0.5, "accelerated": 1, "automatic": 3}.items()):
         fit = study.fits[f"{way}_order"]
         label = way if against_time else _with_fit(way, "order", fit)
         _series(ax, x, _only(study, "way", way, errors), fit, label=label, **line_style(index))
@@ -158,11 +164,17 @@ def _guide(ax: Axes, x: Floats, y: Floats, fit: Fit, shape: Floats, label: str) 
     ax.annotate(label, middle, (-3, -3), textcoords="offset points", **text)
 
 
-def _finish(ax: Axes, xlabel: str, ylabel: str, xscale: str = "log") -> Axes:
+def _finish(
+    ax: Axes, xlabel: str, ylabel: str, xscale: str = "log", ticks: Floats | None = None
+) -> Axes:
     # With every error zero or missing, a logarithmic axis has nothing to span.
     if any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
         ax.set(xscale=xscale, yscale="log")
         ax.xaxis.set_minor_formatter(NullFormatter())
+        if ticks is not None:
+            shown = ticks[:: 1 + ticks.size // _MOST_TICKS]
+            ax.set_xticks(shown, [f"{tick:,.0f}" for tick in shown])
+            ax.set_xticks([], minor=True)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.legend(frameon=False, fontsize="small")
     return ax

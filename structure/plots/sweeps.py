@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
@@ -57,7 +57,9 @@ def plot_heat_map(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None)
     if len(axes) < 2:
         raise InputError("A heat map needs two keys with several values each: draw lines.")
     ax, ((x_key, x), (y_key, y)) = _labelled(ax, sweep, column, values), axes
-    norm = LogNorm() if _is_wide(values) else None
+    norm: Normalize | None = LogNorm() if _is_wide(values) else None
+    if norm is None and _is_wide(sizes := np.abs(values[values != 0])):
+        norm = SymLogNorm(linthresh=10 ** np.floor(np.log10(np.nanmin(sizes))))
     mesh = ax.pcolormesh(_edges(x), _edges(y), np.ma.masked_invalid(values.T), norm=norm)
     ax.set(xlabel=literal(x_key), ylabel=literal(y_key), xscale=_scale_of(x), yscale=_scale_of(y))
     ax.grid(False)

@@ -43,7 +43,9 @@ def domain_study(
         costs = [solve(model, grid=grid, tol=tol, progress=progress).cost for grid in grids]
         return extrapolate(costs).value
 
-    lows, tails = _cuts(whole, coarsest, count)
+    lows = _cuts(whole, coarsest, count)
+    rougher = solve(model, grid=whole.grid.thinned(2), tol=tol, progress=progress)
+    tails = _mass_below(whole, lows) ** 2 / _mass_below(rougher, lows)  # extrapolates its logarithm
     reference = reference_for(model, progress)
     costs = np.array([cost_above(low) for low in lows])
     errors = np.abs(costs - reference.cost)
@@ -64,14 +66,14 @@ def domain_study(
             f"The domain is [-depth, {whole.grid.high:.6g}]. With no cut, the same grids leave an "
             f"uncertainty of {noise:.1e}.",
             "The tail mass is the share of time that the uncut solution spends beyond the depth. "
-            "The error decays more slowly where the cost of backlog grows with its depth.",
+            "The error can decay a little more slowly, since deeper backlog takes longer to clear.",
         ),
     )
 
 
-def _cuts(whole: Solution, coarsest: Grid, count: int) -> tuple[Floats, Floats]:
-    """Nodes of ``coarsest`` at about even steps down the tail, and the mass beyond each."""
-    x, below = whole.grid.x, np.cumsum(whole.stationary.sum(axis=0))
+def _cuts(whole: Solution, coarsest: Grid, count: int) -> Floats:
+    """Nodes of ``coarsest`` at about even steps down the tail."""
+    x, below = whole.grid.x, _mass_below(whole, whole.grid.x)
     shares = np.multiply(_TAILS, below[whole.grid.origin - 1])
     first, last = x[np.searchsorted(below, shares)]
     cuts = np.unique(np.searchsorted(coarsest.x, np.linspace(first, last, count)))[::-1]
@@ -81,4 +83,8 @@ def _cuts(whole: Solution, coarsest: Grid, count: int) -> tuple[Floats, Floats]:
             "This model's stock has no tail in the backlog, so there is no truncation to study. "
             "Choose another study."
         )
-    return lows, np.interp(lows, x, below)
+    return lows
+
+
+def _mass_below(solution: Solution, stocks: Floats) -> Floats:
+    return np.interp(stocks, solution.grid.x, np.cumsum(solution.stationary.sum(axis=0)))

@@ -11,6 +11,8 @@ from structure.studies.fits import CLEARANCE, FEWEST_ROWS, Fit
 from structure.studies.reference import Reference
 from structure.tables import SUFFIXES, Cell, Column, Table
 
+_ROUGH = 0.05  # a fit's standard error, as a share of its value
+
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
@@ -93,6 +95,9 @@ class Study:
                 f"The fits leave out rows at the noise floor: those whose error is at most "
                 f"{CLEARANCE} times its own uncertainty."
             )
+        for name, fit in self.fits.items():
+            if fit.value and (fit.standard_error or 0.0) > _ROUGH * abs(fit.value):
+                remarks.append(f"The {name.replace('_', ' ')} is rough: its rows lie off a line.")
         if any(fit.value is None for fit in self.fits.values()):
             remarks.append(f"A fit with fewer than {FEWEST_ROWS} different rows has no value.")
         return remarks

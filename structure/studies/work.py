@@ -87,6 +87,7 @@ def work_study(
         notes=(
             "Updates are nodes times iterations, summed over all grids. The orders are against "
             "them, so they do not depend on the computer. Times leave out compilation.",
+            "The automatic way has a fixed cost to start, which flatters its order at loose tol.",
             *notes,
         ),
     )

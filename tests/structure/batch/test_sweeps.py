@@ -164,7 +164,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(cluster, tmp_path):
             victim.kill()
 
     out, calm = tmp_path / "cluster.csv", tmp_path / "calm.csv"
-    sweep("example3", vary, out=out, scheduler=cluster.address, progress=kill_once)
+    sweep("example3", vary, out=out, tol=1e-4, scheduler=cluster.address, progress=kill_once)
     assert killed_at[0] < 60 and victim.wait(60) != 0
-    run("example3", vary, out=calm)
+    run("example3", vary, out=calm, tol=1e-4)
     assert out.read_bytes() == calm.read_bytes()
