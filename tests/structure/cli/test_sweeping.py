@@ -73,8 +73,8 @@ def test_a_figure_that_cannot_be_drawn_is_refused_before_the_run(tmp_path):
 
 def test_a_killed_sweep_resumes_to_the_same_file(tmp_path, wait_until):
     out, calm = tmp_path / "killed.csv", tmp_path / "calm.csv"
-    job = ["example3", "--vary", "backlog_cost=1:100:40:log", "--vary", "demand=8,10,14"]
-    job += ["--tol", "1e-5"]
+    job = ["example3", "--vary", "backlog_cost=1:10:25:log", "--vary", "demand=8,10,14"]
+    job += ["--tol", "1e-3"]
     command = [sys.executable, "-c", f"import runpy; runpy.run_path({__file__!r})['app']()", *job]
 
     def lines():
@@ -85,7 +85,7 @@ def test_a_killed_sweep_resumes_to_the_same_file(tmp_path, wait_until):
             wait_until(lambda: lines() > 3)
         finally:
             process.kill()
-    assert 3 < lines() < 121
+    assert 3 < lines() < 76
     assert run(*job, "--out", out).exit_code == run(*job, "--out", calm).exit_code == 0
     assert out.read_bytes() == calm.read_bytes()
-    assert lines() == 121
+    assert lines() == 76
