@@ -7,6 +7,7 @@ error of the finest grid and for what is left of the edge's pull, and for nothin
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,17 @@ _TAIL_NODES = 4
 
 # A margin, the stock level at which it is least, and the finding in words.
 _Found = tuple[float, float | None, str] | None
+
+
+class _Tail(NamedTuple):
+    """Two nodes below every switch, and what blurs a difference between them: the edge's pull, the
+    change in the cells' width, and the change in the effective rate along a smooth feedback.
+    """
+
+    ends: list[int]
+    pull: float
+    grading: float
+    climb: float
 
 
 def envelope_slopes(machine: Machine) -> Floats:
@@ -138,10 +150,7 @@ class GridClaims:
         return margin, self._at(node + 1), detail
 
     @cached_property
-    def _tail(self) -> tuple[list[int], float, float] | None:
-        """Two nodes below every switch, the relative error of a difference between them, and the
-        error that comes from the change in the effective rate, if a smooth feedback still climbs.
-        """
+    def _tail(self) -> _Tail | None:
         x = self.stock
         top = min([0.0, *(switch.stock for switch in self.solution.switches)])
         near = int(np.searchsorted(x, top + (x[0] - top) / 4)) - 1
@@ -156,28 +165,30 @@ class GridClaims:
         grading = abs((x[1] - x[0]) - (x[near + 1] - x[near])) / (x[near] - x[0])
         outputs = self._outputs(self._rates[ends])
         climb = abs(outputs[0] - outputs[1]) * leverage if self._policy.curve else 0.0
-        return ends, _EDGE_PULL * leverage + grading, climb
+        return _Tail(ends, _EDGE_PULL * leverage, grading, climb)
 
     def _ratio_limit(self) -> _Found:
         """V_x and H are straight in the tail, by (39)-(40), so T∞ is the ratio of their slopes."""
         if self._tail is None:
             return None
-        ends, allowed, climb = self._tail
+        ends, pull, grading, climb = self._tail
         limit = ratio_limit(self.machine)
         rise, run = float(np.diff(self._slopes[0, ends])[0]), float(np.diff(self._gap[ends])[0])
-        allowed += climb * -limit / self.machine.repair_rate
+        allowed = pull + grading + climb * -limit / self.machine.repair_rate
         what = "the far slopes of V_x and H have the ratio"
         return self._near(what, rise / run if run else math.inf, limit, allowed, ends[0])
 
     def _growth_under_backlog(self) -> _Found:
         if self._tail is None:
             return None
-        ends, allowed, climb = self._tail
+        ends, pull, grading, climb = self._tail
         machine = self.machine
         spare = -machine.repair_rate / ratio_limit(machine) - machine.demand  # E - d
         bend = float(np.diff(self._slopes[0, ends])[0] / np.diff(self.stock[ends])[0])
         limit = machine.backlog_cost / spare
-        return self._near("V / x² tends to", bend / 2, limit / 2, allowed + climb / spare, ends[0])
+        # Upwinding adds a diffusion of up to d times the cell, which shifts V_x by that / (E - d).
+        allowed = pull + grading + (grading * machine.demand + climb) / spare
+        return self._near("V / x² tends to", bend / 2, limit / 2, allowed, ends[0])
 
     def _growth_under_surplus(self) -> _Found:
         """While the machine idles, the mean of V over the modes is exactly quadratic."""
@@ -188,8 +199,7 @@ class GridClaims:
         weights = np.array([machine.repair_rate, machine.failure_rates[0]])
         low, high = weights @ self._slopes[:, [first - 1, -1]] / weights.sum()
         bend, limit = (high - low) / (x[-1] - x[first]), machine.holding_cost / machine.demand
-        # The iteration leaves an error of up to tol J in (12)-(13).
-        residual = 2 * (self.solution.tol + _ROUNDING) * self.solution.cost
+        residual = abs(self.solution.history[-1].span) + _ROUNDING * self.solution.cost
         allowed = _ROUNDING + residual / (machine.holding_cost * (x[-1] - x[first]))
         return self._near("V / x² tends to", bend / 2, limit / 2, allowed, -1)
 
@@ -245,7 +255,14 @@ class GridClaims:
         level = self._policy.hedging_level
         if level is None:
             return None
-        return level, level, f"the hedging level is {level:.8g}"
+        x, error = self.solution.grid.x, self._policy.threshold_errors[0]
+        if error == math.inf:  # a given grid, which may have no node at zero
+            above = min(int(np.searchsorted(x, 0)), x.size - 1)
+            error = x[above] - x[max(above - 1, 0)]
+        narrow = self.solution.errors.truncation > self.solution.tol * self.solution.cost
+        if level + error < 0 and narrow:
+            return None  # next to the edge, turning demand away is what pays
+        return level + error, level, f"the hedging level is {level:.8g} ± {error:.1e}"
 
     def _convexity(self) -> _Found:
         x, slopes = self.stock, self._slopes

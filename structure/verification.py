@@ -215,7 +215,9 @@ def _slopes(value: ValueFunction, solution: Solution) -> tuple[Slope, ...]:
         joints = tuple(joint for joint in joints if joint.stock in (value.hedging_level, 0))
     return tuple(
         Slope(
-            *joint,
+            *joint[:3],
+            joint.slope_below + 0.0,  # turns -0.0 into 0.0
+            joint.slope_above + 0.0,
             grid=float(solution.slopes[0, np.searchsorted(x, joint.stock) - 1])
             if solution.trusted_from < joint.stock <= x[-1]
             else None,

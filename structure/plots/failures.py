@@ -100,7 +100,7 @@ def _used_rates(model: Model, solution: Solution | None) -> list[tuple[Floats, b
         if policy.hedging_level is not None and policy.chattering is None:
             found.append(mode.demand)
         if policy.mass_above > 0:
-            found += [part.rate for part in policy.transient]
+            found += [part.rate for part in policy.transient if part.rate is not None]
         if policy.curve is not None:
             found += [u for u in policy.curve.rate if u > mode.demand or policy.mass_above > 0]
         used.append((np.unique(np.minimum(found, mode.max_rate)), policy.curve is not None))

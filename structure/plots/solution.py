@@ -161,6 +161,8 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
     """Mark the standstills, and label each switch that there is room for, standstills first."""
     switches = [switch for mode in modes for switch in distinct_switches(solution, mode)]
     ax.autoscale_view(scalex=False)
+    low, high = ax.get_xlim()
+    digits = max(4, 3 + int(np.log10(max(-low, high) / (high - low))))
     to_axes, taken, named = ax.transScale + ax.transLimits, list[np.ndarray](), set[str]()
     for switch in sorted(switches, key=lambda switch: switch.kind != "arrival"):
         colour = line_style(switch.mode)["color"]
@@ -182,7 +184,7 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
             taken.append(place)
             side = -1 if place[0] > 0.92 else 1
             ax.annotate(
-                number(switch.stock, 4),
+                number(switch.stock, digits),
                 (switch.stock, rate),
                 xytext=(6 * side, 8 if switch.kind == "arrival" else 0),
                 textcoords="offset points",
@@ -196,9 +198,9 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
 
 
 def _draw_point_masses(ax: Axes, solution: Solution) -> None:
-    x, stems = solution.grid.x, []
+    x, stems, (low, high) = solution.grid.x, [], ax.get_xlim()
     for index, policy in enumerate(extract(solution).modes):
-        nodes = np.flatnonzero(solution.point_masses[index] & (x >= solution.trusted_from))
+        nodes = np.flatnonzero(solution.point_masses[index] & (x >= low) & (x <= high))
         for group in np.split(nodes, np.flatnonzero(np.diff(nodes) > 1) + 1):
             mass = solution.stationary[index, group]
             if mass.sum() > _VISIBLE_MASS:
@@ -217,9 +219,9 @@ def _draw_point_masses(ax: Axes, solution: Solution) -> None:
     right.annotate(
         f"{largest:.3g}",
         (at, largest),
-        xytext=(-6 if at >= ax.get_xlim()[1] else 6, 0),
+        xytext=(-6 if at >= high else 6, 0),
         textcoords="offset points",
-        ha="right" if at >= ax.get_xlim()[1] else "left",
+        ha="right" if at >= high else "left",
         va="center",
         bbox=_BACKING,
         fontsize="small",

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from hjbsolve.arrays import Floats
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.solution import Solution
+from structure.extraction import extract
 from structure.plots.figures import number
 
 Window = tuple[float, float]
@@ -21,8 +22,8 @@ _DEEP = 15  # a threshold this many times further out than most calls for a loga
 def switch_window(solution: Solution) -> Window:
     """Every switch, and enough on each side to see the rates there."""
     levels = [switch.stock for switch in solution.switches]
-    for mode, rates in zip(solution.model.dynamics, solution.feedback, strict=True):
-        if mode.continuous:
+    for mode, rates in zip(extract(solution).modes, solution.feedback, strict=True):
+        if mode.curve is not None:
             levels += _curved_part(solution, rates)
     if not levels:
         return mass_window(solution)
@@ -67,6 +68,8 @@ def thinned(solution: Solution, nodes: np.ndarray) -> np.ndarray:
 def show_window(ax: Axes, window: Window, levels: list[float] | None = None) -> None:
     """Set the stock axis. It is logarithmic far out, if a few ``levels`` would crowd the rest."""
     ax.set_xlabel("stock $x$")
+    if window[1] - window[0] < abs(window[0]) / 10:  # long numbers, so fewer of them
+        ax.locator_params(axis="x", nbins=4)
     distances = np.abs([level for level in levels or () if level])
     if levels and distances.size > 1:
         core = max(*levels, float(np.quantile(distances, 0.3, method="lower")))

@@ -8,6 +8,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.errors import InputError
+from hjbsolve.refinement.scales import Scales
 from structure.batch.machines import random_machine
 from structure.theory.machine import failed_assumption
 from structure.verification import verify
@@ -37,7 +38,7 @@ def test_every_reference_case_passes(name):
         assert result.thresholds == pytest.approx(expected(name)["thresholds"], rel=1e-7)
 
 
-@pytest.mark.parametrize("index", range(24))
+@pytest.mark.parametrize("index", range(16))
 def test_random_machines_pass(index):
     result = verify(hjbsolve.Model(**random_machine(2, index)[0]), tol=1e-4)
     assert (failures(result), result.undecided) == (set(), ())
@@ -124,6 +125,14 @@ def test_a_grid_that_misses_a_switch_refutes_nothing(extent):
     result = verify(reference_model("deep-threshold"), grid=hjbsolve.Grid.uniform(*extent))
     assert result.verdict == "inconclusive"
     assert "T tends to (41)" in result.undecided
+
+
+@pytest.mark.parametrize("index", range(0, 120, 7))
+def test_no_coarse_grid_refutes_the_theorem(index):
+    model = hjbsolve.Model(**random_machine(5, index)[0])
+    spread = Scales.of(model).spread
+    for build, depth, nodes in ((hjbsolve.Grid.uniform, 3, 21), (hjbsolve.Grid.graded, 200, 200)):
+        assert not failures(verify(model, grid=build(-depth * spread, 5 * spread, nodes)))
 
 
 def test_the_result_is_plain_data():

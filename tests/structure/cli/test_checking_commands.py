@@ -4,17 +4,11 @@ import csv
 import json
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
 from hjbsolve.errors import InputError
-from structure.cli import simulating, verifying
-from structure.cli.options import spread_groups
+from structure.cli.app import app
 from tests.reference import expected
-
-app = typer.Typer()
-for command in (simulating.simulate, simulating.hysteresis, verifying.verify):
-    app.command()(spread_groups(command))
 
 
 def run(words, *paths):

@@ -30,6 +30,11 @@ def test_every_threshold_can_be_read(name):
     assert -np.diff(thresholds).max() > (high - low) / 50
 
 
+def test_a_lone_threshold_is_shown_on_the_models_scale():
+    low, high = plot_feedback(hjbsolve.solve(reference_model("concave-law"))).get_xlim()
+    assert low < 20 < 23 < high
+
+
 def test_the_density_and_the_point_mass_make_up_the_whole():
     result = compare(reference_model("example4"))
     ax = plot_density(result.solution, result.analytic)
@@ -69,7 +74,8 @@ SOLUTIONS = {
     "short of capacity": lambda _: hjbsolve.solve(reference_model("discounted", demand=9)),
     "never fails": lambda _: hjbsolve.solve(reference_model("one-level", failure_rates=[0])),
     "odd name": lambda _: hjbsolve.solve(hjbsolve.load("wearing-machine", name=r"$\bad$")),
-    "plant": lambda _: hjbsolve.solve(random_plant(68)),
+    "curved transient": lambda _: hjbsolve.solve(random_plant(19), tol=1e-2),
+    "at the limit": lambda _: hjbsolve.solve(random_plant(68)),
 }
 
 
