@@ -60,7 +60,10 @@ class Sweep:
         """Every column. A ``brief`` table has no measures, and gives a message for each fault."""
         keys = [key for key in _RESULTS if not (brief and key in (*_MEASURES, "message"))]
         columns = [Column(key, key) for key in self.vary]
-        columns += [Column(key, format=".1e" if key.endswith("_error") else ".7g") for key in keys]
+        columns += [
+            Column(key, "error", ".1e") if key.endswith("_error") else Column(key, format=".7g")
+            for key in keys
+        ]
         firsts = {row["status"]: row for row in reversed(self.rows)} if brief else {}
         notes = [
             f"At {', '.join(f'{key} = {row[key]:g}' for key in self.vary)} ({status}): "
