@@ -1,3 +1,4 @@
+from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import NotConvergedError as NotConvergedError
 from .errors import SlowIterationWarning as SlowIterationWarning

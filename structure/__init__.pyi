@@ -1,10 +1,15 @@
+from .batch.confirmation import confirm as confirm
+from .batch.sweeps import sweep as sweep
 from .comparison import Comparison as Comparison
 from .comparison import compare as compare
 from .extraction import Policy as Policy
 from .extraction import extract as extract
+from .simulation.policies import simulate as simulate
+from .studies.convergence import converge as converge
 from .theory.algorithm import algorithm1 as algorithm1
 from .theory.guess import initial_guess as initial_guess
 from .theory.hysteresis import hysteresis as hysteresis
 from .theory.optimum import analytic_optimum as analytic_optimum
 from .theory.stationary import stationary_law as stationary_law
 from .theory.value import value_function as value_function
+from .verification import verify as verify

@@ -9,7 +9,7 @@ CASES = json.loads(Path(__file__).with_name("reference-cases.json").read_text())
 EXAMPLES = [f"example{number}" for number in range(1, 6)]
 
 
-def reference_model(name, **changes):
+def reference_model(name, /, **changes):
     return hjbsolve.Model(**{**CASES[name]["model"], "name": name, **changes})
 
 

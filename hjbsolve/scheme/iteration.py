@@ -5,7 +5,6 @@ For any V, the least and the greatest Bellman residual bracket the chain's optim
 current V. Both methods stop once the bracket's span is within the tolerance.
 """
 
-import itertools
 import math
 import time
 import warnings
@@ -20,6 +19,7 @@ from hjbsolve.scheme import bellman
 from hjbsolve.scheme.chain import Chain, Values, blank_values
 from hjbsolve.scheme.evaluation import Evaluator
 from hjbsolve.scheme.monitor import Monitor
+from hjbsolve.scheme.steering import Steering
 
 _MAX_EVALUATIONS = 1000
 _FIRST_BATCH = 32
@@ -70,7 +70,7 @@ def iterate_accelerated(
 ) -> Iterate:
     """Evaluate the greedy policy exactly between sweeps, until the bracket is tight."""
     values, evaluator = blank_values(chain), Evaluator(chain)
-    iteration = 0
+    steering, iteration = Steering(chain.drift), 0
     while True:
         iteration += 1
         evaluator.factorise(policy)
@@ -87,7 +87,8 @@ def iterate_accelerated(
             status = "converged" if tight else "stalled"
         if status is not None:
             break
-        policy = _halve_reversals(chain, policy, improved)
+        steering.adjust(policy, improved)
+        policy = improved
     rounding = EPSILON * chain.shape[1] * abs(cost)
     return Iterate(status, cost, upper - lower + rounding, values, policy, evaluator)
 
@@ -147,31 +148,6 @@ def _bracket(
     )
     level, unit = float(values.level[chain.origin]), chain.discount or 1.0
     return (level + lowest) / unit, (level + highest) / unit, changes
-
-
-def _halve_reversals(chain: Chain, old: Indices, new: Indices) -> Indices:
-    """Where the drift turns round over a stretch of nodes, take only half of the stretch.
-
-    The gain from turning is a parabola whose vertex is the right place to stop. The full step lands
-    on its far root, and the iteration would swing to and fro, a node closer each time. Any part of
-    an improvement is still an improvement, so convergence is kept.
-    """
-    for before, after in zip(old, new, strict=True):
-        changed = np.flatnonzero(before != after)
-        turn = np.sign(chain.drift[after[changed]]) - np.sign(chain.drift[before[changed]])
-        for way in (1, -1):
-            nodes, turns = changed[way * turn > 0], turn[way * turn > 0]
-            breaks = np.flatnonzero(np.diff(nodes) > 1) + 1
-            for start, stop in itertools.pairwise([0, *breaks, nodes.size]):
-                middle = (start + stop) // 2
-                if stop - start < 3 or abs(turns[middle]) < 2:
-                    continue
-                # A rate that glides down to the demand has found its own place to stop.
-                end = nodes[stop - 2] if way > 0 else nodes[start + 1]
-                if 2 * abs(chain.drift[after[end]]) > abs(chain.drift[after[nodes[middle]]]):
-                    undone = nodes[middle:stop] if way > 0 else nodes[start:middle]
-                    after[undone] = before[undone]
-    return new
 
 
 def _take_differences(chain: Chain, value: Floats, values: Values) -> None:

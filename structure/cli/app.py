@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hjbsolve.errors import InputError, NotConvergedError
-from structure.cli import solving, starting
+from structure.cli import confirming, converging, simulating, solving, starting, sweeping, verifying
 from structure.cli.options import spread_groups
 from structure.cli.output import ExitCode, say
 
@@ -22,6 +22,12 @@ app = typer.Typer(
 _COMMANDS = (
     solving.solve,
     solving.compare,
+    verifying.verify,
+    confirming.confirm,
+    simulating.simulate,
+    simulating.hysteresis,
+    converging.converge,
+    sweeping.sweep,
     solving.show,
     starting.examples,
     starting.init,

@@ -1,0 +1,119 @@
+import dataclasses
+import math
+
+import pytest
+
+import hjbsolve
+import structure
+from hjbsolve import Grid, InputError
+from structure.batch.machines import random_machine
+from tests.reference import CASES, expected, reference_model
+
+WITH_THRESHOLDS = [name for name, case in CASES.items() if "thresholds" in case["expected"]]
+PRINTED = 1e-9  # the reference values have ten digits
+
+
+@pytest.mark.parametrize("name", WITH_THRESHOLDS)
+def test_the_default_run_agrees_with_the_reference_within_its_estimates(name):
+    result, truth = structure.compare(reference_model(name)), expected(name)
+    grid, chatters = result.grid, truth["regime"] == "chattering"
+    assert result.verdict == ("no-feedback-optimum" if chatters else "confirmed")
+    assert (list(grid.rates), grid.regime) == (truth["rates"], truth["regime"])
+    assert abs(grid.cost - truth["cost"]) <= grid.cost_error <= 1e-6 * grid.cost
+    for ours, error, true in zip(
+        grid.thresholds, grid.threshold_errors, truth["thresholds"], strict=True
+    ):
+        assert abs(ours - true) <= error + PRINTED * abs(true)
+        assert error <= 1e-4 * max(1, abs(true))
+    assert (
+        abs(grid.mass_at_hedging_level - truth["mass_at_hedging_level"])
+        <= grid.mass_error + PRINTED
+    )
+    assert abs(result.excess_cost) < 1e-10 * grid.cost
+    if chatters:
+        assert list(grid.chattering.rates) == truth["chattering"]["rates"]
+        assert grid.chattering.high_share == pytest.approx(truth["chattering"]["high_share"])
+        assert result.analytic.cost_holding_at_demand == pytest.approx(
+            truth["cost_holding_at_demand"]
+        )
+
+
+def test_a_convex_law_is_compared_as_a_curve():
+    result = structure.compare(reference_model("convex-law"))
+    assert result.verdict == "confirmed"
+    assert result.grid.cost == pytest.approx(expected("convex-law")["cost"], rel=2e-6)
+    assert 0 < result.excess_cost < 1e-4 * result.grid.cost
+
+
+@pytest.mark.parametrize(
+    ("law", "verdict"),
+    [
+        (lambda u: 0.02 + 0.002 * u + 0.03 * max(u - 5.1, 0), "confirmed"),
+        (lambda u: 0.02 + 0.001 * u + 0.1 * (u > 5.5), "confirmed"),
+        (lambda u: 0.02 + 0.1 / (1 + math.exp(8 - 2 * u)) + 5e-4 * u * u, "no-feedback-optimum"),
+        (lambda u: 0.01 + 3e-6 * u**6, "confirmed"),
+    ],
+    ids=["kink", "jump", "s-shape", "steep"],
+)
+def test_any_callable_law(law, verdict):
+    assert structure.compare(reference_model("convex-law", failure_law=law)).verdict == verdict
+
+
+def test_a_wrong_curve_is_contradicted(monkeypatch):
+    model = reference_model("convex-law")
+    right = structure.analytic_optimum(model)
+    wrong = dataclasses.replace(right, rates=tuple(min(rate, 7) for rate in right.rates))
+    monkeypatch.setattr("structure.comparison.analytic_optimum", lambda _: wrong)
+    result = structure.compare(model)
+    assert (result.verdict, "curves differ" in result.reasons[0]) == ("contradicted", True)
+
+
+@pytest.mark.parametrize(
+    ("name", "claim", "reason"),
+    [
+        ("example1", {"rates": [5, 20, 25, 40, 50]}, "The grid uses the rates 5, 20, 40, 50"),
+        ("example1", {"rates": [5, 40, 50]}, "The grid uses the rates"),
+        ("example2", {"rates": [7, 9, 10]}, "The grid uses the rates 7, 9,"),
+        ("deep-threshold", {"rates": [8]}, "The grid uses the rates 8, 10"),
+        ("example3", {"thresholds": [0, -1.5130]}, "The switch 15 to 13 differs"),
+        ("example2", {"thresholds": [691.2, 630.2623291]}, "The hedging level differs"),
+        ("deep-threshold", {"thresholds": [0, -395.4]}, "The switch 10 to 8 differs"),
+    ],
+)
+def test_a_wrong_claim_is_contradicted(name, claim, reason):
+    result = structure.compare(reference_model(name), **claim)
+    assert result.verdict == "contradicted"
+    assert reason in result.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "change"), [("concave-table", {"chattering": None}), ("example3", {"cost": 2.9783})]
+)
+def test_a_wrong_regime_or_cost_is_contradicted(monkeypatch, name, change):
+    wrong = dataclasses.replace(structure.analytic_optimum(reference_model(name)), **change)
+    monkeypatch.setattr("structure.comparison.analytic_optimum", lambda _: wrong)
+    assert structure.compare(reference_model(name)).verdict == "contradicted"
+
+
+@pytest.mark.parametrize("options", [{"grid": Grid.uniform(-40, 6, 24)}, {"max_nodes": 800}])
+def test_a_coarse_grid_is_inconclusive(options):
+    assert structure.compare(reference_model("example1"), **options).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "assumption"),
+    [
+        ("discounted", {}, "discount_rate"),
+        ("two-machines", {}, "modes"),
+        ("example3", {"failure_rates": [0.05, 0.07, 0.07, 0.13]}, "increas"),
+    ],
+)
+def test_a_model_outside_the_report_is_told_why(name, changes, assumption):
+    with pytest.raises(InputError, match=f"{assumption}.*solve, simulate, converge and sweep"):
+        structure.compare(reference_model(name, **changes))
+
+
+@pytest.mark.parametrize("index", [37, 40, 67, 151, 156, 183, 215])
+def test_machines_with_close_thresholds_or_tied_pairs(index):
+    result = structure.compare(hjbsolve.Model(**random_machine(0, index)[0]))
+    assert result.verdict == ("no-feedback-optimum" if index % 4 == 3 else "confirmed")
