@@ -41,8 +41,9 @@ class Solution:
     slopes, gaps
         V's slope over each cell, and V less its value in the first mode (the report's H, in the
         mode ``down``). They keep digits that differences of `values` lose.
-    trusted_from
-        Below this stock level, the domain's edge visibly bends the arrays.
+    trusted_from, trusted_to
+        Outside these stock levels the domain's edges bend the feedback, or the gaps by more than a
+        thousandth. Their pull fades exponentially inside.
     settled
         False if a further switch may lie outside the domain.
     switches
@@ -69,6 +70,7 @@ class Solution:
     slopes: Floats
     gaps: Floats
     trusted_from: float
+    trusted_to: float
     settled: bool
     switches: tuple[Switch, ...]
     measures: dict[str, Estimate]

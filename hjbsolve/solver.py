@@ -159,7 +159,8 @@ def _assemble(
         stationary=stage.mass,
         slopes=stage.slope,
         gaps=stage.gap,
-        trusted_from=float(stage.grid.x[stage.first_trusted]),
+        trusted_from=float(stage.grid.x[stage.low_edge.node]),
+        trusted_to=float(stage.grid.x[stage.high_edge.node]),
         settled=all(settled.values()),
         switches=tuple(ladder.switches()),
         measures=ladder.measures(),
@@ -180,15 +181,16 @@ def _notes(
             size = size if stage.truncation_error < math.inf else "an unknown amount"
             yield f"The grid is too narrow: its ends change the cost by {size}. Widen it."
     if not settled[-1]:
-        lowest = stage.grid.x[stage.first_trusted]
+        lowest = stage.grid.x[stage.low_edge.node]
         yield f"The control has not settled at x = {lowest:.6g}: a switch may lie below that."
     if not settled[1]:
-        yield f"The control has not settled at x = {stage.grid.high:.6g}: a switch may lie above."
+        highest = stage.grid.x[stage.high_edge.node]
+        yield f"The control has not settled at x = {highest:.6g}: a switch may lie above."
     for name, table, controls in zip(
         problem.scales.model.mode_names, stage.tables, stage.controls, strict=True
     ):
         for row in np.flatnonzero(table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)):
-            if (controls[stage.first_trusted :] == row + 1).any():
+            if (controls[stage.low_edge.node : stage.high_edge.node + 1] == row + 1).any():
                 yield (
                     f"In mode {name!r} the best rate is just above {table.rate[row]:g}, at the "
                     "open end of a step. The cost is an infimum, reached only in the limit."

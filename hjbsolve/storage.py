@@ -15,7 +15,7 @@ from hjbsolve.solution import Solution
 _ARRAYS = ("feedback", "stationary", "slopes", "gaps")
 _SCALARS = {
     "method": str, "tol": float, "status": str, "cost": float, "cost_error": float,
-    "extrapolated": bool, "trusted_from": float, "settled": bool,
+    "extrapolated": bool, "trusted_from": float, "trusted_to": float, "settled": bool,
 }  # fmt: skip
 _CSV_HEADER = ("mode", "stock", "rate", "value", "mass", "density", "point_mass", "near_edge")
 _CSV_BLOCK = 100_000
@@ -63,7 +63,7 @@ def export_csv(solution: Solution, path: StrPath) -> None:
         file.write(csv_text([_CSV_HEADER]).encode())
         for mode, name in enumerate(solution.model.mode_names):
             columns = [x, *(array[mode] for array in arrays), flags[mode]]
-            columns.append((x < solution.trusted_from).astype(int))
+            columns.append(((x < solution.trusted_from) | (x > solution.trusted_to)).astype(int))
             for start in range(0, x.size, _CSV_BLOCK):
                 block = [column[start : start + _CSV_BLOCK].tolist() for column in columns]
                 rows = ((name, *row) for row in zip(*block, strict=True))

@@ -199,7 +199,8 @@ def describe_machine() -> str:
             versions.append(f"{package} {version(package)}")
         except PackageNotFoundError:
             continue
-    return f"{processor}, {os.cpu_count()} cores. Python {platform.python_version()}, {', '.join(versions)}."
+    software = ", ".join([f"Python {platform.python_version()}", *versions])
+    return f"{processor}, {os.cpu_count()} cores. {software}."
 
 
 GROUPS = {

@@ -11,10 +11,25 @@ TOL = 1e-8
 PRINTED = {
     "example1": {"cost": "4.8", "thresholds": ("2.81", "1.55", "-0.02", "-0.131")},
     "example2": {"cost": "715.15", "thresholds": ("691.15", "630.26")},
-    "example3": {"cost": "2.98", "thresholds": ("0", "-1.51"), "slope": "-0.28", "transient": ("1.07",)},
-    "example4": {"cost": "708.1", "thresholds": ("633.1",), "slope": "-87.5", "transient": ("676.5", "700.96")},
-    "example5": {"cost": "708.1", "thresholds": ("633.1",), "slope": "-87.5", "transient": ("680.8",)},
-}  # fmt: skip
+    "example3": {
+        "cost": "2.98",
+        "thresholds": ("0", "-1.51"),
+        "slope": "-0.28",
+        "transient": ("1.07",),
+    },
+    "example4": {
+        "cost": "708.1",
+        "thresholds": ("633.1",),
+        "slope": "-87.5",
+        "transient": ("676.5", "700.96"),
+    },
+    "example5": {
+        "cost": "708.1",
+        "thresholds": ("633.1",),
+        "slope": "-87.5",
+        "transient": ("680.8",),
+    },
+}
 
 
 def rows_of(name: str) -> list[tuple[object, ...]]:

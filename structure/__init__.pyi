@@ -4,6 +4,17 @@ from .comparison import Comparison as Comparison
 from .comparison import compare as compare
 from .extraction import Policy as Policy
 from .extraction import extract as extract
+from .plots.failures import plot_failure_rates as plot_failure_rates
+from .plots.paths import plot_hysteresis as plot_hysteresis
+from .plots.paths import plot_path as plot_path
+from .plots.proof import plot_hamiltonian as plot_hamiltonian
+from .plots.proof import plot_ratio as plot_ratio
+from .plots.solution import plot_density as plot_density
+from .plots.solution import plot_feedback as plot_feedback
+from .plots.solution import plot_value as plot_value
+from .plots.solution import solution_figure as solution_figure
+from .plots.studies import study_figure as study_figure
+from .plots.sweeps import plot_sweep as plot_sweep
 from .simulation.policies import simulate as simulate
 from .studies.convergence import converge as converge
 from .theory.algorithm import algorithm1 as algorithm1
@@ -12,4 +23,5 @@ from .theory.hysteresis import hysteresis as hysteresis
 from .theory.optimum import analytic_optimum as analytic_optimum
 from .theory.stationary import stationary_law as stationary_law
 from .theory.value import value_function as value_function
+from .tradeoff import hysteresis_curve as hysteresis_curve
 from .verification import verify as verify

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.arrays import Floats
+from hjbsolve.readout.edge import VISIBLE_INFLUENCE
 from hjbsolve.solution import Solution
 from structure.extraction import Policy, extract
 from structure.theory.check import Check
@@ -21,7 +22,7 @@ from structure.theory.optimum import optimal_levels
 
 _ROUNDING = 1e-9
 # At ``trusted_from`` the edge moves H by a thousandth, and V_x(x, 1) by no more. This is both.
-_EDGE_PULL = 2e-3
+_EDGE_PULL = 2 * VISIBLE_INFLUENCE
 _LOOSEST = 0.1  # a test that has to allow for a larger relative error shows nothing
 _TAIL_NODES = 4
 

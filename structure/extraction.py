@@ -227,7 +227,7 @@ def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
 
 def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
     switches, x = distinct_switches(solution, mode), solution.grid.x
-    ceiling = solution.model.max_inventory
+    ceiling, trusted = solution.model.max_inventory, solution.feedback[mode, _trusted(solution)]
     # A stock that is only stopped by the end of the grid has no hedging level.
     stops = [s for s in switches if s.kind == "arrival" and (s.stock < x[-2] or x[-1] == ceiling)]
     hedge = max(stops, key=lambda switch: switch.mass, default=None)
@@ -239,7 +239,7 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         for start, end in itertools.pairwise([*below[:1], *above])
     ]
     if not switches:
-        transient.append(Stretch(float(solution.feedback[mode, -2]), -math.inf, ceiling, None))
+        transient.append(Stretch(float(trusted[-1]), -math.inf, ceiling, None))
     elif switches[-1].stock != ceiling:
         transient.append(Stretch(switches[-1].rate_above, switches[-1].stock, ceiling, None))
     demand = solution.model.dynamics[mode].demand
@@ -249,7 +249,6 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
             transient[index] = dataclasses.replace(part, rate=None)
     holds = hedge and transient and transient[0].rate in (demand, math.nextafter(demand, math.inf))
     glides = hedge is not None and curve is not None and hedge.rate_below == demand
-    trusted = solution.feedback[mode, np.searchsorted(x, solution.trusted_from) :]
     return ModePolicy(
         mode=solution.model.mode_names[mode],
         rates=tuple(switch.rate_below for switch in below),
@@ -271,6 +270,11 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
     )
 
 
+def _trusted(solution: Solution) -> slice:
+    first, last = np.searchsorted(solution.grid.x, [solution.trusted_from, solution.trusted_to])
+    return slice(min(first, last), last + 1)
+
+
 def _mass_above(solution: Solution, mode: int, stock: float) -> float:
     """The share of time above a level, leaving out the nodes that the stock rises to it through."""
     start = int(np.searchsorted(solution.grid.x, stock))
@@ -284,13 +288,10 @@ def _mass_above(solution: Solution, mode: int, stock: float) -> float:
 
 
 def _curve(solution: Solution, mode: int, switches: list[Switch]) -> Curve | None:
-    dynamics, first = (
-        solution.model.dynamics[mode],
-        np.searchsorted(solution.grid.x, solution.trusted_from),
-    )
+    dynamics = solution.model.dynamics[mode]
     if not dynamics.continuous:
         return None
-    x, rate = solution.grid.x[first:], solution.feedback[mode, first:]
+    x, rate = solution.grid.x[_trusted(solution)], solution.feedback[mode, _trusted(solution)]
     listed = [dynamics.demand, *(r for s in switches for r in (s.rate_below, s.rate_above))]
     if np.setdiff1d(rate, listed).size <= 1:
         return None

@@ -99,8 +99,8 @@ def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Controls
     def jump_rates(rates: Floats) -> Floats:
         return mode.jump_rates(rates, mode_count)
 
-    tables = [way.law for way in mode.exits if isinstance(way.law, StepLaw)]
-    steps = np.array([rate for table in tables for rate in table.rates])
+    laws: list[object] = [way.law for way in mode.exits]
+    steps = np.array([rate for law in laws if isinstance(law, StepLaw) for rate in law.rates])
     steps = np.unique(steps[steps < mode.max_rate])
     rates = np.unique([0.0, min(mode.demand, mode.max_rate), mode.max_rate, *steps])
 

@@ -4,8 +4,8 @@ This is a decision problem on the modes alone. It says whether demand can be met
 domain's edge must show, and over what lengths and times the stock varies.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class Trend:
     attains: tuple[np.ndarray, ...]
 
 
-def extreme_trend(tables: Sequence[Controls], sign: int, discount: float = 0.0) -> Trend:
+@lru_cache(maxsize=2)  # every grid of a solve asks for the same two
+def extreme_trend(tables: tuple[Controls, ...], sign: int, discount: float = 0.0) -> Trend:
     """Maximise ``sign`` times the mean drift, by policy iteration."""
     choice = [int(np.argmax(sign * table.drift)) for table in tables]
     for _ in range(_MAX_STEPS):

@@ -1,11 +1,13 @@
-"""How far the domain's lower edge bends the answer.
+"""How far the domain's edges bend the answer.
 
-The edge turns demand away for nothing. Pricing that demand at an upper estimate of what the backlog
-would truly cost, and solving once more for the same policy, gives the effect on every value.
+The lower edge turns demand away for nothing. Pricing that demand at an upper estimate of what the
+backlog would truly cost, and solving once more for the same policy, gives the effect on every
+value. The upper edge has no effect at all while the stock falls there in every mode.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +16,17 @@ from hjbsolve.readout.switches import Sighting
 from hjbsolve.scheme.chain import Chain, Values
 from hjbsolve.scheme.iteration import Iterate
 
-_VISIBLE_INFLUENCE = 1e-3
+VISIBLE_INFLUENCE = 1e-3  # on the gaps between modes
 _FALSE_SHIFT = 0.01  # of the distance to the edge
 _PROBES = 4096
+_NEGLIGIBLE_MASS = 1e-6
+
+
+class Edge(NamedTuple):
+    """The outermost node that an edge leaves unbent, and what the edge may do to the cost."""
+
+    node: int
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +53,43 @@ def respond_to_edge(chain: Chain, iterate: Iterate, price: float) -> EdgeRespons
     return EdgeResponse(priced, values)
 
 
-def leave_out_layer(
+def trim_low_edge(
     x: Floats, values: Values, response: EdgeResponse, sightings: list[Sighting]
-) -> tuple[int, list[Sighting]]:
-    """Return the first node above the edge's layer, and the switches that are not its doing."""
+) -> tuple[Edge, list[Sighting]]:
+    """Measure the lower edge's layer, and keep the switches that are not its doing."""
     origin = response.chain.origin
     probes = np.arange(0, origin + 1, math.ceil((origin + 1) / _PROBES))
     change = np.abs(response.values.gap[:, probes]).max(axis=0)
-    bent = change > _VISIBLE_INFLUENCE * np.abs(values.gap[:, probes]).max(axis=0)
-    first = origin if bent.all() else int(probes[np.argmin(bent)])
+    bent = change > VISIBLE_INFLUENCE * np.abs(values.gap[:, probes]).max(axis=0)
+    layer = origin if bent.all() else int(probes[np.argmin(bent)])
 
-    kept = []
-    for seen in sightings:
-        standstill = seen.kind != "step"
-        # Backlog is never wanted for its own sake, so only its switches can be the edge's doing.
-        pushed = seen.stock < 0 and seen.edge_shift > _FALSE_SHIFT * (seen.stock - x[0])
-        if seen.node < min(first, origin) or pushed or (standstill and seen.node == 0):
-            first = min(max(first, seen.node + 1), origin)
-        else:
-            kept.append(seen)
-    return first, [seen for seen in kept if seen.node >= first]
+    def is_false(seen: Sighting) -> bool:
+        if not seen.edge_shift:  # no shift was measured
+            return seen.node < layer or seen.node == 0
+        return seen.stock < 0 and seen.edge_shift > _FALSE_SHIFT * (seen.stock - x[0])
+
+    above_false = min(max((s.node + 1 for s in sightings if is_false(s)), default=0), origin)
+    kept = [seen for seen in sightings if seen.node >= above_false and not is_false(seen)]
+    first = min([layer, *(seen.node - 2 for seen in kept)])
+    return Edge(max(first, above_false), response.cost), kept
+
+
+def trim_high_edge(
+    x: Floats, chain: Chain, mass: Floats, sightings: list[Sighting], rises_far_out: bool
+) -> tuple[Edge, list[Sighting]]:
+    """The same for the upper edge.
+
+    ``rises_far_out`` says that some mode does best to rise even at high stock, because that hastens
+    a jump to a mode which falls faster. The edge then stops that rise, and bends its upper half.
+    """
+    last, error = x.size - 2, 0.0
+    if rises_far_out:
+        half, weight = int(np.searchsorted(x, x[-1] / 2)), mass.sum(axis=0)
+        beyond = np.cumsum(weight[:half:-1]) < _NEGLIGIBLE_MASS
+        last = min(x.size - 1 - int(beyond.sum()), last)
+        error = weight[half:].sum() * abs(chain.running_cost[-1]) / (chain.discount or 1.0)
+        sightings = [seen for seen in sightings if seen.node <= last or not beyond.any()]
+    stops = (seen for seen in sightings if seen.kind == "arrival" and seen.node >= x.size - 2)
+    if any(seen.still_nodes[1] == x.size for seen in stops):
+        error = math.inf  # the stock would rise further, for a gain that nothing here shows
+    return Edge(last, float(error)), sightings

@@ -1,7 +1,6 @@
 """Decide whether a domain is wide enough, by the cost and by the policy."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +15,6 @@ _MAX_WIDENINGS = 30
 _MAX_SEARCHES_WITH_CALLABLE = 5  # a cost that levels off gives the control no reason to settle
 _NEGLIGIBLE_SHIFT = 1e-9
 _PROBE_FACTORS = np.geomspace(1, 1024, 201)[1:]
-_trend = lru_cache(maxsize=2)(extreme_trend)  # every grid of a solve asks for the same two
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,8 @@ class Domain:
         if self.widenings >= _MAX_WIDENINGS:
             return self
         cheap_below, cheap_above = self._cheap_beyond(stage)
-        pressed = stage.truncation_error == np.inf
-        lower = cheap_below or (stage.truncation_error > allowed_error and not pressed)
-        higher = cheap_above or pressed
+        lower = cheap_below or stage.low_edge.error > allowed_error
+        higher = cheap_above or stage.high_edge.error > allowed_error
         searching = self.high - self.low < MAX_CELLS * widest_cell(self.scales) / 2
         if self.scales.model.running_cost is not None:
             searching &= self.widenings < _MAX_SEARCHES_WITH_CALLABLE
@@ -94,9 +91,9 @@ def is_settled(scales: Scales, stage: Stage, side: int) -> bool:
     grid = stage.grid
     if (grid.low == scales.floor) if side < 0 else (grid.high == scales.ceiling):
         return True
-    best = _trend(stage.tables, -side, scales.model.discount_rate).attains
+    best = extreme_trend(stage.tables, -side, scales.model.discount_rate).attains
     for mode, table in enumerate(stage.tables):
-        control = stage.controls[mode, stage.first_trusted if side < 0 else -2]
+        control = stage.controls[mode, (stage.low_edge if side < 0 else stage.high_edge).node]
         slack = LEAP * table.rate.max() if table.continuous else 0.0
         if np.abs(table.rate[best[mode]] - table.rate[control]).min() > slack:
             return False

@@ -25,7 +25,7 @@ def find_kinks(model: Model, x: Floats, mass: Floats) -> list[float]:
     peaks = (bows >= padded[2:-4]) & (bows > padded[4:-2])
     spikes = np.flatnonzero(peaks & (bows > 1.5 * np.maximum(padded[:-6], padded[6:])))
     spikes = spikes[np.argsort(-mass.sum(axis=0)[spikes + 1])][:_MAX_KINKS]
-    kinks = []
+    kinks: list[float] = []
     for low, high in zip(x[spikes].tolist(), x[spikes + 2].tolist(), strict=True):
         kink = _close_in(model, low, high)
         if all(abs(kink - known) > 1e-3 * (high - low) for known in (0.0, *kinks)):

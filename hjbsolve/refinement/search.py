@@ -119,7 +119,7 @@ class Search:
         halvings = abs(fine - coarse) / math.sqrt(allowed * abs(fine) or math.inf)
         parts, last = _FIRST_PARTS, 2 ** (LEVELS_NEEDED - 1)
         while (
-            2 * parts * last < _FIRST_PARTS * halvings
+            4 * parts * last < _FIRST_PARTS * halvings
             and 2 * parts * last * base.nodes < self.max_nodes
         ):
             parts *= 2

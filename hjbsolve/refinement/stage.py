@@ -8,8 +8,9 @@ import numpy as np
 from hjbsolve.arrays import Floats, Indices
 from hjbsolve.grid import Grid
 from hjbsolve.model.controls import Controls
+from hjbsolve.model.drift import extreme_trend
 from hjbsolve.readout import averages
-from hjbsolve.readout.edge import leave_out_layer, respond_to_edge
+from hjbsolve.readout.edge import Edge, respond_to_edge, trim_high_edge, trim_low_edge
 from hjbsolve.readout.loads import Loads
 from hjbsolve.readout.switches import Sighting, SwitchFinder
 from hjbsolve.refinement.kinks import roughness
@@ -24,26 +25,28 @@ _COARSENING = 4
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One grid's optimum. ``controls`` holds rows of each mode's own table.
-
-    The lower edge bends the answer visibly below the node ``first_trusted``.
-    """
+    """One grid's optimum. ``controls`` holds rows of each mode's own table."""
 
     grid: Grid
     tables: tuple[Controls, ...]
     status: str
     cost: float
     iteration_error: float
-    truncation_error: float
+    low_edge: Edge
+    high_edge: Edge
     control_error: float
     roughness: float
     slope: Floats
     gap: Floats
     controls: Indices
     mass: Floats
-    first_trusted: int
     sightings: list[Sighting]
     measures: dict[str, float]
+
+    @property
+    def truncation_error(self) -> float:
+        """What the two edges may do to the cost."""
+        return self.low_edge.error + self.high_edge.error
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,15 @@ class Problem:
         # With discounting the cost is V at zero stock, which may lie between two nodes.
         offset = -grid.x[grid.origin] if chain.discount else 0.0
         cost = float(iterate.cost + offset * values.slope[0, grid.origin + (offset > 0)])
-        truncation, first_trusted, sightings = self._read_switches(chain, grid, iterate)
+        low_edge, sightings = self._read_switches(chain, grid, iterate)
         mass, error = iterate.evaluator.stationary_mass(), iterate.error
         slope, gap = values.slope[:, 1:-1], values.gap
         del iterate, values  # frees the factorisation
 
+        high_edge = Edge(grid.nodes - 1, 0.0)
+        if grid.high < self.scales.ceiling:
+            rises = self._rises_far_out()
+            high_edge, sightings = trim_high_edge(grid.x, chain, mass, sightings, rises)
         x, weights, rough = grid.x, mass, 0.0
         if final:
             x, weights = averages.aligned_mass(chain, grid.x, policy, sightings)
@@ -82,14 +89,14 @@ class Problem:
             status=status,
             cost=cost,
             iteration_error=error,
-            truncation_error=truncation,
+            low_edge=low_edge,
+            high_edge=high_edge,
             control_error=averages.control_set_error(chain, self.tables, policy, gap, mass),
             roughness=rough / (chain.discount or 1.0),
             slope=slope,
             gap=gap,
             controls=policy - chain.first[:-1, None],
             mass=mass,
-            first_trusted=first_trusted,
             sightings=[
                 seen._replace(mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
                 for seen in sightings
@@ -122,8 +129,8 @@ class Problem:
 
     def _read_switches(
         self, chain: Chain, grid: Grid, iterate: iteration.Iterate
-    ) -> tuple[float, int, list[Sighting]]:
-        """The truncation error, the first trusted node, and the switches from there up."""
+    ) -> tuple[Edge, list[Sighting]]:
+        """The lower edge, and the switches above its layer."""
         truncated = grid.low > self.scales.floor
         average_cost = iterate.cost * (chain.discount or 1.0)
         price = self.scales.backlog_price(grid.low, average_cost) if truncated else 0.0
@@ -135,19 +142,14 @@ class Problem:
                 edge = Loads(table, mode, response.chain, response.values) if response else None
                 controls = iterate.policy[mode] - chain.first[mode]
                 sightings += SwitchFinder(grid.x, controls, loads, edge).find()
-        error, first = price, 0
-        if response is not None:
-            error = response.cost
-            first, sightings = leave_out_layer(grid.x, iterate.values, response, sightings)
-        pressed = [
-            seen.kind == "arrival"
-            and seen.still_nodes[1] == grid.nodes
-            and seen.node >= grid.nodes - 2
-            for seen in sightings
-        ]
-        if grid.high < self.scales.ceiling and any(pressed):
-            error = math.inf  # the stock would rise further, for a gain that nothing here shows
-        return error, first, sightings
+        if response is None:
+            return Edge(0, price), sightings
+        return trim_low_edge(grid.x, iterate.values, response, sightings)
+
+    def _rises_far_out(self) -> bool:
+        falling = extreme_trend(self.tables, -1, self.scales.model.discount_rate)
+        pairs = zip(self.tables, falling.attains, strict=True)
+        return any(table.drift[best].max() > 0 for table, best in pairs)
 
 
 def _carry_over(chain: Chain, grid: Grid, known: Grid, policy: Indices) -> Indices:

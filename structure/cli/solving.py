@@ -53,7 +53,9 @@ class Files:
             from structure.plots.figures import save_figure
             from structure.plots.solution import solution_figure
 
-            save_figure(solution_figure(solution, comparison and comparison.analytic), self.plot)
+            save_figure(
+                solution_figure(solution, comparison.analytic if comparison else None), self.plot
+            )
 
 
 def solve(source: ModelSource, options: SolveOptions, files: Files, json: Json = False) -> None:

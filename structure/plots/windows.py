@@ -92,7 +92,7 @@ def _curved_part(solution: Solution, rates: Floats) -> list[float]:
 
 
 def _trusted(solution: Solution, low: float, high: float) -> Window:
-    low, high = max(low, solution.trusted_from), min(high, solution.grid.high)
+    low, high = max(low, solution.trusted_from), min(high, solution.trusted_to)
     if low < high:
         return low, high
     return min(solution.trusted_from, solution.grid.x[-2]), solution.grid.high

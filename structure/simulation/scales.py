@@ -82,7 +82,7 @@ def _trend_above(model: Model, cells: Cells, stock: float) -> Trend:
         Controls(cells.rate[row], cells.drift[row], cells.jumps[row], 0 * cells.jumps[row], False)
         for row in _rows_above(model, cells, np.array([stock]))
     ]
-    return extreme_trend(tables, +1)
+    return extreme_trend(tuple(tables), +1)
 
 
 def _memory(trend: Trend, width: float) -> float:

@@ -1,5 +1,6 @@
 """Costs of hedging policies, derived apart from the solver and from the report's formulas."""
 
+import itertools
 import math
 
 import mpmath
@@ -38,9 +39,7 @@ def one_level_average(model, level, function, breaks=(), at_floor=0.0):
         def density(x):
             return weight(x) * rate / (rate - demand) * math.exp(decay * (x - level))
 
-        inside = sum(
-            quad(density, a, b, epsrel=1e-12)[0] for a, b in zip(ends, ends[1:], strict=False)
-        )
+        inside = sum(quad(density, a, b, epsrel=1e-12)[0] for a, b in itertools.pairwise(ends))
         bottom = demand / repair * math.exp(decay * (floor - level)) * (weight(floor) + extra)
         return inside + bottom + demand / failure * weight(level)
 

@@ -181,3 +181,24 @@ def test_a_cost_that_falls_for_ever_has_no_optimum():
     with pytest.raises(NotConvergedError) as caught:
         hjbsolve.solve(reference_model("one-level", running_cost=lambda x: -x), max_nodes=30_000)
     assert caught.value.solution.cost_error == math.inf
+
+
+def test_a_mode_that_does_best_to_rise_at_high_stock():
+    """Running fast brings on the failure that clears the stock, so no top is high enough."""
+    table = {"rates": [4.5, 5], "failure_rates": [0.01, 2]}
+    model = Model(
+        holding_cost=1,
+        backlog_cost=9,
+        modes=[
+            {"name": "up", "max_rate": 5, "demand": 1},
+            {"name": "off", "max_rate": 0, "demand": 6},
+        ],
+        transitions=[
+            {"from": "up", "to": "off", "rate": table},
+            {"from": "off", "to": "up", "rate": 0.5},
+        ],
+    )
+    free, walled = hjbsolve.solve(model), hjbsolve.solve(model.replace(max_inventory=400))
+    assert abs(free.cost - walled.cost) <= free.cost_error + walled.cost_error
+    assert free.rate_at(free.trusted_to) > 4.5
+    assert (free.settled, free.switches[-1].kind) == (True, "step")

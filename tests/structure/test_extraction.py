@@ -59,7 +59,9 @@ def test_a_domain_that_misses_a_deep_threshold_says_so():
 
 
 def test_a_policy_that_breaks_the_theorem_is_reported_as_it_is():
-    policy = policy_of("one-level", running_cost=lambda x: min(abs(x), abs(x - 90)), discount_rate=0.1)
+    policy = policy_of(
+        "one-level", running_cost=lambda x: min(abs(x), abs(x - 90)), discount_rate=0.1
+    )
     assert not policy.monotone
     assert [part.rate for part in policy.transient] == [0, 6, 0]
 
@@ -108,3 +110,9 @@ def test_a_policy_pickles_and_is_strict_json():
     assert (
         json.loads(json.dumps(policy.to_dict(), allow_nan=False))["threshold_errors"] == [None] * 2
     )
+
+
+def test_a_narrow_grid_keeps_the_thresholds_that_it_barely_moves():
+    policy = policy_of("example3", Grid.uniform(-90, 5, 951))
+    assert policy.rates == (13, 15)
+    assert any("too narrow" in note for note in policy.notes)

@@ -46,7 +46,9 @@ def test_the_hedging_level_does_not_swing_a_node_at_a_time():
 
 
 def test_a_parting_does_not_creep_a_node_at_a_time():
-    model = reference_model("one-level", running_cost=lambda x: min(abs(x), abs(x - 90)), discount_rate=0.1)
+    model = reference_model(
+        "one-level", running_cost=lambda x: min(abs(x), abs(x - 90)), discount_rate=0.1
+    )
     solution = hjbsolve.solve(model, grid=Grid.uniform(-200, 200, 799))
     assert (np.diff(solution.feedback[0]) > 0).any()
     assert solution.iterations < 50

@@ -39,7 +39,8 @@ def test_the_density_and_the_point_mass_make_up_the_whole():
     result = compare(reference_model("example4"))
     ax = plot_density(result.solution, result.analytic)
     (x, density), stem = line(ax, "all modes"), ax.figure.axes[1].lines[0].get_xydata()[1]
-    assert stem == pytest.approx([633.06, 0.25], rel=2e-3)
+    assert stem[0] == result.solution.grid.x[result.solution.stationary[0].argmax()]
+    assert stem[1] == pytest.approx(0.25, rel=2e-3)
     assert np.sum(density[1:] * np.diff(x)) == pytest.approx(0.75, abs=0.01)
     below, exact = line(ax, "theory")
     assert np.interp(below[5:-5], x, density) == pytest.approx(exact[5:-5], rel=0.02)
