@@ -8,7 +8,7 @@ from hjbsolve.arrays import Floats, Indices
 from hjbsolve.model.controls import Controls
 from hjbsolve.model.definition import Model
 from hjbsolve.readout.switches import Sighting
-from hjbsolve.scheme.chain import Chain
+from hjbsolve.scheme.chain import Chain, inverse_widths
 from hjbsolve.scheme.evaluation import Evaluator
 
 _CHORD_SAFETY = 2  # a chord's gap is measured at its middle, which need not be its widest
@@ -28,7 +28,7 @@ def aligned_mass(
         if 0 < node < x.size - 1 and node != chain.origin and seen.kind != "departure":
             margin = 1e-3 * (moved[node + 1] - moved[node - 1])
             moved[node] = min(max(seen.stock, moved[node - 1] + margin), moved[node + 1] - margin)
-    evaluator = Evaluator(chain._replace(inverse_width=np.pad(1 / np.diff(moved), 1)))
+    evaluator = Evaluator(chain._replace(inverse_width=inverse_widths(moved)))
     evaluator.factorise(policy)
     return moved, evaluator.stationary_mass()
 

@@ -18,7 +18,7 @@ from hjbsolve.scheme.iteration import Iterate
 
 VISIBLE_INFLUENCE = 1e-3  # on the gaps between modes
 _FALSE_SHIFT = 0.01  # of the distance to the edge
-_PROBES = 4096
+_PROBES = 256
 _NEGLIGIBLE_MASS = 1e-6
 
 

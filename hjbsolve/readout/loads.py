@@ -32,7 +32,13 @@ class Loads:
     @cached_property
     def weights(self) -> Floats:
         """A row for each control, whose product with a point is the load."""
-        return np.column_stack([self.table.jumps, np.ones(self.table.drift.size)])
+        return np.concatenate([self.table.jumps, np.ones((self.table.drift.size, 1))], axis=1)
+
+    @cached_property
+    def pace_weights(self) -> Floats:
+        """The same for the pace of each control that moves."""
+        speed = abs(self.table.drift)
+        return self.weights / np.where(speed > 0, speed, np.inf)[:, None]
 
     @cached_property
     def _movers(self) -> dict[int, tuple[np.ndarray, Floats]]:
@@ -41,7 +47,7 @@ class Loads:
         for direction in (1, -1):
             speed = direction * self.table.drift
             rows = np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > 0)]
-            movers[direction] = rows, (self.weights[rows] / speed[rows, None]).T
+            movers[direction] = rows, self.pace_weights[rows].T
         return movers
 
     def points(self, nodes: np.ndarray) -> Floats:
@@ -60,10 +66,6 @@ class Loads:
         sizes[:-1] = noise + noise[self.mode]
         sizes[-1] = abs(self.chain.running_cost[nodes]) + abs(self.values.level[nodes])
         return ROUNDING * sizes.T
-
-    def paces(self, controls: np.ndarray, points: Floats) -> Floats:
-        """The pace of each moving control at its own point."""
-        return (self.weights[controls] * points).sum(axis=1) / abs(self.table.drift[controls])
 
     def best_movers(self, direction: int, points: Floats, roundings: Floats) -> np.ndarray:
         """The best control that moves one way, at each point. A tie goes to the fastest."""

@@ -5,6 +5,7 @@ A *step* joins two controls that move the same way, and lies where their paces a
 gives way to a fall. There the standstill's load touches zero, so they lie at a parabola's vertex.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from hjbsolve.readout.loads import Loads
 # A continuous law's control climbs through many samples. Only a leap over this share is a switch.
 LEAP = 0.02
 _FEW_RUNS = 50
+_AROUND_A_CELL = np.arange(-1, 3)[:, None]
 
 
 class Sighting(NamedTuple):
@@ -79,11 +81,12 @@ class SwitchFinder:
         starts = np.append(0, np.flatnonzero(self.policy[1:] != self.policy[:-1]) + 1)
         controls, drift = self.policy[starts].astype(int), self.loads.table.drift
         middles = (starts + np.append(starts[1:], self.x.size)) // 2
-        for direction in (1, -1):
-            moving = direction * drift[controls] > 0
-            if moving.any() and (not self.loads.table.continuous or starts.size < _FEW_RUNS):
-                points = self.loads.points(middles[moving]), self.loads.roundings(middles[moving])
-                controls[moving] = self.loads.best_movers(direction, *points)
+        if not self.loads.table.continuous or starts.size < _FEW_RUNS:
+            points, roundings = self.loads.points(middles), self.loads.roundings(middles)
+            for direction in (1, -1):
+                if (moving := direction * drift[controls] > 0).any():
+                    best = self.loads.best_movers(direction, points[moving], roundings[moving])
+                    controls[moving] = best
         labels = np.where(drift[controls] == 0, -1, controls)
         kept = np.append(True, labels[1:] != labels[:-1])
         return starts[kept], controls[kept]
@@ -92,42 +95,18 @@ class SwitchFinder:
         self, direction: int, nodes: np.ndarray, below: np.ndarray, above: np.ndarray
     ) -> list[Sighting]:
         """Steps in the cells above ``nodes``, with those of controls that no node shows."""
-        table, found = self.loads.table, []
+        table, found = self.loads.table, list[Sighting]()
         for _ in range(table.drift.size):
             if table.continuous:
                 leaps = np.abs(table.rate[below] - table.rate[above]) > LEAP * table.rate.max()
                 nodes, below, above = nodes[leaps], below[leaps], above[leaps]
             if not nodes.size:
                 break
-            ends = self.loads.points(nodes), self.loads.points(nodes + 1)
-            first, last = (self._lead(self.loads, below, above, points) for points in ends)
-            rise = np.where(last > first, last - first, np.inf)
-            share = np.where(last > first, -first / rise, 0.5)
-            points = ends[0] + share[:, None] * (ends[1] - ends[0])
-            roundings = self.loads.roundings(nodes)
-            blur = self.loads.paces(below, roundings) + self.loads.paces(above, roundings)
-            between = self.loads.best_movers(direction, points, roundings)
-            hidden = self._lead(self.loads, below, between, points) > 2 * blur * (1 + abs(share))
-            hidden &= (between != below) & (between != above)
-
-            width = self.x[nodes + 1] - self.x[nodes]
-            pull = np.zeros_like(width)
-            if self.edge is not None:
-                pull = np.abs(self._lead(self.edge, below, above, self.edge.points(nodes)))
-            stock = self.x[nodes] + share * width
-            doubt = blur * (1 + abs(share)) + self._bow(nodes, below, above, first, last)
-            noise = width * np.where(last > first, doubt / rise, 1.0)
-            slope = -direction * self.loads.paces(below, points)
-            for i in np.flatnonzero(~hidden):
-                found.append(
-                    Sighting(
-                        *(self.loads.mode, "step", float(stock[i]), int(below[i]), int(above[i])),
-                        node=int(nodes[i]) + (direction > 0),
-                        noise=float(noise[i]),
-                        slope=float(slope[i]),
-                        edge_shift=float(width[i] * pull[i] / rise[i]),
-                    )
-                )
+            steps, between = self._cross(direction, nodes, below, above)
+            hidden = (between != below) & (between != above)
+            found += itertools.compress(steps, ~hidden)
+            if not hidden.any():
+                break
             nodes = np.tile(nodes[hidden], 2)
             below, above = (
                 np.append(below[hidden], between[hidden]),
@@ -135,21 +114,33 @@ class SwitchFinder:
             )
         return found
 
-    def _bow(
-        self, nodes: np.ndarray, below: np.ndarray, above: np.ndarray, first: Floats, last: Floats
-    ) -> Floats:
-        """How far the lead typically strays from its chord, judged by the cells on both sides."""
-        x, bow = self.x, np.zeros(nodes.size)
-        for beyond in (np.maximum(nodes - 1, 0), np.minimum(nodes + 2, x.size - 1)):
-            share = (x[beyond] - x[nodes]) / (x[nodes + 1] - x[nodes])
-            lead = self._lead(self.loads, below, above, self.loads.points(beyond))
-            bow = np.maximum(bow, abs(lead - first - share * (last - first)))
-        return bow / 16
+    def _cross(
+        self, direction: int, nodes: np.ndarray, below: np.ndarray, above: np.ndarray
+    ) -> tuple[list[Sighting], np.ndarray]:
+        """Where each pair's paces cross, and the control that is best there."""
+        loads, paces = self.loads, self.loads.pace_weights
+        stencil = np.minimum(np.maximum(nodes + _AROUND_A_CELL, 0), self.x.size - 1)
+        x, points = self.x[stencil], loads.points(stencil.ravel()).reshape(4, nodes.size, -1)
+        lower, upper, roundings = paces[below], paces[above], loads.roundings(nodes)
+        leads = (points * (lower - upper)).sum(axis=2)  # by how much ``above`` is the better
+        width, rise = x[2] - x[1], leads[2] - leads[1]
+        crosses = rise > 0
+        rise[~crosses] = np.inf
+        share = np.where(crosses, -leads[1] / rise, 0.5)
+        crossing = points[1] + share[:, None] * (points[2] - points[1])
+        pace = (lower * crossing).sum(axis=1)
+        blur = ((lower + upper) * roundings).sum(axis=1) * (1 + abs(share))
+        best = loads.best_movers(direction, crossing, roundings)
+        best = np.where(pace - (paces[best] * crossing).sum(axis=1) > 2 * blur, best, below)
 
-    @staticmethod
-    def _lead(loads: Loads, below: np.ndarray, above: np.ndarray, points: Floats) -> Floats:
-        """By how much the control ``above`` is the better."""
-        return loads.paces(below, points) - loads.paces(above, points)
+        # The cells on both sides show how far the lead typically strays from its chord.
+        bow = abs(leads - leads[1] - (x - x[1]) / width * (leads[2] - leads[1])).max(axis=0) / 16
+        noise = width * np.where(crosses, (blur + bow) / rise, 1.0)
+        pull = 0.0 if self.edge is None else (self.edge.points(nodes) * (lower - upper)).sum(1)
+        columns = [x[1] + share * width, below, above, nodes + (direction > 0), noise]
+        columns += [-direction * pace, width * abs(pull) / rise]
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [Sighting(loads.mode, "step", *row) for row in rows], best
 
     def _parting(self, node: int, below: int, above: int) -> Sighting:
         """A level that the stock moves away from. V has a kink there, so only its cell is known."""
@@ -208,7 +199,7 @@ class SwitchFinder:
         points, mover = self.loads.points(stencil), self.policy[stencil[1]]
         x0, x1, x2, x3 = x[stencil].tolist()
         near, middle, far = (np.diff(points @ weights) / np.diff(x[stencil])).tolist()
-        slope0, slope1 = (-direction * self.loads.paces(np.full(2, mover), points[:2])).tolist()
+        slope0, slope1 = (points[:2] @ self.loads.pace_weights[mover] * -direction).tolist()
         first, after = seen.still_nodes
         if node == x.size - 1:
             return seen._replace(slope=slope0, grip=self._grip(node, near))

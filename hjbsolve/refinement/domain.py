@@ -29,7 +29,7 @@ class Domain:
     @classmethod
     def first(cls, scales: Scales) -> "Domain":
         """A start that holds all but a negligible part of the mass in most models."""
-        low, high = -40 * scales.spread, 8 * scales.spread
+        low, high = -40 * scales.spread - 30 * scales.excursion, 8 * scales.spread
         if scales.model.trend.drift <= 0 and not scales.model.discount_rate:
             low = scales.floor
         return cls(scales, low, high)._within_limits()

@@ -154,14 +154,15 @@ class Problem:
 
 def _carry_over(chain: Chain, grid: Grid, known: Grid, policy: Indices) -> Indices:
     """Put a policy on another grid. A standstill at one node does not spread to several."""
-    firsts = np.searchsorted(grid.x, known.x)
+    halved = np.array_equal(grid.x[::2], known.x)  # the usual case needs no search
+    firsts = np.arange(0, grid.nodes, 2) if halved else np.searchsorted(grid.x, known.x)
     firsts[0] = 0
     counts = np.diff(firsts, append=grid.nodes)
-    still = chain.drift[policy[:, :-1]] == 0
+    modes, nodes = ((chain.drift == 0).take(policy[:, :-1]) & (counts[:-1] > 0)).nonzero()
     filler = policy.copy()
-    filler[:, :-1][still] = policy[:, 1:][still]
+    filler[modes, nodes] = policy[modes, nodes + 1]
     carried = np.repeat(filler, counts, axis=1)
-    carried[:, firsts[counts > 0]] = policy[:, counts > 0]
+    carried[modes, firsts[nodes]] = policy[modes, nodes]
     rising = chain.drift[carried[:, -1]] > 0
     carried[rising, -1] = chain.first[:-1][rising]
     return carried

@@ -64,8 +64,6 @@ def build_chain(model: Model, tables: Sequence[Controls], grid: Grid) -> Chain:
     """Lay out the chain of a model on a grid."""
     mode_count = len(tables)
     check_memory(grid.nodes, mode_count)
-    inverse_width = np.zeros(grid.nodes + 1)
-    np.divide(1.0, np.diff(grid.x), out=inverse_width[1:-1])
     drift = np.concatenate([table.drift for table in tables])
     jumps = np.concatenate([table.jumps for table in tables])
     slowest_transit = np.abs(drift).max() / (grid.high - grid.low)
@@ -74,13 +72,20 @@ def build_chain(model: Model, tables: Sequence[Controls], grid: Grid) -> Chain:
         first=np.cumsum([0, *(table.drift.size for table in tables)], dtype=np.int32),
         drift=drift,
         jumps=jumps,
-        inverse_width=inverse_width,
+        inverse_width=inverse_widths(grid.x),
         running_cost=model.cost_at(grid.x),
         edge_price=(model.lost_sale_cost or 0.0) if -grid.low == model.max_backlog else 0.0,
         discount=model.discount_rate,
         leak=model.discount_rate or float(_LEAK * slowest_transit),
         origin=grid.origin,
     )
+
+
+def inverse_widths(x: Floats) -> Floats:
+    """One over each cell's width. Nothing moves through the ghost cells, so theirs is 0."""
+    inverse = np.zeros(x.size + 1)
+    np.divide(1.0, x[1:] - x[:-1], out=inverse[1:-1])
+    return inverse
 
 
 def blank_values(chain: Chain) -> Values:

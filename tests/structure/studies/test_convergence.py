@@ -60,7 +60,7 @@ def test_the_cost_is_first_order_and_second_after_extrapolation(name):
     ],
 )
 def test_other_models_say_what_their_errors_are_against(name, source):
-    study = converge(reference_model(name), count=5)
+    study = converge(reference_model(name))
     assert study.reference.source == source
     assert study.reference.description in str(study)
     assert study.reference.cost == pytest.approx(expected(name)["cost"], rel=3e-6)
