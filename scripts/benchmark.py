@@ -13,7 +13,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -213,6 +213,20 @@ GROUPS = {
 }
 
 
+def measure(groups: Iterable[str] = GROUPS, repeats: int = 3) -> Table:
+    """Run some groups of the benchmark."""
+    rows: list[Row] = []
+    for group in groups:
+        print(f"Timing: {group}", file=sys.stderr)
+        try:
+            rows += GROUPS[group](repeats)
+        except ModuleNotFoundError as error:
+            print(
+                f'Skipped, as {error.name} is missing: pip install ".[benchmark]"', file=sys.stderr
+            )
+    return Table(COLUMNS, rows, notes=describe_machine())
+
+
 def main() -> None:
     """Run the chosen groups, and print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -220,16 +234,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="turns of each side (default 3)")
     parser.add_argument("--out", type=Path, help="also write the table: .md, .csv, .tex or .json")
     arguments = parser.parse_args()
-    rows: list[Row] = []
-    for group in arguments.only:
-        print(f"Timing: {group}", file=sys.stderr)
-        try:
-            rows += GROUPS[group](max(arguments.repeats, 1))
-        except ModuleNotFoundError as error:
-            print(
-                f'Skipped, as {error.name} is missing: pip install ".[benchmark]"', file=sys.stderr
-            )
-    table = Table(COLUMNS, rows, notes=describe_machine())
+    table = measure(arguments.only, max(arguments.repeats, 1))
     print(table)
     if arguments.out:
         table.save(arguments.out)

@@ -25,3 +25,5 @@ from .theory.stationary import stationary_law as stationary_law
 from .theory.value import value_function as value_function
 from .tradeoff import hysteresis_curve as hysteresis_curve
 from .verification import verify as verify
+from .plots.studies import plot_study as plot_study
+from .simulation.rules import Rule as Rule

@@ -71,10 +71,13 @@ class Loads:
         """The best control that moves one way, at each point. A tie goes to the fastest."""
         movers, weights = self._movers[direction]
         best = np.zeros(len(points), dtype=int)
+        # A drift is a difference of two rates, and carries their rounding.
+        coarseness = ROUNDING * self.table.rate[movers] / abs(self.table.drift[movers])
         rows = max(_CHUNK // movers.size, 1)
         for start in range(0, len(points) if movers.size > 1 else 0, rows):
             part = slice(start, start + rows)
-            pace, slack = points[part] @ weights, roundings[part] @ weights
+            pace = points[part] @ weights
+            slack = roundings[part] @ weights + coarseness * abs(pace)
             best[part] = (pace - slack <= (pace + slack).min(axis=1)[:, None]).argmax(axis=1)
         return movers[best]
 

@@ -19,6 +19,7 @@ from hjbsolve.readout.loads import Loads
 # A continuous law's control climbs through many samples. Only a leap over this share is a switch.
 LEAP = 0.02
 _FEW_RUNS = 50
+_KINK = 0.01  # the relative change of slope from one cell to the next
 _AROUND_A_CELL = np.arange(-1, 3)[:, None]
 
 
@@ -214,8 +215,10 @@ class SwitchFinder:
             return seen._replace(slope=slope0, noise=width / 2)
         vertex = (x0 + x1) / 2 - near / (2 * bend)
         reach = 3 * width + 8 * math.sqrt(blur / bend)  # rounding can stop the iteration this short
-        if abs(vertex - x0) > reach:
-            return seen._replace(slope=slope0, noise=width / 2)
+        if abs(vertex - x0) > reach:  # a kink of the cost holds it there, or else it is in doubt
+            cost_slopes = self._cost_slopes(node)
+            kinked = np.ptp(cost_slopes) > _KINK * np.abs(cost_slopes).max()
+            return seen._replace(slope=slope0, noise=(width if kinked else abs(vertex - x0)) / 2)
         skew = abs((far - middle) / (x3 - x1) / bend - 1)  # the load's departure from a parabola
         pulls = np.zeros(2) if self.edge is None else self.edge.points(stencil[:2]) @ weights
         return seen._replace(
@@ -230,8 +233,12 @@ class SwitchFinder:
 
     def _grip(self, node: int, slope_below: float) -> float:
         """The slope that the standstill's load would have just past the pin, made dimensionless."""
-        around = slice(max(node - 1, 0), node + 2)
-        cost_slopes = np.diff(self.loads.chain.running_cost[around]) / np.diff(self.x[around])
+        cost_slopes = self._cost_slopes(node)
         at_top = cost_slopes.size == 1
         slope = -slope_below if at_top else slope_below + cost_slopes[1] - cost_slopes[0]
         return float(slope / (abs(cost_slopes[-1]) or abs(slope) or 1.0))
+
+    def _cost_slopes(self, node: int) -> Floats:
+        """The running cost's slope over each cell beside a node."""
+        around = slice(max(node - 1, 0), node + 2)
+        return np.diff(self.loads.chain.running_cost[around]) / np.diff(self.x[around])

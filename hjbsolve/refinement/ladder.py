@@ -1,8 +1,11 @@
 """Extrapolate the cost, the switches and the measures over a ladder of nested grids."""
 
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from hjbsolve.model.controls import Controls
 from hjbsolve.readout.switches import Sighting
@@ -50,7 +53,7 @@ class Ladder:
         magnified = 1 if len(self.rungs) == 1 else _MAGNIFICATION
         iteration = magnified * max(self._iteration_errors[-3:])
         stage = self.finest
-        discretisation += stage.roughness
+        discretisation += stage.roughness + abs(cost) * self._doubt_of_pins()
         return cost, ErrorBudget(
             iteration, discretisation, stage.truncation_error, stage.control_error
         )
@@ -61,7 +64,8 @@ class Ladder:
         # A switch known only to its cell moves each measure by about that share of the spread.
         blur = max((seen.noise for seen in stage.sightings if seen.mass > 0), default=0.0)
         blur = blur / self.scales.excursion + _LEAST_RELATIVE_ERROR
-        blur += math.sqrt(stage.control_error / abs(stage.cost)) / 8 if stage.control_error else 0.0
+        if stage.control_error and stage.cost:  # a rate off by δ costs only δ²
+            blur += math.sqrt(stage.control_error / abs(stage.cost)) / 8
         for name, last in stage.measures.items():
             value, error = extrapolate([known[name] for known in self._measures], blur * abs(last))
             estimates[name] = Estimate(max(value, 0.0), error)
@@ -69,7 +73,11 @@ class Ladder:
 
     def switches(self) -> list[Switch]:
         """The finest grid's switches, each extrapolated over the grids that show it."""
-        return [self._switch(seen) for seen in self.finest.sightings]
+        cost, errors = self.cost()
+        # Every switch hangs on the cost, and so shares its relative error.
+        doubt = errors.discretisation + errors.controls
+        share = doubt / max(abs(cost), self.scales.least_cost) if cost else 0.0
+        return [self._switch(seen, share * self.scales.excursion) for seen in self.finest.sightings]
 
     def track(self, seen: Sighting) -> list[Sighting]:
         """The same switch on as many of the last grids as show it, coarsest first."""
@@ -80,6 +88,18 @@ class Ladder:
             track.insert(0, min(candidates, key=lambda old: abs(old.stock - track[0].stock)))
         return track
 
+    def _doubt_of_pins(self) -> float:
+        """The relative error from a standstill that may come free of its pin on a finer grid.
+
+        The cost then follows another series in h, which differs by the square of the distance.
+        """
+        pins, doubt = (0.0, self.scales.floor, self.scales.ceiling), 0.0
+        for seen in self.finest.sightings:
+            if seen.kind == "arrival" and seen.mass > 0 and len(self.rungs) > 2:
+                stock, error = self._position(self.track(seen))
+                doubt += (error / self.scales.spread) ** 2 if stock in pins else 0.0
+        return doubt
+
     def _key(self, seen: Sighting) -> _Key:
         if seen.kind != "step":
             return seen.mode, seen.kind
@@ -87,9 +107,10 @@ class Ladder:
             return seen.mode, seen.below < seen.above
         return seen.mode, seen.below, seen.above
 
-    def _switch(self, seen: Sighting) -> Switch:
+    def _switch(self, seen: Sighting, shared_error: float) -> Switch:
         table, track = self.finest.tables[seen.mode], self.track(seen)
         stock, error = self._position(track)
+        error += shared_error if seen.grip is None else 0.0
         # Both are read at the switch, and so share its doubt.
         doubt = error / self.scales.excursion + _LEAST_RELATIVE_ERROR
         mass, mass_error = extrapolate([old.mass for old in track])
@@ -126,11 +147,17 @@ class Ladder:
                 return Estimate(seen.stock, 2 * abs(seen.stock - track[-2].stock))
             grip, doubt = extrapolate(grips)
             return Estimate(seen.stock, 2 * scales.spread * max(doubt - grip, 0.0))
+        # The cost's kink at zero parts two series, so use the one on this side if it has begun.
+        same_side = list(itertools.takewhile(lambda old: old.stock * seen.stock > 0, track[::-1]))
+        track = same_side[::-1] if len(same_side) > 1 else track
         noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
         stock, error = extrapolate([old.stock for old in track], noise)
         error = _SWITCH_SAFETY * error + _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
-        if seen.kind != "step" and stock * seen.stock < 0:  # zero stock would have pinned it
-            return Estimate(0.0, max(error - abs(stock), 0.0) + abs(seen.stock))
+        if stock * seen.stock < 0:  # it heads across the cost's kink, beyond which no grid has gone
+            if seen.kind != "step":
+                return Estimate(0.0, error + abs(seen.stock - stock))
+            near, far = np.abs(scales.model.cost_at([-stock, stock]) - scales.model.cost_at(0.0))
+            error += abs(stock) * (max(near / far, 1.0) if far else math.inf)
         return Estimate(min(max(stock, scales.floor), scales.ceiling), error)
 
 

@@ -70,7 +70,8 @@ def base_grid(
             count = max(windows[start, end], round((end - start) / min(central, widest)))
             nodes += [start + (end - start) * k / count for k in range(1, count)]
         else:
-            while nodes[-1] + 1.3 * (cell := cell_at(nodes[-1])) < end:
+            sliver = cell_at(end) / 3
+            while nodes[-1] + (cell := cell_at(nodes[-1])) < end - sliver:
                 nodes.append(nodes[-1] + cell)
         nodes.append(end)
     return Grid(nodes)

@@ -83,6 +83,9 @@ class Problem:
             x, weights = averages.aligned_mass(chain, grid.x, policy, sightings)
         if final and model.running_cost is not None:
             rough = roughness(grid.x, chain.running_cost, mass, self.kinks)
+        # No control can bring the cost below that of the cheapest stock level.
+        most_saving = max(cost - chain.running_cost.min() / (chain.discount or 1.0), 0.0)
+        saving = averages.control_set_error(chain, self.tables, policy, gap, mass)
         return Stage(
             grid=grid,
             tables=self.tables,
@@ -91,7 +94,7 @@ class Problem:
             iteration_error=error,
             low_edge=low_edge,
             high_edge=high_edge,
-            control_error=averages.control_set_error(chain, self.tables, policy, gap, mass),
+            control_error=float(min(saving, most_saving)),
             roughness=rough / (chain.discount or 1.0),
             slope=slope,
             gap=gap,

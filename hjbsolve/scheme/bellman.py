@@ -37,6 +37,24 @@ def _hamiltonian(
 
 
 @kernel(inline="always")
+def _stop_if_better(
+    chain: Chain, values: Values, mode: int, node: int, moving: int, due: float
+) -> int:
+    """A standstill that beats an exactly evaluated control, or else that control.
+
+    Near the right place to turn, the gain is of second order, and in a narrow cell the rounding of
+    a slope hides it. This test reads no slope: the evaluated control meets ``due`` by construction.
+    """
+    cost = chain.running_cost[node]
+    for control in range(chain.first[mode], chain.first[mode + 1]):
+        if chain.drift[control] == 0:
+            value, size = _hamiltonian(chain, values, mode, node, control)
+            if due - cost - value > 4 * ROUNDING * (size + abs(cost) + abs(due)):
+                return control
+    return moving
+
+
+@kernel(inline="always")
 def _measure_block(values: Values, mode: int, start: int, count: int, ranges: Floats) -> None:
     """Fill ``ranges`` with the least and greatest gap to each mode, and last of the slope."""
     slope, gap = values.slope, values.gap
@@ -110,11 +128,14 @@ def improve(
                 size += abs(chain.running_cost[node]) + abs(due)
                 if best[i] != policy[mode, node]:
                     kept, kept_size = _hamiltonian(chain, values, mode, node, policy[mode, node])
-                    if kept - value > ROUNDING * (size + kept_size):
-                        policy[mode, node] = best[i]
-                        changes += 1
-                    else:
-                        value, size = kept, size + kept_size
+                    choice = best[i]
+                    if kept - value <= ROUNDING * (size + kept_size):
+                        value, size, choice = kept, size + kept_size, policy[mode, node]
+                        turning = chain.drift[best[i]] * chain.drift[choice] <= 0
+                        if turning and stall_rate == 0 and chain.drift[choice] != 0:
+                            choice = _stop_if_better(chain, values, mode, node, choice, due)
+                    changes += choice != policy[mode, node]
+                    policy[mode, node] = choice
                 residual = value + chain.running_cost[node] - due
                 slack = ROUNDING * (size + stall_rate * noise[mode, node])
                 lowest = min(lowest, residual + slack)

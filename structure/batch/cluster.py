@@ -25,7 +25,7 @@ class ClusterPool:
             import distributed
         except ImportError:
             raise InputError(
-                "A scheduler needs Dask, which is not installed: pip install 'hjbsolve[cluster]'."
+                "A scheduler needs Dask, which is not installed: install the extra 'cluster'."
             ) from None
         if not isinstance(address, str) or not address.strip():
             # Given no address, Dask would start a cluster of its own.

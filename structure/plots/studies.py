@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from hjbsolve import checks
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
 from structure.plots.figures import BLUE, GREY, RED, axes_or_new, line_style, literal, new_figure
@@ -24,20 +25,25 @@ _AGAINST = {
 }
 
 
-def study_figure(study: Study) -> Figure:
-    """The figure of any study, in one panel or two."""
-    two = study.name in ("iteration", "work") or len(study.parts) > 1
-    figure, _ = new_figure(1, 1 + two)
-    axes = figure.axes
-    if study.name == "mesh":
-        for plot, ax in zip((plot_mesh, plot_thresholds), axes, strict=False):
-            plot(study, ax=ax)
-    elif two:
+def plot_study(study: Study, panel: int = 0, *, ax: Axes | None = None) -> Axes:
+    """Draw one panel of any study. Panel 1 has the thresholds, or the same errors against time."""
+    second = bool(checks.whole("panel", panel, 0, _panels(study) - 1))
+    if study.name in ("iteration", "work"):
         plot_against = plot_iteration if study.name == "iteration" else plot_work
-        for against_time, ax in zip((False, True), axes, strict=True):
-            plot_against(study, against_time=against_time, ax=ax)
-    else:
-        (plot_domain if study.name == "domain" else plot_levels)(study, ax=axes[0])
+        return plot_against(study, against_time=second, ax=ax)
+    plots = {"mesh": plot_mesh, "domain": plot_domain, "levels": plot_levels}
+    return (plot_thresholds if second else plots[study.name])(study, ax=ax)
+
+
+def _panels(study: Study) -> int:
+    return 2 if study.name in ("iteration", "work") or len(study.parts) > 1 else 1
+
+
+def study_figure(study: Study) -> Figure:
+    """The figure of any study, with all its panels."""
+    figure, _ = new_figure(1, _panels(study))
+    for panel, ax in enumerate(figure.axes):
+        plot_study(study, panel, ax=ax)
     title = f"{study.model}, against {_AGAINST[study.reference.source]}"
     figure.suptitle(literal(title), fontsize="medium")
     return figure

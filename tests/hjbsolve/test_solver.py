@@ -126,3 +126,8 @@ def test_bad_options_are_named(options, message):
 def test_extrapolation_is_honest_whatever_the_order(order, levels):
     estimate = extrapolate([2 + 0.5 ** (k * order) for k in range(levels)])
     assert abs(estimate.value - 2) <= estimate.error + 1e-15
+
+
+def test_a_law_that_never_fails_up_to_the_demand_costs_nothing():
+    model = reference_model("convex-law", failure_law=lambda u: 0.01 * max(u - 4, 0) ** 2)
+    assert hjbsolve.solve(model).cost == pytest.approx(0, abs=1e-12)

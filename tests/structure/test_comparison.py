@@ -113,7 +113,22 @@ def test_a_model_outside_the_report_is_told_why(name, changes, assumption):
         structure.compare(reference_model(name, **changes))
 
 
-@pytest.mark.parametrize("index", [37, 40, 67, 151, 156, 183, 215])
-def test_machines_with_close_thresholds_or_tied_pairs(index):
-    result = structure.compare(hjbsolve.Model(**random_machine(0, index)[0]))
+@pytest.mark.parametrize(
+    ("seed", "index"),
+    [
+        (0, 37),
+        (0, 40),
+        (0, 67),
+        (0, 151),
+        (0, 156),
+        (0, 183),
+        (0, 215),
+        (1, 1389),
+        (1, 1574),
+        (1, 2874),
+        (1, 4434),
+    ],
+)
+def test_machines_with_close_thresholds_tied_pairs_or_a_loose_pin(seed, index):
+    result = structure.compare(hjbsolve.Model(**random_machine(seed, index)[0]))
     assert result.verdict == ("no-feedback-optimum" if index % 4 == 3 else "confirmed")

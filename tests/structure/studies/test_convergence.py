@@ -152,7 +152,12 @@ def test_work_has_the_orders_of_the_two_methods():
         ("example3", "mesh", {}, "needs a Model"),
         (reference_model("example3"), "mash", {}, "Did you mean 'mesh'"),
         (reference_model("example3"), "mesh", {"count": 2}, "at least 3"),
-        (reference_model("example3"), "mesh", {"count": 20}, "limit"),
+        (
+            reference_model("example3"),
+            "mesh",
+            {"count": 20, "grid": hjbsolve.Grid.uniform(-99, 1, 101)},
+            "limit",
+        ),
         (reference_model("example3"), "mesh", {"grid": (-9, 1, 11)}, "must be a Grid"),
         (reference_model("example3"), "domain", {"grid": None}, "takes no grid"),
         (reference_model("example3"), "levels", {}, "no continuous law"),

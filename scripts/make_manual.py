@@ -1,0 +1,60 @@
+"""Regenerate the manual's figures and tables. Run it on an idle machine, as some hold timings.
+
+The two long runs are left out unless asked for: ``--benchmark`` takes about six minutes, and
+``--confirm`` about half an hour on two cores.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import benchmark
+import converge_domain
+import converge_iteration
+import converge_levels
+import converge_mesh
+import converge_work
+import explore_concavity
+import reproduce_report
+
+import hjbsolve
+import structure
+from hjbsolve.files.writing import write_text
+from structure.plots.figures import save_figure
+from structure.plots.proof import proof_figure
+
+STUDIES = (converge_mesh, converge_domain, converge_iteration, converge_levels, converge_work)
+
+
+def write_quick_parts(docs: Path) -> None:
+    """Everything that takes seconds."""
+    for study in STUDIES:
+        study.main(docs)
+    explore_concavity.main(docs / "figures").save(docs / "tables" / "concavity.md")
+    reproduce_report.report_table().save(docs / "tables" / "report.md")
+    model = hjbsolve.load("example1")
+    result = structure.compare(model)
+    figure = structure.solution_figure(result.solution, result.analytic)
+    save_figure(figure, docs / "figures" / "example1.png")
+    save_figure(proof_figure(structure.verify(model)), docs / "figures" / "proof.png")
+
+
+def write_confirmation(docs: Path) -> None:
+    """The tables of ``hjbsolve confirm --instances 10000 --seed 1``."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = structure.confirm(10_000, seed=1, save_to=folder)
+    tables = (table.to_markdown() for table in result.tables())
+    write_text(docs / "tables" / "confirm.md", "\n".join(tables))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path(__file__).resolve().parents[1] / "docs")
+    parser.add_argument("--benchmark", action="store_true")
+    parser.add_argument("--confirm", action="store_true")
+    arguments = parser.parse_args()
+    write_quick_parts(arguments.out)
+    if arguments.benchmark:
+        benchmark.measure().save(arguments.out / "tables" / "benchmark.md")
+    if arguments.confirm:
+        write_confirmation(arguments.out)
