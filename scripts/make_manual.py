@@ -30,7 +30,7 @@ def write_quick_parts(docs: Path) -> None:
     """Everything that takes seconds."""
     for study in STUDIES:
         study.main(docs)
-    explore_concavity.main(docs / "figures").save(docs / "tables" / "concavity.md")
+    explore_concavity.main(docs / "figures")
     reproduce_report.report_table().save(docs / "tables" / "report.md")
     model = hjbsolve.load("example1")
     result = structure.compare(model)

@@ -14,7 +14,8 @@ import numpy as np
 from hjbsolve.arrays import Floats
 from hjbsolve.readout.edge import VISIBLE_INFLUENCE
 from hjbsolve.solution import Solution
-from structure.extraction import Policy, extract
+from structure.extraction import extract
+from structure.policy import Policy
 from structure.theory.check import Check
 from structure.theory.envelope import TIE, slope
 from structure.theory.machine import Machine

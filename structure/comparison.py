@@ -10,9 +10,10 @@ from hjbsolve.errors import InputError, NotConvergedError
 from hjbsolve.model.definition import Model
 from hjbsolve.solution import Solution
 from hjbsolve.solver import solve
-from structure.extraction import Policy, extract
+from structure.extraction import extract
+from structure.policy import Policy
 from structure.records import as_plain
-from structure.tables import Column, Table
+from structure.tables import Column, Report, Table
 from structure.theory.algorithm import algorithm1
 from structure.theory.optimum import Optimum, analytic_optimum
 from structure.theory.stationary import stationary_law
@@ -28,7 +29,7 @@ _CONDITIONS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Comparison(Report):
     """The grid's policy, the analytic optimum, and whether they agree.
 
     Attributes
@@ -97,12 +98,6 @@ class Comparison:
                 f"{100 * (holding / analytic.cost - 1):.3g}% more."
             )
         yield from grid.notes
-
-    def __str__(self) -> str:
-        return str(self.tables()[0])
-
-    def _repr_html_(self) -> str:
-        return self.tables()[0].to_html()
 
 
 def compare(

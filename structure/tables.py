@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -252,6 +253,20 @@ class Table:
 
     def _numeric(self) -> list[bool]:
         return [any(_is_number(row[at]) for row in self.rows) for at in range(len(self.columns))]
+
+
+class Report(ABC):
+    """A result that shows itself as its tables, in print and in a notebook."""
+
+    @abstractmethod
+    def tables(self) -> list[Table]:
+        """What the command prints."""
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table.to_html() for table in self.tables())
 
 
 def visible(text: str) -> str:

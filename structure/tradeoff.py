@@ -8,7 +8,7 @@ from typing import Any
 from hjbsolve import checks
 from hjbsolve.model.definition import Model
 from structure.records import as_plain
-from structure.tables import Column, Table
+from structure.tables import Column, Report, Table
 from structure.theory.hysteresis import Hysteresis, hysteresis
 from structure.theory.machine import require_covered
 from structure.theory.optimum import optimum_of
@@ -18,7 +18,7 @@ _DECADES = range(-2, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class HysteresisCurve:
+class HysteresisCurve(Report):
     """Bands of several widths, narrowest first, between the two costs that they compete with.
 
     Attributes
@@ -60,11 +60,9 @@ class HysteresisCurve:
     def _excess(self, cost: float) -> float:
         return cost / self.relaxed_cost - 1
 
-    def __str__(self) -> str:
-        return str(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table().to_html()
+    def tables(self) -> list[Table]:
+        """What the command prints."""
+        return [self.table()]
 
 
 def hysteresis_curve(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.solution import Solution
-from structure.extraction import Policy
+from structure.policy import Policy
 from structure.theory.optimum import Optimum
 
 # An error estimate is no bound, so a near miss contradicts nothing.

@@ -13,7 +13,7 @@ from hjbsolve.solution import Solution
 from hjbsolve.solver import solve
 from structure.claims import GridClaims
 from structure.records import as_plain
-from structure.tables import Column, Table
+from structure.tables import Column, Report, Table
 from structure.theory.check import Check
 from structure.theory.machine import require_covered
 from structure.theory.value import ValueFunction, value_function
@@ -39,7 +39,7 @@ class Slope:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verification:
+class Verification(Report):
     """A checklist of the proof's claims.
 
     Attributes
@@ -124,12 +124,6 @@ class Verification:
             ),
             Table(slope_columns, list(map(vars, self.slopes)), "Slopes", [*self.notes, summary]),
         ]
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
-
-    def _repr_html_(self) -> str:
-        return "".join(table.to_html() for table in self.tables())
 
 
 def verify(

@@ -47,7 +47,7 @@ def reach(prefix):
     [
         ("hjbsolve", ("structure",)),
         ("structure.extraction", ("structure.theory",)),
-        ("structure.theory", (*SOLVER, "structure.extraction")),
+        ("structure.theory", (*SOLVER, "structure.extraction", "structure.policy")),
         ("structure.simulation.run", (*SOLVER, "structure.theory")),
         ("hjbsolve.model", SOLVER),
         ("hjbsolve.scheme", ("hjbsolve.readout", "hjbsolve.refinement")),

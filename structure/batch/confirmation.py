@@ -14,7 +14,7 @@ from structure.batch.machines import model_file_text, random_machine
 from structure.batch.runner import run_batch
 from structure.comparison import compare
 from structure.records import as_plain
-from structure.tables import Column, Table
+from structure.tables import Column, Report, Table
 from structure.theory.algorithm import algorithm1
 
 VERDICTS = ("confirmed", "no-feedback-optimum", "inconclusive", "contradicted", "failed")
@@ -34,7 +34,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Confirmation:
+class Confirmation(Report):
     """A row for each machine, and the files of those that did not confirm the theory.
 
     In a row, ``cost_miss`` is relative, and ``threshold_miss`` is the worst, relative to the
@@ -77,12 +77,6 @@ class Confirmation:
 
     def _by_class(self) -> dict[str, list[dict[str, Any]]]:
         return {name: [row for row in self.rows if row["class"] == name] for name in CLASSES}
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
-
-    def _repr_html_(self) -> str:
-        return "".join(table.to_html() for table in self.tables())
 
 
 def confirm(

@@ -18,7 +18,7 @@ from structure.batch.family import Family
 from structure.batch.results import Row
 from structure.batch.runner import run_batch
 from structure.extraction import extract
-from structure.tables import Column, Table
+from structure.tables import Column, Report, Table
 
 # Stored results hold a digest of these columns, so a change keeps them from resuming.
 _MEASURES = (
@@ -35,7 +35,7 @@ _GRID_SAMPLES = 256
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Report):
     """The rows of a sweep, one for each point, with the last varied key changing fastest.
 
     A row holds ``point``, the varied keys, ``status``, ``cost``, ``hedging_level``, their errors,
@@ -80,11 +80,9 @@ class Sweep:
         rows = [dict(row) for row in self.rows]
         return {"model": self.model, "vary": vary, "statuses": self.statuses, "rows": rows}
 
-    def __str__(self) -> str:
-        return str(self.table(brief=True))
-
-    def _repr_html_(self) -> str:
-        return self.table(brief=True).to_html()
+    def tables(self) -> list[Table]:
+        """What the command prints."""
+        return [self.table(brief=True)]
 
 
 def sweep(

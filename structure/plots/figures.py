@@ -15,7 +15,7 @@ from structure.tables import visible
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = PALETTE
+BLUE, RED, GREEN, _, ORANGE, _, BLACK = PALETTE
 GREY = "#777777"
 # A closed form is a broad, pale line, so that the grid's line shows on top of it.
 THEORY_LINE: dict[str, Any] = {

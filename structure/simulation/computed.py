@@ -4,7 +4,8 @@ import numpy as np
 
 from hjbsolve.results import Switch
 from hjbsolve.solution import Solution
-from structure.extraction import Curve, distinct_switches, extract
+from structure.extraction import distinct_switches, extract
+from structure.policy import Curve
 from structure.simulation.cells import stock_limits
 from structure.simulation.rules import Mixture, Rule
 

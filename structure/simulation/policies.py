@@ -16,7 +16,7 @@ from structure.simulation.computed import computed_rules
 from structure.simulation.result import Simulation
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
-from structure.tables import Column, Table
+from structure.tables import Column, Report, Table
 from structure.theory.hysteresis import hysteresis
 from structure.theory.machine import failed_assumption
 from structure.theory.stationary import stationary_law
@@ -35,7 +35,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class PolicySimulation(Simulation):
+class PolicySimulation(Simulation, Report):
     """A `Simulation`, with the policy in words, and its cost by another method if there is one."""
 
     model: str
@@ -62,12 +62,6 @@ class PolicySimulation(Simulation):
             rows = [[*row, known.get(name)] for row, name in zip(rows, figures, strict=True)]
         run = f"{self.events:,} events in a time of {self.horizon:g}, with the seed {self.seed}."
         return [Table(columns, rows, f"{self.model}: {self.policy}", [run, *self.notes])]
-
-    def __str__(self) -> str:
-        return str(self.tables()[0])
-
-    def _repr_html_(self) -> str:
-        return self.tables()[0].to_html()
 
 
 class _Plan(NamedTuple):

@@ -8,7 +8,8 @@ from hjbsolve.errors import NotConvergedError
 from hjbsolve.model.definition import Model
 from hjbsolve.results import Step
 from hjbsolve.solver import solve
-from structure.extraction import ModePolicy, extract
+from structure.extraction import extract
+from structure.policy import ModePolicy
 from structure.theory.machine import failed_assumption
 from structure.theory.optimum import Optimum, analytic_optimum
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.arrays import Floats
 from hjbsolve.model.definition import Model
+from hjbsolve.results import Chattering
 from structure.records import as_plain
 from structure.theory.algorithm import Selection, select
 from structure.theory.envelope import Level, intercept
@@ -16,14 +17,6 @@ from structure.theory.machine import Machine, require_covered
 from structure.theory.sampling import FIRST_INTERVALS
 from structure.theory.stationary import count_above, law_of
 from structure.theory.switching import Switching, hedging_decay, solve_switching
-
-
-@dataclass(frozen=True)
-class Chattering:
-    """The slow and fast rates that keep the hedging level, and the fast one's share of time."""
-
-    rates: tuple[float, float]
-    high_share: float
 
 
 @dataclass(frozen=True)
