@@ -127,6 +127,7 @@ def test_a_model_outside_the_report_is_told_why(name, changes, assumption):
         (1, 1574),
         (1, 2874),
         (1, 4434),
+        (1, 9510),
     ],
 )
 def test_machines_with_close_thresholds_tied_pairs_or_a_loose_pin(seed, index):
