@@ -43,14 +43,15 @@ def service_measures(
     in_stock, short = slice(np.searchsorted(x, 0), None), slice(np.searchsorted(x, 0))
     failures = 0.0
     for mode, (controls, weights) in enumerate(zip(policy, mass, strict=True)):
-        failures += weights @ chain.jumps[:, capacity < capacity[mode]].sum(axis=1)[controls]
+        falls = chain.jumps[:, capacity < capacity[mode]].sum(axis=1)
+        failures += _weighted_sum(weights, falls[controls])
     turned_away = mass[:, 0] @ np.maximum(-chain.drift[policy[:, 0]], 0)
     return {
-        "mean_inventory": float((mass[:, in_stock] @ x[in_stock]).sum()),
-        "mean_backlog": abs(float((mass[:, short] @ x[short]).sum())),
+        "mean_inventory": _weighted_sum(mass[:, in_stock], x[in_stock]),
+        "mean_backlog": abs(_weighted_sum(mass[:, short], x[short])),
         "backlog_probability": float(mass[:, short].sum()),
         "availability": float(mass.sum(axis=1) @ (capacity > 0)),
-        "failures_per_time": float(failures),
+        "failures_per_time": failures,
         "lost_sales_per_time": float(turned_away) if -x[0] == model.max_backlog else 0.0,
     }
 
@@ -63,5 +64,10 @@ def control_set_error(
     for mode, table in enumerate(tables):
         for target in np.flatnonzero(table.chord_gap.any(axis=0)):
             chord_gap = table.chord_gap[policy[mode] - chain.first[mode], target]
-            saving += mass[mode] @ (chord_gap * np.abs(gap[target] - gap[mode]))
-    return _CHORD_SAFETY * float(saving) / (chain.discount or 1.0)
+            saving += _weighted_sum(mass[mode], chord_gap * np.abs(gap[target] - gap[mode]))
+    return _CHORD_SAFETY * saving / (chain.discount or 1.0)
+
+
+def _weighted_sum(mass: Floats, values: Floats) -> float:
+    """A sum over the nodes. BLAS would split it among threads, and round by the number of cores."""
+    return float(np.einsum("...i,i", mass, values).sum())

@@ -25,7 +25,7 @@ class ClusterPool:
             import distributed
         except ImportError:
             raise InputError(
-                "A scheduler needs Dask, which is not installed: install the extra 'cluster'."
+                'A scheduler needs Dask: run pip install ".[cluster]" in the clone of hjbsolve.'
             ) from None
         if not isinstance(address, str) or not address.strip():
             # Given no address, Dask would start a cluster of its own.

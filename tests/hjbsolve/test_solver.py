@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -131,3 +134,19 @@ def test_extrapolation_is_honest_whatever_the_order(order, levels):
 def test_a_law_that_never_fails_up_to_the_demand_costs_nothing():
     model = reference_model("convex-law", failure_law=lambda u: 0.01 * max(u - 4, 0) ** 2)
     assert hjbsolve.solve(model).cost == pytest.approx(0, abs=1e-12)
+
+
+def test_the_number_of_threads_changes_no_digit():
+    code = """if True:
+        import hjbsolve
+        for name in ("example2", "convex-law", "two-machines"):
+            solution = hjbsolve.solve(hjbsolve.load(name), tol=1e-7)
+            print(solution.cost, solution.errors, solution.measures, solution.switches)
+    """
+    one, two = (
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"OPENBLAS_NUM_THREADS": threads}
+        )
+        for threads in "12"
+    )
+    assert one == two

@@ -81,5 +81,5 @@ def test_a_malformed_address(address):
 
 def test_without_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"hjbsolve\[cluster\]"):
+    with pytest.raises(InputError, match=r'pip install "\.\[cluster\]"'):
         run(lambda n: {}, scheduler="tcp://127.0.0.1:0")
