@@ -1,8 +1,10 @@
 """The sweeps of plain relative value iteration."""
 
+from typing import Any
+
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.arrays import Floats, Indices
 from hjbsolve.jit import interruptibly, kernel
 from hjbsolve.scheme.chain import Chain
 from hjbsolve.scheme.lanes import WIDTH, load, minimum, repeat, store
@@ -25,8 +27,14 @@ class Sweeper:
         modes, nodes = chain.shape
         self.rate = uniformisation_rate(chain)
         self.work = float(nodes * chain.drift.size * modes)
+        # Each mode's rising controls come last, so that the kernel need not test their sign.
+        side = 2 * np.repeat(np.arange(modes), np.diff(chain.first)) + (chain.drift > 0)
+        order = np.argsort(side)
+        self._first_rising = np.searchsorted(side[order], 2 * np.arange(modes) + 1).astype(np.int32)
         # The rates become the probabilities of one step, which saves the kernel a product.
-        self._chain = chain._replace(drift=chain.drift / self.rate, jumps=chain.jumps / self.rate)
+        self._chain = chain._replace(
+            drift=chain.drift[order] / self.rate, jumps=chain.jumps[order] / self.rate
+        )
         self._nodes = slice(WIDTH, WIDTH + nodes)
         rows = _aligned_rows(2 * modes + 2, (nodes // WIDTH + 3) * WIDTH)
         self._old, self._new, (self._inverse_width, self._cost) = np.split(rows, [modes, 2 * modes])
@@ -43,7 +51,7 @@ class Sweeper:
 
     def run(self, sweeps: int) -> None:
         """Apply the Bellman operator so many times."""
-        arrays = self._old, self._new, self._inverse_width, self._cost
+        arrays = self._first_rising, self._old, self._new, self._inverse_width, self._cost
         keep = 1 - self._chain.discount / self.rate
         interruptibly(sweeps * self.work / 20, _sweep, self._chain, *arrays, keep, sweeps)
         if sweeps % 2:
@@ -59,6 +67,7 @@ def _aligned_rows(count: int, length: int) -> Floats:
 @kernel(_nrt=False)
 def _sweep(
     chain: Chain,
+    first_rising: Indices,
     old: Floats,
     new: Floats,
     inverse_width: Floats,
@@ -68,24 +77,35 @@ def _sweep(
 ) -> None:
     modes, end = len(chain.modes), WIDTH + chain.running_cost.size
     for _ in range(sweeps):
-        anchor = repeat(old[0, WIDTH + chain.origin])
+        anchor = old[0, WIDTH + chain.origin]
         for mode in range(modes):
             row, result = old[mode], new[mode]
             row[WIDTH - 1] = row[WIDTH] + chain.edge_price / inverse_width[WIDTH]
             row[end] = _FORBIDDING_VALUE
             first, after = np.uint64(chain.first[mode]), np.uint64(chain.first[mode + 1])
+            rising = np.uint64(first_rising[mode])
             for node in range(WIDTH, end, WIDTH):
                 here = load(row, node)
                 below = (here - load(row, node - 1)) * load(inverse_width, node)
-                above = (load(row, node + 1) - here) * load(inverse_width, node + 1)
-                least = repeat(np.inf)
-                for control in range(first, after):
-                    drift = chain.drift[control]
-                    value = repeat(drift) * (above if drift > 0 else below)
-                    for other in range(modes):
-                        if other != mode:
-                            jump = repeat(chain.jumps[control, other])
-                            value = value + jump * (load(old[other], node) - here)
-                    least = minimum(value, least)
-                store(result, node, repeat(keep) * here + (least + load(cost, node) - anchor))
+                least = _hamiltonian(chain, old, mode, node, first, below)  # idling never rises
+                for control in range(first + np.uint64(1), rising):
+                    least = minimum(_hamiltonian(chain, old, mode, node, control, below), least)
+                for control in range(rising, after):
+                    above = (load(row, node + 1) - here) * load(inverse_width, node + 1)
+                    least = minimum(_hamiltonian(chain, old, mode, node, control, above), least)
+                step = least + load(cost, node) - repeat(anchor)
+                store(result, node, repeat(keep) * here + step)
         old, new = new, old
+
+
+@kernel(_nrt=False, inline="always")
+def _hamiltonian(
+    chain: Chain, value: Floats, mode: int, node: int, control: Any, slope: Any
+) -> Any:
+    total = repeat(chain.drift[control]) * slope
+    # With two modes this is one pass with no branch, so LLVM finds the gap once for all controls.
+    for count in range(len(chain.modes) - 1):
+        other = np.uint64(count + (count >= mode))
+        gap = load(value[other], node) - load(value[mode], node)
+        total = total + repeat(chain.jumps[control, other]) * gap
+    return total
