@@ -68,8 +68,8 @@ class Grid:
     def refined(self, parts: int = 2) -> "Grid":
         """Split every cell into equal parts."""
         checks.whole("nodes", (self.nodes - 1) * checks.whole("parts", parts, 1) + 1, 3, MAX_NODES)
-        inner = self.x[:-1, None] + np.diff(self.x)[:, None] * (np.arange(parts) / parts)
-        return Grid(np.append(inner, self.x[-1]))
+        inner = self.x[:-1] + np.diff(self.x) * (np.arange(parts) / parts)[:, None]
+        return Grid(np.append(inner.T, self.x[-1]))
 
     def thinned(self, stride: int) -> "Grid":
         """Keep every ``stride``-th node, counted from the one nearest zero, and both ends."""

@@ -32,13 +32,14 @@ class Ladder:
     _iteration_errors: list[float] = field(default_factory=list)
     _measures: list[dict[str, float]] = field(default_factory=list)
     _sightings: list[dict[_Key, list[Sighting]]] = field(default_factory=list)
+    _switches: list[Switch] | None = None
 
     def __post_init__(self) -> None:
         self.add(self.finest)
 
     def add(self, stage: Stage) -> None:
         """Add a grid with half the cells' width."""
-        self.finest = stage
+        self.finest, self._switches = stage, None
         self.rungs.append(Rung(stage.grid.nodes, stage.cost))
         self._iteration_errors.append(stage.iteration_error)
         self._measures.append(stage.measures)
@@ -73,11 +74,15 @@ class Ladder:
 
     def switches(self) -> list[Switch]:
         """The finest grid's switches, each extrapolated over the grids that show it."""
+        if self._switches is not None:
+            return self._switches
         cost, errors = self.cost()
         # Every switch hangs on the cost, and so shares its relative error.
         doubt = errors.discretisation + errors.controls
         share = doubt / max(abs(cost), self.scales.least_cost) if cost else 0.0
-        return [self._switch(seen, share * self.scales.excursion) for seen in self.finest.sightings]
+        shared_error = share * self.scales.excursion
+        self._switches = [self._switch(seen, shared_error) for seen in self.finest.sightings]
+        return self._switches
 
     def track(self, seen: Sighting) -> list[Sighting]:
         """The same switch on as many of the last grids as show it, coarsest first."""
