@@ -56,10 +56,21 @@ def _bows(model: Model, low: Floats, high: Floats) -> Floats:
 
 
 def _close_in(model: Model, low: float, high: float) -> float:
-    """Keep the most bowed of three overlapping halves. At a jump, end on its cheaper side."""
+    """Keep the most bowed of three overlapping halves, and end on the cheapest level left."""
     for _ in range(_HALVINGS):
         marks = np.linspace(low, high, 5)
         if np.diff(marks).min() <= 0 or not (bows := _bows(model, marks[:3], marks[2:])).any():
             break
         low, high = marks[bows.argmax()], marks[bows.argmax() + 2]
-    return float(min(low, high, key=lambda stock: model.cost_at(stock)[0]))
+    return _cheapest(model, low, high)
+
+
+def _cheapest(model: Model, low: float, high: float) -> float:
+    """Search to the last bit: the stock may rest on a cusp, where even that bit has a price."""
+    for _ in range(_HALVINGS):
+        marks = np.unique(np.linspace(low, high, 9))
+        best = int(model.cost_at(marks).argmin())
+        if marks.size < 9:
+            break
+        low, high = marks[max(best - 1, 0)], marks[min(best + 1, 8)]
+    return float(marks[best])

@@ -150,6 +150,9 @@ class Ladder:
                 return Estimate(seen.stock, 0.0)
             if track[-2].grip is None or math.inf in grips:
                 return Estimate(seen.stock, 2 * abs(seen.stock - track[-2].stock))
+            # A grip that tightens holds. Where the cost is flat at the pin, it has no limit.
+            if len(grips) > 2 and 0 < grips[-3] < grips[-2] < grips[-1]:
+                return Estimate(seen.stock, 0.0)
             grip, doubt = extrapolate(grips)
             return Estimate(seen.stock, 2 * scales.spread * max(doubt - grip, 0.0))
         # The cost's kink at zero parts two series, so use the one on this side if it has begun.

@@ -118,6 +118,24 @@ def test_any_running_cost(cost, breaks, low, high):
     assert_optimum(hjbsolve.solve(model), *truth)
 
 
+def mean_power_of_the_shortfall(power):
+    """One level: half the time the stock is an exponential distance below its hedging level."""
+    return 0.5 * math.gamma(1 + power) / (0.5 / 4 - 0.1 / 2) ** power
+
+
+@pytest.mark.parametrize(("cusp", "power"), [(3, 0.5), (-2, 0.25), (math.pi, 0.1)])
+def test_the_stock_rests_on_a_cusp_of_the_cost(cusp, power):
+    model = reference_model("one-level", running_cost=lambda x: abs(x - cusp) ** power)
+    assert_optimum(hjbsolve.solve(model), mean_power_of_the_shortfall(power), cusp)
+
+
+@pytest.mark.parametrize("exponent", [0.2, 1, 1.5, 2, 3])
+def test_making_to_order_under_any_exponent(exponent):
+    model = reference_model("one-level", max_inventory=0, cost_exponent=exponent)
+    solution = hjbsolve.solve(model, max_nodes=100_000)
+    assert_optimum(solution, model.backlog_cost * mean_power_of_the_shortfall(exponent), 0)
+
+
 @pytest.mark.parametrize("exponent", [0.5, 3])
 def test_cost_exponents(exponent):
     model = reference_model("one-level", cost_exponent=exponent)
