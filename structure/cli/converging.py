@@ -75,7 +75,7 @@ def converge(
     if format in (None, "text"):
         output.show(result.tables(), result.to_dict(), json)
     else:
-        print(result.render(format), end="")
+        output.emit(result.render(format))
     if format == "csv":  # which has no place for the notes
         for note in result.table().notes:
             output.say(note)

@@ -1,5 +1,6 @@
 """Results go to standard output, and progress and messages to standard error."""
 
+import os
 import sys
 import time
 import warnings
@@ -37,15 +38,25 @@ def say(message: str) -> None:
 def show(tables: Iterable[Table], record: object, as_json: bool) -> None:
     """Print a result: ``record`` as JSON, or else the tables."""
     if as_json:
-        print(strict_json(record))
+        emit(strict_json(record) + "\n")
         return
     from rich.console import Console
 
     console = Console(width=None if sys.stdout.isatty() else 100)
-    for index, table in enumerate(tables):
-        if index:
-            console.print()
-        console.print(table.to_rich())
+    with console.capture() as captured:
+        for index, table in enumerate(tables):
+            if index:
+                console.print()
+            console.print(table.to_rich())
+    emit(captured.get())
+
+
+def emit(text: str) -> None:
+    """Write a result. A reader that leaves early, as ``head`` does, costs no file or exit code."""
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def check_outputs(

@@ -187,3 +187,14 @@ def test_a_long_run_warns_shows_progress_and_stops_on_ctrl_c():
             process.kill()
             os.close(screen)
     assert b"Plain iteration needs roughly" in shown
+
+
+@pytest.mark.parametrize("form", [[], ["--json"]])
+def test_a_closed_pipe_costs_neither_the_file_nor_the_exit_code(tmp_path, form):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = ["compare", "example3", "--save", tmp_path / "kept.npz", *form]
+    finished = subprocess.run([*PROCESS, *words], stdout=writer)
+    os.close(writer)
+    assert finished.returncode == 0
+    assert hjbsolve.load_solution(tmp_path / "kept.npz").status == "converged"
