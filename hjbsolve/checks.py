@@ -64,7 +64,7 @@ def sequence(field: str, value: object, most: int) -> list[Any]:
     # A set has no order, and an array with no dimensions only claims to be iterable.
     listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
     if isinstance(value, str | bytes | Mapping | Set) or not listed:
-        raise InputError(f"{field} must be a list, not {reprlib.repr(value)}.")
+        raise InputError(f"{field} must be a list, not {reprlib.repr(value)}: write it in [ ].")
     entries = list(itertools.islice(cast(Iterable[Any], value), most + 1))
     if not entries:
         raise InputError(f"{field} is empty: give at least one entry.")

@@ -24,7 +24,7 @@ METHODS = ("accelerated-rvi", "rvi")
 _TOLERANCES = (1e-12, 0.1)
 _DEFAULT_STATES = 2**25  # nodes times the square of the modes: under 2 GB
 _REMEDIES = {
-    "max-iterations": "Raise max_iterations, loosen tol, or use the method 'accelerated-rvi'.",
+    "max-iterations": "Raise max_iterations.",
     "max-seconds": "Raise max_seconds, or loosen tol.",
     "max-nodes": "Raise max_nodes, or loosen tol.",
     "stalled": "Rounding allows no better. Loosen tol.",
@@ -94,10 +94,13 @@ def solve(
 
     solution = _assemble(problem, ladder, status, method, extrapolated=grid is None)
     if status != "converged":
-        error = f"{solution.cost_error:.1e}" if solution.cost_error < math.inf else "unknown"
+        known = solution.cost_error < math.inf
+        error = f"an error of {solution.cost_error:.1e}" if known else "an unknown error"
+        slow = problem.plain and status in ("max-iterations", "max-seconds")
+        remedy = _REMEDIES[status] + (f" The method {METHODS[0]!r} is far faster." if slow else "")
         raise NotConvergedError(
             f"The tolerance {tol:g} was not met ({status}): the cost so far is "
-            f"{solution.cost:.7g}, with an error of {error}. {_REMEDIES[status]}",
+            f"{solution.cost:.7g}, with {error}. {remedy}",
             solution,
         )
     return solution

@@ -258,13 +258,14 @@ class GridClaims:
         if level is None:
             return None
         x, error = self.solution.grid.x, self._policy.threshold_errors[0]
+        doubt = f"± {error:.1e}"
         if error == math.inf:  # a given grid, which may have no node at zero
             above = min(int(np.searchsorted(x, 0)), x.size - 1)
-            error = x[above] - x[max(above - 1, 0)]
+            error, doubt = x[above] - x[max(above - 1, 0)], "on this grid"
         narrow = self.solution.errors.truncation > self.solution.tol * self.solution.cost
         if level + error < 0 and narrow:
             return None  # next to the edge, turning demand away is what pays
-        return level + error, level, f"the hedging level is {level:.8g} ± {error:.1e}"
+        return level + error, level, f"the hedging level is {level:.8g} {doubt}"
 
     def _convexity(self) -> _Found:
         x, slopes = self.stock, self._slopes

@@ -45,6 +45,7 @@ def extract(solution: Solution) -> Policy:
         extrapolated=solution.extrapolated,
         nodes=solution.grid.nodes,
         domain=(solution.grid.low, solution.grid.high),
+        lowest_stock=solution.model.stock_limits[0],
         measures=solution.measures,
         modes=modes,
         notes=tuple(notes),
@@ -74,8 +75,11 @@ def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
 def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
     switches, x = distinct_switches(solution, mode), solution.grid.x
     ceiling, trusted = solution.model.max_inventory, solution.feedback[mode, _trusted(solution)]
-    # A stock that is only stopped by the end of the grid has no hedging level.
-    stops = [s for s in switches if s.kind == "arrival" and (s.stock < x[-2] or x[-1] == ceiling)]
+    floor = solution.model.stock_limits[0]
+    # A stock that is only stopped by the end of the grid has no hedging level, and the grid says
+    # nothing of what lies above.
+    cut_off = [s for s in switches if s.stock >= x[-2] and x[-1] != ceiling]
+    stops = [s for s in switches if s.kind == "arrival" and s not in cut_off]
     hedge = max(stops, key=lambda switch: switch.mass, default=None)
     count = len(switches) if hedge is None else switches.index(hedge) + 1
     below, above = switches[:count][::-1], switches[count:]
@@ -85,8 +89,8 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         for start, end in itertools.pairwise([*below[:1], *above])
     ]
     if not switches:
-        transient.append(Stretch(float(trusted[-1]), -math.inf, ceiling, None))
-    elif switches[-1].stock != ceiling:
+        transient.append(Stretch(float(trusted[-1]), floor, ceiling, None))
+    elif switches[-1].stock != ceiling and not cut_off:
         transient.append(Stretch(switches[-1].rate_above, switches[-1].stock, ceiling, None))
     demand = solution.model.dynamics[mode].demand
     curve = _curve(solution, mode, switches)
@@ -110,7 +114,7 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         slope_error=hedge.slope_error if hedge else None,
         hold_interval=(transient[0].start, transient[0].end) if holds else None,
         transient=tuple(transient),
-        mass_above=_mass_above(solution, mode, below[0].stock if below else -math.inf),
+        mass_above=_mass_above(solution, mode, below[0].stock if below else None),
         curve=curve,
         monotone=bool((np.diff(trusted) <= 0).all()),
     )
@@ -121,8 +125,10 @@ def _trusted(solution: Solution) -> slice:
     return slice(min(first, last), last + 1)
 
 
-def _mass_above(solution: Solution, mode: int, stock: float) -> float:
+def _mass_above(solution: Solution, mode: int, stock: float | None) -> float:
     """The share of time above a level, leaving out the nodes that the stock rises to it through."""
+    if stock is None:
+        return float(solution.stationary[mode].sum())
     start = int(np.searchsorted(solution.grid.x, stock))
     rising = solution.feedback[mode, start:] > solution.model.dynamics[mode].demand
     # The level is extrapolated, so the finest grid may stop a little above it.

@@ -89,8 +89,8 @@ class ModePolicy:
     curve: Curve | None
     monotone: bool
 
-    def table(self) -> Table:
-        """The feedback as rows, from high stock to low."""
+    def table(self, lowest_stock: float = -math.inf) -> Table:
+        """The feedback as rows, from high stock down to ``lowest_stock``."""
         label = "" if self.mass_above > 0 or self.hedging_level is None else "transient"
         rows = []
         for part in reversed(self.transient):
@@ -100,9 +100,11 @@ class ModePolicy:
             level = self.hedging_level
             rows.append((level, level, self.threshold_errors[0], self._keeping(), how))
         ends = zip(self.thresholds, self.threshold_errors, self.rates, strict=True)
-        for (end, error, rate), start in zip(ends, (*self.thresholds[1:], -math.inf), strict=False):
+        starts = *self.thresholds[1:], lowest_stock
+        for (end, error, rate), start in zip(ends, starts, strict=False):
             curved = self.curve is not None and self.curve.varies_on(start, end)
-            rows.append((start, end, error, _shown(None if curved else rate), ""))
+            if end > lowest_stock:
+                rows.append((start, end, error, _shown(None if curved else rate), ""))
         columns = [Column("from", format=".8g"), Column("to", format=".8g")]
         columns += [Column("error", format=".1e"), Column("rate"), Column("remark")]
         return Table(columns, as_plain(rows), title=f"Feedback in mode '{self.mode}'")
@@ -125,6 +127,7 @@ class Policy(ModePolicy, Report):
     extrapolated: bool
     nodes: int
     domain: tuple[float, float]
+    lowest_stock: float
     measures: dict[str, Estimate]
     modes: tuple[ModePolicy, ...]
     notes: tuple[str, ...]
@@ -135,7 +138,7 @@ class Policy(ModePolicy, Report):
         return as_plain({**vars(self), "measures": measures})
 
     def tables(self) -> list[Table]:
-        """The cost, the feedback of each mode that can produce, and the service measures."""
+        """The cost, the feedback of each mode that produces, and the service measures."""
         columns = [
             Column("quantity"),
             Column("value", format=".10g"),
@@ -146,8 +149,8 @@ class Policy(ModePolicy, Report):
         tables = [
             Table(columns, [("cost", self.cost, as_plain(self.cost_error))], title, self.notes)
         ]
-        producing = (mode for mode in self.modes if mode.thresholds or mode.transient[0].rate != 0)
-        tables += [mode.table() for mode in producing]
+        producing = [mode for mode in self.modes if mode.thresholds or mode.transient[0].rate != 0]
+        tables += [mode.table(self.lowest_stock) for mode in producing or self.modes[:1]]
         if self.measures:
             columns[1] = Column("value", format=".7g")
             rows = [(k.replace("_", " "), v, as_plain(e)) for k, (v, e) in self.measures.items()]

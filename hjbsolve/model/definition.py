@@ -1,6 +1,7 @@
 """`Model`: a validated, immutable description of the system."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
@@ -35,6 +36,7 @@ REPLACES = {
     "failure_table": ("rates", "failure_rates"),
 }
 _CAPACITY_ACCURACY = 1e-7
+_KEEP_AWAY = ", or keep the stock away with max_backlog or max_inventory"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,11 +126,19 @@ class Model:
         values = laws.evaluate_law("failure_law", self.failure_law, rates)
         return self.replace(rates=rates, failure_rates=values, max_rate=None, failure_law=None)
 
+    @property
+    def stock_limits(self) -> tuple[float, float]:
+        """The lowest and the highest stock that the model allows, infinite without a limit."""
+        return (
+            -math.inf if self.max_backlog is None else 0.0 - self.max_backlog,
+            math.inf if self.max_inventory is None else self.max_inventory,
+        )
+
     def cost_at(self, stock: ArrayLike) -> Floats:
         """The running cost g at each stock level."""
         x = np.atleast_1d(np.asarray(stock, dtype=float))
         if self.running_cost is not None:
-            values = laws.call_each("running_cost", "x", self.running_cost, x)
+            values = laws.call_each("running_cost", "x", self.running_cost, x, _KEEP_AWAY)
         else:
             values = np.where(x > 0, self.holding_cost or 0.0, self.backlog_cost or 0.0)
             with np.errstate(over="ignore", invalid="ignore"):
@@ -136,7 +146,9 @@ class Model:
         if not np.isfinite(values).all():
             bad = np.argmin(np.isfinite(values))
             culprit = "This cost_exponent" if self.running_cost is None else "running_cost"
-            raise InputError(f"{culprit} gives {values[bad]} at x = {x[bad]:.12g}: keep it finite.")
+            raise InputError(
+                f"{culprit} gives {values[bad]} at x = {x[bad]:.12g}: keep it finite{_KEEP_AWAY}."
+            )
         return values
 
     @cached_property

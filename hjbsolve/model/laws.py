@@ -109,7 +109,11 @@ def evaluate_law(field: str, law: Law, rates: Floats) -> Floats:
 
 
 def call_each(
-    field: str, symbol: str, function: Callable[[float], float], points: Sequence[float] | Floats
+    field: str,
+    symbol: str,
+    function: Callable[[float], float],
+    points: Sequence[float] | Floats,
+    other_cure: str = "",
 ) -> Floats:
     """Call a user's function on plain floats, one at a time, so that it need not know NumPy."""
     values = np.empty(len(points))
@@ -123,6 +127,6 @@ def call_each(
         reason = " ".join(str(error).split())
         raise InputError(
             f"{field} failed at {symbol} = {point:.12g} with {type(error).__name__}: {reason}. "
-            "It must return a real number there."
+            f"It must return a real number there{other_cure}."
         ) from error
     return values

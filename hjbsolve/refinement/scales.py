@@ -23,8 +23,7 @@ class Scales:
     @classmethod
     def of(cls, model: Model) -> "Scales":
         """Measure them under the controls that raise the stock fastest."""
-        floor = -math.inf if model.max_backlog is None else 0.0 - model.max_backlog
-        ceiling = math.inf if model.max_inventory is None else model.max_inventory
+        floor, ceiling = model.stock_limits
         drift, diffusivity, discount = (
             model.trend.drift,
             model.trend.diffusivity,

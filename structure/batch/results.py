@@ -109,6 +109,8 @@ def open_results(path: StrPath | None, layout: Layout) -> Iterator[Results]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
+        if not marker.exists():  # filelock takes a marker that it cannot create for a busy one
+            raise InputError(f"Cannot create a file beside {path}. Name another.") from None
         raise InputError(f"Another run is writing {path}. Wait, or name another file.") from None
     except OSError as error:
         raise InputError(f"Cannot lock {path}: {error.strerror}. Name another file.") from None

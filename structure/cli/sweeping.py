@@ -57,6 +57,8 @@ def sweep(
     output.show([result.table(brief=True)], result.to_dict(), json)
     if plot is not None:
         save_figure(plot_sweep(result, column).figure, plot)  # type: ignore[arg-type]
+        if all(row[column] is None for row in result.rows):
+            output.say(f"The figure is empty, as no point has a value of {column}.")
     if result.undecided:
         output.say(f"No answer at {result.undecided:,} of the points: see status and message.")
         raise Exit(output.ExitCode.UNDECIDED)

@@ -14,6 +14,7 @@ from structure.extraction import extract
 from structure.plots.figures import (
     GREY,
     RED,
+    UNCLIPPED,
     add_legend,
     axes_or_new,
     line_style,
@@ -59,10 +60,10 @@ def plot_failure_rates(
                 *(marked, evaluate_law(way.field, way.law, marked), "k"),
                 linestyle="none",
                 fillstyle="none",
-                clip_on=False,
                 label=None if count else "rates used",
                 marker="o",
                 markersize=size,
+                **UNCLIPPED,
             )
     for count, demand in enumerate({mode.demand for mode in model.dynamics if mode.max_rate > 0}):
         ax.axvline(demand, color=GREY, linestyle=":", label=None if count else "demand")

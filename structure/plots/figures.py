@@ -21,6 +21,8 @@ GREY = "#777777"
 THEORY_LINE: dict[str, Any] = {
     "color": ORANGE, "linewidth": 5, "alpha": 0.55, "zorder": 1.5, "solid_capstyle": "butt",
 }  # fmt: skip
+# A marker that may overlap the frame. An empty or outlying one must not squeeze the axes.
+UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}
 
 _DASHES = ("-", "--", ":", "-.")
 _PANEL_INCHES = (5.0, 3.5)

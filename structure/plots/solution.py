@@ -11,6 +11,7 @@ from structure.plots.figures import (
     BLACK,
     GREY,
     THEORY_LINE,
+    UNCLIPPED,
     add_legend,
     axes_or_new,
     line_style,
@@ -83,7 +84,8 @@ def plot_feedback(
         if curve := policies[index].curve:
             ax.plot(curve.stock, curve.rate, **style)
         else:
-            ends = [min([window[0], *rule.levels]), *rule.levels, max([window[1], *rule.levels])]
+            top = min(window[1], solution.grid.high)  # the theory's thresholds may lie beyond it
+            ends = [min([window[0], *rule.levels]), *rule.levels, max([top, *rule.levels])]
             ax.step(ends, [*rule.rates, rule.rates[-1]], where="post", **style)
     for count, demand in enumerate({modes[index].demand for index in producing}):
         ax.axhline(demand, color=GREY, linestyle=":", zorder=1, label=None if count else "demand")
@@ -174,9 +176,9 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
                 *(switch.stock, rate, "D" if switch.chattering else "o"),
                 color=colour,
                 markerfacecolor="white" if switch.chattering else colour,
-                clip_on=False,
                 zorder=4,
                 label=None if kind in named else kind,
+                **UNCLIPPED,
             )
             named.add(kind)
         place = to_axes.transform((switch.stock, rate))
@@ -215,7 +217,7 @@ def _draw_point_masses(ax: Axes, solution: Solution) -> None:
     right.spines[["top", "left", "bottom"]].set_visible(False)
     largest, at, _ = max(stems)
     for share, stock, colour in stems:
-        right.plot([stock] * 2, [0, share], "-^", color=colour, markevery=[1], clip_on=False)
+        right.plot([stock] * 2, [0, share], "-^", color=colour, markevery=[1], **UNCLIPPED)
     right.annotate(
         f"{largest:.3g}",
         (at, largest),

@@ -181,6 +181,11 @@ def _finish(
             shown = ticks[:: 1 + ticks.size // _MOST_TICKS]
             ax.set_xticks(shown, [f"{tick:,.0f}" for tick in shown])
             ax.set_xticks([], minor=True)
+    else:
+        ax.set(xticks=[], yticks=[])
+        ax.text(
+            0.5, 0.4, "No error is above zero.", ha="center", color=GREY, transform=ax.transAxes
+        )
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.legend(frameon=False, fontsize="small")
     return ax

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
 from structure.batch.sweeps import QUANTITIES, Sweep
-from structure.plots.figures import GREY, axes_or_new, line_style, literal
+from structure.plots.figures import GREY, axes_or_new, line_style, literal, number
 
 _MOST_LINES = 7
 _WIDE_RANGE = 100  # values that span this factor get a logarithmic scale
@@ -46,6 +48,7 @@ def plot_lines(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None) ->
     if _is_wide(values):
         ax.set_yscale("log")
     ax.autoscale_view()
+    _label_short_logarithmic(ax.xaxis, x)
     if axes[1:]:
         ax.legend(frameon=False, fontsize="small")
     return ax
@@ -62,6 +65,8 @@ def plot_heat_map(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None)
         norm = SymLogNorm(linthresh=10 ** np.floor(np.log10(np.nanmin(sizes))))
     mesh = ax.pcolormesh(_edges(x), _edges(y), np.ma.masked_invalid(values.T), norm=norm)
     ax.set(xlabel=literal(x_key), ylabel=literal(y_key), xscale=_scale_of(x), yscale=_scale_of(y))
+    _label_short_logarithmic(ax.xaxis, x)
+    _label_short_logarithmic(ax.yaxis, y)
     ax.grid(False)
     ax.figure.colorbar(mesh, ax=ax, label=column.replace("_", " "))
     return ax
@@ -81,9 +86,17 @@ def _labelled(ax: Axes | None, sweep: Sweep, column: str, values: Floats) -> Axe
     ax = axes_or_new(ax)
     ax.set_title(literal(sweep.model))
     if np.isnan(values).all():
-        text = f"No converged point has a {column.replace('_', ' ')}."
+        text = f"No converged point has a value of {column}."
         ax.text(0.5, 0.5, text, color=GREY, ha="center", transform=ax.transAxes)
     return ax
+
+
+def _label_short_logarithmic(axis: Axis, values: Floats) -> None:
+    """Over less than two decades, the default labels are too few or overlap."""
+    if _scale_of(values) == "log" and not _is_wide(values):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(lambda value, _: number(value))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _is_wide(values: Floats) -> bool:

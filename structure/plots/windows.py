@@ -26,7 +26,8 @@ def switch_window(solution: Solution) -> Window:
         if mode.curve is not None:
             levels += _curved_part(solution, rates)
     if not levels:
-        return mass_window(solution)
+        buffer = solution.model.max_backlog, solution.model.max_inventory
+        return mass_window(solution) if None in buffer else (solution.grid.low, solution.grid.high)
     low, high = min(levels), max(levels)
     length = high - low
     if length <= 1e-3 * abs(high):

@@ -48,14 +48,6 @@ class Cells:
         return slice(int(np.argmax(self.mode == mode)), int(rows[0]) + 1)
 
 
-def stock_limits(model: Model) -> tuple[float, float]:
-    """The lowest and highest stock that the model allows, infinite where it has no limit."""
-    return (
-        -math.inf if model.max_backlog is None else 0.0 - model.max_backlog,
-        math.inf if model.max_inventory is None else model.max_inventory,
-    )
-
-
 def build_cells(model: Model, rules: Sequence[Rule], band: Band | None) -> Cells:
     """Check the policy against the model, and tabulate it."""
     if isinstance(rules, Rule) or len(rules) != len(model.dynamics):
@@ -72,7 +64,7 @@ def build_cells(model: Model, rules: Sequence[Rule], band: Band | None) -> Cells
 
 
 def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
-    mode, (floor, roof) = model.dynamics[index], stock_limits(model)
+    mode, (floor, roof) = model.dynamics[index], model.stock_limits
     levels = np.unique([*rule.levels, floor, roof])
     levels = levels[np.isfinite(levels) & (levels >= floor) & (levels <= roof)]
     bottoms, tops = np.append(-math.inf, levels), np.append(levels, math.inf)
@@ -112,7 +104,7 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
 
 
 def _mix_standstills(model: Model, mode: Dynamics, rule: Rule, cells: Cells) -> None:
-    floor, roof = stock_limits(model)
+    floor, roof = model.stock_limits
     known = {*rule.levels, floor, roof}
     for level, mixture in rule.standstills.items():
         if level not in known:
@@ -149,7 +141,7 @@ def _drift(mode: Dynamics, rates: Floats) -> Floats:
 
 
 def _check_band(model: Model, band: Band) -> None:
-    mode, (floor, roof) = model.dynamics[0], stock_limits(model)
+    mode, (floor, roof) = model.dynamics[0], model.stock_limits
     falling, rising = _drift(mode, _admissible(mode, [band.slow, band.fast]))
     if not falling < 0 < rising:
         raise InputError(

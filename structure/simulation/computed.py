@@ -6,7 +6,6 @@ from hjbsolve.results import Switch
 from hjbsolve.solution import Solution
 from structure.extraction import distinct_switches, extract
 from structure.policy import Curve
-from structure.simulation.cells import stock_limits
 from structure.simulation.rules import Mixture, Rule
 
 
@@ -29,7 +28,7 @@ def _rule(solution: Solution, mode: int, curve: Curve | None) -> Rule:
     above = dict(zip(levels, rates[1:], strict=True))  # of equal levels, the last one counts
 
     standstills: dict[float, Mixture] = {}
-    (floor, roof), at_floor = stock_limits(solution.model), float(solution.feedback[mode, 0])
+    (floor, roof), at_floor = solution.model.stock_limits, float(solution.feedback[mode, 0])
     if solution.grid.low == floor and at_floor <= demand:
         standstills[floor] = ((at_floor, 1.0),)  # it may differ from the rate just above
     # A merged switch no longer shows the rate that holds the stock, which may be an open end.

@@ -11,7 +11,6 @@ from hjbsolve.solution import Solution
 from hjbsolve.solver import solve
 from structure.extraction import extract
 from structure.records import as_plain
-from structure.simulation.cells import stock_limits
 from structure.simulation.computed import computed_rules
 from structure.simulation.result import Simulation
 from structure.simulation.rules import Band, Rule, threshold_rules
@@ -185,7 +184,9 @@ def _thresholds(model: Model, thresholds: Sequence[float], rates: Sequence[float
         reference = Reference("exact", stationary_law(model, rates, thresholds).cost)
     except InputError:  # (42) cannot price this model or these rates, but simulation may
         reference = None
-    return _Plan(f"the rate {', '.join(steps)}", rules, reference)
+    words, roof = f"the rate {', '.join(steps)}", model.stock_limits[1]
+    words += f", stopped by max_inventory at {roof:g}" if thresholds[0] > roof else ""
+    return _Plan(words, rules, reference)
 
 
 def _exact_band(model: Model, width: float, rates: Sequence[float] | None) -> _Plan:
@@ -201,7 +202,7 @@ def _band_around(
 ) -> _Plan:
     """A band centred on the computed hedging level, and moved inside the buffer's limits."""
     computed, rules = extract(solution), computed_rules(solution)
-    floor, roof = stock_limits(model)
+    floor, roof = model.stock_limits
     if computed.hedging_level is None:
         raise InputError("The first mode has no hedging level to put a band on: leave out band.")
     if width > roof - floor:

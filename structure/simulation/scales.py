@@ -10,7 +10,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.controls import Controls
 from hjbsolve.model.definition import Model
 from hjbsolve.model.drift import Trend, extreme_trend
-from structure.simulation.cells import Cells, stock_limits
+from structure.simulation.cells import Cells
 
 _NO_DRIFT = 1e-13
 
@@ -70,7 +70,7 @@ def _reach(model: Model, cells: Cells, levels: Floats) -> tuple[float, float]:
     """The range around zero that ends where no mode can carry the stock any further."""
     bottoms, tops = np.append(-math.inf, levels), np.append(levels, math.inf)
     drift = cells.drift[_rows_above(model, cells, bottoms)]
-    floor, roof = stock_limits(model)
+    floor, roof = model.stock_limits
     return (
         float(tops[(tops <= 0) & ~(drift < 0).any(axis=0)].max(initial=floor)),
         float(bottoms[(bottoms >= 0) & ~(drift > 0).any(axis=0)].min(initial=roof)),

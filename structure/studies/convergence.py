@@ -61,5 +61,6 @@ def converge(model: Model, study: str = "mesh", **options: Any) -> Study:
     known = list(inspect.signature(STUDIES[study]).parameters)[1:]
     for option in options:
         if option not in known:
-            raise InputError(f"The {study} study takes no {option}, only {', '.join(known)}.")
+            settings = ", ".join(name for name in known if name != "progress")
+            raise InputError(f"The {study} study takes no {option}, only {settings}.")
     return STUDIES[study](model, **options)

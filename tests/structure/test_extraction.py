@@ -116,3 +116,19 @@ def test_a_narrow_grid_keeps_the_thresholds_that_it_barely_moves():
     policy = policy_of("example3", Grid.uniform(-90, 5, 951))
     assert policy.rates == (13, 15)
     assert any("too narrow" in note for note in policy.notes)
+
+
+def test_nothing_is_said_of_stock_that_the_grid_or_the_buffer_leaves_out():
+    narrow = policy_of("bounded-buffer", Grid.uniform(-5, 3, 101))
+    assert (narrow.thresholds, narrow.transient, narrow.hedging_level) == ((3,), (), None)
+    lost_sales = policy_of("example3", max_backlog=0, lost_sale_cost=5)
+    assert min(row[0] for row in lost_sales.tables()[1].rows) == lost_sales.lowest_stock == 0
+    assert policy_of("bounded-buffer").tables()[1].rows[-1][0] == -10
+
+
+def test_a_mode_with_no_switch_is_one_stretch_that_holds_all_its_time():
+    overloaded = policy_of("bounded-buffer", demand=7)
+    assert [(part.rate, part.start, part.end) for part in overloaded.transient] == [(6, -10, 8)]
+    assert overloaded.mass_above == pytest.approx(0.5 / (0.5 + 0.1))
+    idle = policy_of("bounded-buffer", backlog_cost=0, lost_sale_cost=0)
+    assert [row[3] for row in idle.tables()[1].rows] == ["0"]

@@ -113,3 +113,19 @@ def test_the_hysteresis_curve_lies_above_the_relaxed_optimum():
     floor = line(ax, "relaxed optimum")[1, 0]
     assert floor == pytest.approx(expected("concave-table")["cost"])
     assert (line(ax, "band of width ε")[1] > floor).all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "grid"),
+    [
+        ({"demand": 7}, None),
+        ({"max_backlog": 0, "lost_sale_cost": 0}, None),
+        ({}, hjbsolve.Grid.uniform(0, 5, 20)),
+    ],
+)
+def test_panels_keep_their_size_when_the_stock_rests_at_the_lower_end(changes, grid):
+    figure = solution_figure(
+        hjbsolve.solve(reference_model("bounded-buffer", **changes), grid=grid)
+    )
+    figure.draw_without_rendering()
+    assert min(ax.get_position().width for ax in figure.axes) > 0.3
