@@ -1,7 +1,7 @@
 """Time hjbsolve against general MDP solvers and against itself. Run it on an idle machine.
 
 The peers come with the extra ``benchmark``. Both sides of a ratio take turns in one run, and set-up
-and compilation are left out of the peers' times. A full run takes about six minutes.
+and compilation are left out of the peers' times. A full run takes about eight minutes.
 """
 
 import argparse
