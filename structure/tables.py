@@ -170,8 +170,9 @@ class Table:
             *(" & ".join(row) + r" \\" for row in rows),
             r"\bottomrule",
             r"\end{tabular}",
-            *(rf"\par{{\footnotesize {visible(note).translate(_LATEX)}}}" for note in self.notes),
         ]
+        notes = (visible(note).translate(_LATEX) for note in self.notes)
+        lines += [rf"\par\smallskip{{\footnotesize {note}\par}}" for note in notes]
         if self.title:
             caption = rf"\caption{{{visible(self.title).translate(_LATEX)}}}"
             lines = [r"\begin{table}", r"\centering", caption, *lines, r"\end{table}"]

@@ -59,7 +59,8 @@ def test_shown_output_is_real(run, code):
     command, shown = code.removeprefix("$ ").split("\n", 1)
     number = r"-?\d+\.\d+(?:e[-+]\d+)?"
     printed = run(command)
-    assert re.sub(number, "", printed).split() == re.sub(number, "", shown).split()
+    # The length of a table's rule depends on the version of Rich.
+    assert re.sub(f"{number}|─", "", printed).split() == re.sub(f"{number}|─", "", shown).split()
     numbers = [[float(text) for text in re.findall(number, output)] for output in (printed, shown)]
     assert numbers[0] == pytest.approx(numbers[1], rel=0.05, abs=1e-12)
 
