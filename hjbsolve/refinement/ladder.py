@@ -94,15 +94,17 @@ class Ladder:
         return track
 
     def _doubt_of_pins(self) -> float:
-        """The relative error from a standstill that may come free of its pin on a finer grid.
+        """The relative error from a standstill that one grid pins and a finer one may set free.
 
         The cost then follows another series in h, which differs by the square of the distance.
         """
         pins, doubt = (0.0, self.scales.floor, self.scales.ceiling), 0.0
         for seen in self.finest.sightings:
             if seen.kind == "arrival" and seen.mass > 0 and len(self.rungs) > 2:
-                stock, error = self._position(self.track(seen))
-                doubt += (error / self.scales.spread) ** 2 if stock in pins else 0.0
+                track = self.track(seen)
+                stock, error = self._position(track)
+                if stock in pins or any(old.grip is not None for old in track[-3:]):
+                    doubt += (error / self.scales.spread) ** 2
         return doubt
 
     def _key(self, seen: Sighting) -> _Key:
@@ -155,12 +157,18 @@ class Ladder:
                 return Estimate(seen.stock, 0.0)
             grip, doubt = extrapolate(grips)
             return Estimate(seen.stock, 2 * scales.spread * max(doubt - grip, 0.0))
-        # The cost's kink at zero parts two series, so use the one on this side if it has begun.
-        same_side = list(itertools.takewhile(lambda old: old.stock * seen.stock > 0, track[::-1]))
-        track = same_side[::-1] if len(same_side) > 1 else track
+        # A pin or the cost's kink at zero parts two series, so use the later one if it has begun.
+        later = list(
+            itertools.takewhile(
+                lambda old: old.grip is None and old.stock * seen.stock > 0, track[::-1]
+            )
+        )
+        track = later[::-1] if len(later) > 1 else track
         noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
         stock, error = extrapolate([old.stock for old in track], noise)
         error = _SWITCH_SAFETY * error + _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
+        if track[-2].grip is not None and len(track) > 2:  # its first step says little of the rest
+            error += self._position(track[:-1]).error
         if stock * seen.stock < 0:  # it heads across the cost's kink, beyond which no grid has gone
             if seen.kind != "step":
                 return Estimate(0.0, error + abs(seen.stock - stock))

@@ -136,6 +136,13 @@ def test_making_to_order_under_any_exponent(exponent):
     assert_optimum(solution, model.backlog_cost * mean_power_of_the_shortfall(exponent), 0)
 
 
+@pytest.mark.parametrize("room", [3e-5, 1e-4, 2e-4])
+def test_a_limit_just_above_the_hedging_level_pins_only_the_coarser_grids(room):
+    level = math.log(0.5 * (1 + 20)) / (0.5 / 4 - 0.1 / 2)  # Bielecki and Kumar
+    solution = hjbsolve.solve(reference_model("one-level", max_inventory=level * (1 + room)))
+    assert_optimum(solution, level + 4 / (0.1 + 0.5), level)
+
+
 @pytest.mark.parametrize("exponent", [0.5, 3])
 def test_cost_exponents(exponent):
     model = reference_model("one-level", cost_exponent=exponent)
