@@ -39,6 +39,7 @@ class Confirmation(Report):
 
     In a row, ``cost_miss`` is relative, and ``threshold_miss`` is the worst, relative to the
     threshold's size plus the stock lost in one repair. ``failed`` means that an error was raised.
+    How often an estimate held is counted among the machines where both sides gave a number.
     """
 
     seed: int
@@ -192,5 +193,6 @@ def _summary(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
     for key in ("cost_miss", "threshold_miss"):
         summary[f"worst_{key}"] = max((r[key] for r in rows if r[key] is not None), default=None)
     for key in ("cost_estimate_held", "threshold_estimates_held"):
-        summary[key] = sum(bool(row[key]) for row in rows) / len(rows) if rows else None
+        tested = [row[key] for row in rows if row[key] is not None]
+        summary[key] = sum(tested) / len(tested) if tested else None
     return summary

@@ -25,6 +25,8 @@ def test_a_seeded_slice_agrees_in_every_class(tmp_path):
 def test_a_broken_algorithm_is_contradicted_and_the_files_reproduce_it(tmp_path, broken):
     result = confirm(12, seed=0, broken=broken, workers=1, save_to=tmp_path)
     assert len(result.saved) == result.verdicts["contradicted"] > 0
+    if broken == "no-stop":  # its wrong claims have no thresholds, and so no cost to miss
+        assert result.to_dict()["cost_estimate_held"] == 1
     command = next(
         line for line in Path(result.saved[0]).read_text().splitlines() if "--rates" in line
     )
