@@ -1,7 +1,7 @@
 """Regenerate the manual's figures and tables. Run it on an idle machine, as some hold timings.
 
 The two long runs are left out unless asked for: ``--benchmark`` takes about eight minutes, and
-``--confirm`` about half an hour on two cores.
+``--confirm`` about a quarter of an hour on two cores.
 """
 
 import argparse
