@@ -1,4 +1,4 @@
-"""Array types shared by both packages."""
+"""Array types and arithmetic shared by both packages."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+
+def weighted_sum(mass: Floats, values: Floats) -> float:
+    """A sum over the nodes. BLAS would split it among threads, and round by the number of cores."""
+    return float(np.einsum("...i,i", mass, values).sum())

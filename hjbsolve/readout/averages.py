@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
+from hjbsolve.arrays import Floats, Indices, weighted_sum
 from hjbsolve.model.controls import Controls
 from hjbsolve.model.definition import Model
 from hjbsolve.readout.switches import Sighting
@@ -44,11 +44,11 @@ def service_measures(
     failures = 0.0
     for mode, (controls, weights) in enumerate(zip(policy, mass, strict=True)):
         falls = chain.jumps[:, capacity < capacity[mode]].sum(axis=1)
-        failures += _weighted_sum(weights, falls[controls])
+        failures += weighted_sum(weights, falls[controls])
     turned_away = mass[:, 0] @ np.maximum(-chain.drift[policy[:, 0]], 0)
     return {
-        "mean_inventory": _weighted_sum(mass[:, in_stock], x[in_stock]),
-        "mean_backlog": abs(_weighted_sum(mass[:, short], x[short])),
+        "mean_inventory": weighted_sum(mass[:, in_stock], x[in_stock]),
+        "mean_backlog": abs(weighted_sum(mass[:, short], x[short])),
         "backlog_probability": float(mass[:, short].sum()),
         "availability": float(mass.sum(axis=1) @ (capacity > 0)),
         "failures_per_time": failures,
@@ -64,10 +64,5 @@ def control_set_error(
     for mode, table in enumerate(tables):
         for target in np.flatnonzero(table.chord_gap.any(axis=0)):
             chord_gap = table.chord_gap[policy[mode] - chain.first[mode], target]
-            saving += _weighted_sum(mass[mode], chord_gap * np.abs(gap[target] - gap[mode]))
+            saving += weighted_sum(mass[mode], chord_gap * np.abs(gap[target] - gap[mode]))
     return _CHORD_SAFETY * saving / (chain.discount or 1.0)
-
-
-def _weighted_sum(mass: Floats, values: Floats) -> float:
-    """A sum over the nodes. BLAS would split it among threads, and round by the number of cores."""
-    return float(np.einsum("...i,i", mass, values).sum())

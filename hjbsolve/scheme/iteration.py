@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON, Floats, Indices
+from hjbsolve.arrays import EPSILON, Floats, Indices, weighted_sum
 from hjbsolve.errors import SlowIterationWarning
 from hjbsolve.jit import interruptibly
 from hjbsolve.scheme import bellman
@@ -120,7 +120,7 @@ def iterate_plain(
     values.level[:] += cost * (chain.discount or 1.0)
     evaluator = Evaluator(chain)
     evaluator.factorise(policy)
-    noise = float(np.vdot(evaluator.stationary_mass(), values.noise))
+    noise = weighted_sum(evaluator.stationary_mass().ravel(), values.noise.ravel())
     rounding = 4 * bellman.ROUNDING * rate * noise / (chain.discount or 1.0)
     return Iterate(status, cost, (upper - lower) / 2 + rounding, values, policy, evaluator)
 
