@@ -17,6 +17,7 @@ from structure.plots.figures import (
     UNCLIPPED,
     add_legend,
     axes_or_new,
+    explain_blank,
     line_style,
     literal,
 )
@@ -41,8 +42,7 @@ def plot_failure_rates(
     ways = [(i, way) for i, way in ways if callable(way.law)] or ways
     known = [(i, way) for i, way in ways if not isinstance(way.law, UnsavedCallable)]
     if len(known) < len(ways):
-        note = "A Python callable is not saved with a solution."
-        ax.text(0.5, 0.5, note, ha="center", color=GREY, transform=ax.transAxes)
+        explain_blank(ax, "A Python callable is not saved with a solution.")
     used = _used_rates(model, solution)
     for count, (index, way) in enumerate(known):
         mode = model.dynamics[index]

@@ -91,6 +91,11 @@ def add_legend(ax: Axes) -> None:
         legend.set_in_layout(False)  # a long name must not squeeze the axes
 
 
+def explain_blank(ax: Axes, reason: str) -> None:
+    """Say, in the middle of the axes, why something is not drawn."""
+    ax.text(0.5, 0.5, reason, ha="center", color=GREY, transform=ax.transAxes)
+
+
 def literal(text: str) -> str:
     """A label that shows ``text`` as it is: never as mathematics, nor hidden from a legend."""
     shown = visible(text).replace("$", r"\$")

@@ -11,7 +11,16 @@ from matplotlib.ticker import NullFormatter
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
-from structure.plots.figures import BLUE, GREY, RED, axes_or_new, line_style, literal, new_figure
+from structure.plots.figures import (
+    BLUE,
+    GREY,
+    RED,
+    axes_or_new,
+    explain_blank,
+    line_style,
+    literal,
+    new_figure,
+)
 from structure.studies.fits import Fit
 from structure.studies.study import Study
 
@@ -183,9 +192,7 @@ def _finish(
             ax.set_xticks([], minor=True)
     else:
         ax.set(xticks=[], yticks=[])
-        ax.text(
-            0.5, 0.4, "No error is above zero.", ha="center", color=GREY, transform=ax.transAxes
-        )
+        explain_blank(ax, "No error is above zero.")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.legend(frameon=False, fontsize="small")
     return ax

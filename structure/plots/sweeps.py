@@ -12,7 +12,7 @@ from hjbsolve import checks
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
 from structure.batch.sweeps import QUANTITIES, Sweep
-from structure.plots.figures import GREY, axes_or_new, line_style, literal, number
+from structure.plots.figures import axes_or_new, explain_blank, line_style, literal, number
 
 _MOST_LINES = 7
 _WIDE_RANGE = 100  # values that span this factor get a logarithmic scale
@@ -86,8 +86,7 @@ def _labelled(ax: Axes | None, sweep: Sweep, column: str, values: Floats) -> Axe
     ax = axes_or_new(ax)
     ax.set_title(literal(sweep.model))
     if np.isnan(values).all():
-        text = f"No converged point has a value of {column}."
-        ax.text(0.5, 0.5, text, color=GREY, ha="center", transform=ax.transAxes)
+        explain_blank(ax, f"No converged point has a value of {column}.")
     return ax
 
 
