@@ -28,7 +28,9 @@ class Steering:
         for mode, (before, after) in enumerate(zip(old, new, strict=True)):
             changed = np.flatnonzero(before != after)
             turn = np.sign(self.drift[after[changed]]) - np.sign(self.drift[before[changed]])
-            for way in (1, -1) if turn.any() else ():
+            if not turn.any():
+                continue
+            for way in (1, -1):
                 nodes, turns = changed[way * turn > 0], way * turn[way * turn > 0]
                 breaks = np.flatnonzero(np.diff(nodes) > 1) + 1
                 for start, stop in itertools.pairwise([0, *breaks, nodes.size]):
