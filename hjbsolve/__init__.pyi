@@ -1,6 +1,7 @@
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import NotConvergedError as NotConvergedError
+from .errors import OutOfMemoryError as OutOfMemoryError
 from .errors import SlowIterationWarning as SlowIterationWarning
 from .grid import Grid as Grid
 from .model.definition import Model as Model

@@ -27,5 +27,16 @@ class NotConvergedError(RuntimeError):
         return str(self.args[0])
 
 
+class OutOfMemoryError(InputError, MemoryError):
+    """The work needs more memory than is free. With more, the same input may succeed.
+
+    It is an `InputError` too, for programs that catch a grid that is too large as one.
+    """
+
+
+class RefinementOutOfMemoryError(NotConvergedError, OutOfMemoryError):
+    """The memory ran out after some grids were solved, so there is a partial result."""
+
+
 class SlowIterationWarning(UserWarning):
     """Plain iteration is expected to run for a long time."""

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from hjbsolve import checks
 from hjbsolve.arrays import EPSILON, Floats
 from hjbsolve.errors import InputError
+from hjbsolve.memory import check_room
 
 MAX_NODES = 50_000_000
+_BYTES_TO_BUILD = 32  # a node, with the temporary arrays
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -45,6 +47,7 @@ class Grid:
     def uniform(cls, low: float, high: float, nodes: int) -> "Grid":
         """Evenly spaced nodes, both ends counted."""
         _check_extent(low, high, nodes)
+        check_room(nodes, _BYTES_TO_BUILD)
         x = np.linspace(low, high, nodes)
         x[np.abs(x) < 8 * EPSILON * (high - low)] = 0.0  # a node meant for zero lies on it
         return cls(x)
@@ -56,6 +59,7 @@ class Grid:
         Cells are even within about ``core`` of zero, by default a fiftieth of the domain.
         """
         _check_extent(low, high, nodes)
+        check_room(nodes, _BYTES_TO_BUILD)
         core = (high - low) / 50 if core is None else checks.positive("core", core)
         start, stop = np.arcsinh([low / core, high / core])
         below = round((nodes - 1) * start / (start - stop))
@@ -68,6 +72,7 @@ class Grid:
     def refined(self, parts: int = 2) -> "Grid":
         """Split every cell into equal parts."""
         checks.whole("nodes", (self.nodes - 1) * checks.whole("parts", parts, 1) + 1, 3, MAX_NODES)
+        check_room(self.nodes * parts, _BYTES_TO_BUILD)
         inner = self.x[:-1] + np.diff(self.x) * (np.arange(parts) / parts)[:, None]
         return Grid(np.append(inner.T, self.x[-1]))
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hjbsolve import checks
-from hjbsolve.errors import InputError, NotConvergedError
+from hjbsolve.errors import InputError, NotConvergedError, RefinementOutOfMemoryError
 from hjbsolve.grid import MAX_NODES, Grid
+from hjbsolve.memory import most_nodes
 from hjbsolve.model.controls import tabulate
 from hjbsolve.model.definition import Model
 from hjbsolve.refinement.domain import is_settled
@@ -16,6 +17,7 @@ from hjbsolve.refinement.scales import Scales
 from hjbsolve.refinement.search import LAW_ACCURACY, Search
 from hjbsolve.refinement.stage import Problem
 from hjbsolve.results import Step
+from hjbsolve.scheme.chain import bytes_per_node
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 from hjbsolve.solution import Solution
@@ -27,6 +29,7 @@ _REMEDIES = {
     "max-iterations": "Raise max_iterations.",
     "max-seconds": "Raise max_seconds, or loosen tol.",
     "max-nodes": "Raise max_nodes, or loosen tol.",
+    "out-of-memory": "The next grid needs more memory than is free. Free some, or loosen tol.",
     "stalled": "Rounding allows no better. Loosen tol.",
     "truncated": "No domain held the stock, so the optimum may not be finite. Check that the cost "
     "grows on both sides, or set max_inventory and max_backlog.",
@@ -86,7 +89,11 @@ def solve(
     )
     if grid is None:
         default_nodes = _DEFAULT_STATES // max(len(model.dynamics), 2) ** 2
-        status, ladder = Search(problem, max_nodes or max(default_nodes, 2**17)).run()
+        cap = max_nodes or max(default_nodes, 2**17)
+        room = most_nodes(bytes_per_node(len(model.dynamics)))
+        status, ladder = Search(problem, min(cap, room)).run()
+        if status == "max-nodes" and room < cap:
+            status = "out-of-memory"
     else:
         _check_grid(grid, scales, max_nodes)
         ladder = Ladder(scales, problem.solve_on(grid))
@@ -98,7 +105,8 @@ def solve(
         error = f"an error of {solution.cost_error:.1e}" if known else "an unknown error"
         slow = problem.plain and status in ("max-iterations", "max-seconds")
         remedy = _REMEDIES[status] + (f" The method {METHODS[0]!r} is far faster." if slow else "")
-        raise NotConvergedError(
+        kind = RefinementOutOfMemoryError if status == "out-of-memory" else NotConvergedError
+        raise kind(
             f"The tolerance {tol:g} was not met ({status}): the cost so far is "
             f"{solution.cost:.7g}, with {error}. {remedy}",
             solution,

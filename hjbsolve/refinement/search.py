@@ -53,6 +53,10 @@ class Search:
                 continue
             except _Stopped as stop:
                 return stop.args[0], self._ladder
+            except MemoryError:
+                if not hasattr(self, "_ladder"):  # no grid has been solved
+                    raise
+                return "out-of-memory", self._ladder
             return "converged", self._ladder
 
     def _survey(self) -> Grid:

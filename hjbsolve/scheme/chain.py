@@ -10,11 +10,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 from hjbsolve.arrays import Floats, Indices
-from hjbsolve.errors import InputError
 from hjbsolve.grid import Grid
+from hjbsolve.memory import check_room
 from hjbsolve.model.controls import Controls
 from hjbsolve.model.definition import Model
 
@@ -98,12 +97,9 @@ def blank_values(chain: Chain) -> Values:
 
 def check_memory(nodes: int, mode_count: int) -> None:
     """Refuse a grid that the free memory cannot hold."""
-    per_node = 8 * (mode_count**2 + 7 * mode_count + 7)
-    if nodes * per_node < 1e8:
-        return
-    free = psutil.virtual_memory().available
-    if nodes * per_node > free:
-        raise InputError(
-            f"{nodes:,} nodes need {nodes * per_node / 1e9:.1f} GB of memory, and "
-            f"{free / 1e9:.1f} GB is free: give at most {free // per_node:,} nodes."
-        )
+    check_room(nodes, bytes_per_node(mode_count))
+
+
+def bytes_per_node(mode_count: int) -> int:
+    """The memory that a solve takes at its peak."""
+    return 8 * (mode_count**2 + 7 * mode_count + 7)

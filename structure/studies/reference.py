@@ -64,7 +64,7 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
         solution = solve(model, tol=tol, max_nodes=most, progress=progress)
     except NotConvergedError as error:
         solution = error.solution  # its error estimate sets the noise floor
-        if solution.status not in ("max-nodes", "stalled"):
+        if solution.status not in ("max-nodes", "out-of-memory", "stalled"):
             raise
     return Reference(
         "extrapolation",
