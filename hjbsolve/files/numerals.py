@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from hjbsolve.errors import InputError
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
+_PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
 # One separator before exactly three digits may mark either decimals or thousands.
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<by>[.,\s'’])\d{3}((?P=by)\d{3})*((?!(?P=by))[.,]\d+)?")

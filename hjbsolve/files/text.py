@@ -37,7 +37,7 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8.")
     # Ctrl-Z is the end-of-file mark of old Windows tools.
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _decode(data: bytes) -> str:

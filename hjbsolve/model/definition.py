@@ -21,6 +21,7 @@ from hjbsolve.model import laws
 from hjbsolve.model.controls import Dynamics, Exit, tabulate
 from hjbsolve.model.drift import Trend, extreme_trend
 from hjbsolve.model.modes import Mode, Transition, as_modes, as_transitions, check_connected
+from hjbsolve.model.units import Units, as_units
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
 _NON_NEGATIVE = (
@@ -33,7 +34,9 @@ _MACHINE_KEYS = ("repair_rate", "rates", "failure_rates", "max_rate", "failure_l
 REPLACES = {
     "mttr": ("repair_rate",),
     "repair_rate": ("mttr",),
-    "failure_table": ("rates", "failure_rates"),
+    "mtbf": ("failure_rates",),
+    "failure_rates": ("mtbf",),
+    "failure_table": ("rates", "failure_rates", "mtbf"),
 }
 _CAPACITY_ACCURACY = 1e-7
 _KEEP_AWAY = ", or keep the stock away with max_backlog or max_inventory"
@@ -77,11 +80,16 @@ class Model:
     max_backlog: float | None = None
     lost_sale_cost: float | None = None
     name: str = field(default="model", compare=False)
+    units: Units | Mapping[str, str] | None = field(default=None, compare=False)
     mttr: InitVar[float | None] = None
+    mtbf: InitVar[Sequence[float] | None] = None
     failure_table: InitVar[StrPath | None] = None
 
-    def __post_init__(self, mttr: float | None, failure_table: StrPath | None) -> None:
-        self._resolve_stand_ins(mttr, failure_table)
+    def __post_init__(
+        self, mttr: float | None, mtbf: Sequence[float] | None, failure_table: StrPath | None
+    ) -> None:
+        self._set("units", as_units(self.units))
+        self._resolve_stand_ins(mttr, mtbf, failure_table)
         for key in (*_POSITIVE, *_NON_NEGATIVE):
             if getattr(self, key) is not None or key in ("discount_rate", "cost_exponent"):
                 check = checks.positive if key in _POSITIVE else checks.non_negative
@@ -100,7 +108,8 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A copy with some keys changed, checked anew."""
         checks.keys("the changes", changes, (), KEYS)
-        set_aside: dict[str, Any] = {old: None for key in changes for old in REPLACES.get(key, ())}
+        given = [key for key, value in changes.items() if value is not None]
+        set_aside: dict[str, Any] = {old: None for key in given for old in REPLACES.get(key, ())}
         return dataclasses.replace(self, **{**set_aside, **changes})
 
     def discretise(self, levels: int, *, include_demand: bool = True) -> "Model":
@@ -125,6 +134,11 @@ class Model:
             rates[:-1][np.isclose(rates[:-1], demand, rtol=1e-9, atol=0)] -= top / count / 2
         values = laws.evaluate_law("failure_law", self.failure_law, rates)
         return self.replace(rates=rates, failure_rates=values, max_rate=None, failure_law=None)
+
+    @property
+    def labels(self) -> Units:
+        """The labels of ``units``, each None where the model gives none."""
+        return as_units(self.units) or Units()
 
     @property
     def stock_limits(self) -> tuple[float, float]:
@@ -207,7 +221,19 @@ class Model:
             if getattr(self, key) is not None:
                 raise InputError(f"The model has both {key} and {beside}: remove one of them.")
 
-    def _resolve_stand_ins(self, mttr: float | None, failure_table: StrPath | None) -> None:
+    def _resolve_stand_ins(
+        self, mttr: float | None, mtbf: Sequence[float] | None, failure_table: StrPath | None
+    ) -> None:
+        if mtbf is not None:
+            self._forbid(("failure_rates", "failure_law", "modes"), "mtbf")
+            if failure_table is not None:
+                raise InputError("The model has both mtbf and failure_table: remove one of them.")
+            self._require("rates")
+            inverses = invert_mtbf(mtbf)
+            self._set("rates", checks.sequence("rates", self.rates, laws.MAX_LEVELS))
+            if len(inverses) != len(self.rates or ()):
+                raise InputError("rates and mtbf differ in length: give one mtbf for each rate.")
+            self._set("failure_rates", inverses)
         if mttr is not None:
             self._forbid(REPLACES["mttr"], "mttr")
             self._set("repair_rate", 1 / checks.positive("mttr", mttr))
@@ -294,4 +320,14 @@ class Model:
         )
 
 
-KEYS = (*(key.name for key in dataclasses.fields(Model)), "mttr", "failure_table")
+def invert_mtbf(mtbf: object) -> list[float]:
+    """The failure rate of each mean time between failures. An infinite time never fails."""
+    return [
+        0.0
+        if isinstance(time, float) and time == math.inf
+        else 1 / checks.positive(f"mtbf[{at}]", time)
+        for at, time in enumerate(checks.sequence("mtbf", mtbf, laws.MAX_LEVELS))
+    ]
+
+
+KEYS = (*(key.name for key in dataclasses.fields(Model)), "mttr", "mtbf", "failure_table")

@@ -1,22 +1,22 @@
 """Read a model from a TOML or JSON file, or by a built-in name."""
 
-import json
+import math
 import re
-import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from hjbsolve import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
-from hjbsolve.files.text import plain_name, read_text
+from hjbsolve.files.syntax import BACKSLASH, keyed, parse_keys
+from hjbsolve.files.text import read_text
 from hjbsolve.files.writing import StrPath
-from hjbsolve.model.definition import KEYS, NUMERIC_KEYS, REPLACES, Model
+from hjbsolve.model.definition import KEYS, NUMERIC_KEYS, REPLACES, Model, invert_mtbf
 
 _EXAMPLES = Path(__file__).parents[1] / "builtin"
 MAX_MODEL_BYTES = 1_000_000
-_NUMBER_KEYS = (*NUMERIC_KEYS, "rates", "failure_rates", "rate", "a", "beta", "b")
+_NUMBER_KEYS = (*NUMERIC_KEYS, "rates", "failure_rates", "mtbf", "rate", "a", "beta", "b")
+_MAX_DEPTH = 12
 
 
 def examples() -> dict[str, str]:
@@ -65,6 +65,8 @@ def read_keys(source: StrPath) -> dict[str, Any]:
     try:
         table = dict(checks.keys("the model", _tidy(_parse(path, text), ""), (), KEYS))
         if isinstance(table.get("failure_table"), str):
+            if re.search(r"[\b\t\n\f\r]", table["failure_table"]):
+                raise InputError(f"failure_table is {table['failure_table'][:60]!r}. {BACKSLASH}")
             table["failure_table"] = path.parent / table["failure_table"].replace("\\", "/")
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a model.") from None
@@ -78,11 +80,27 @@ def build(table: dict[str, Any], changes: dict[str, Any]) -> Model:
     for key, value in changes.items():
         head, *inner = key.split(".")
         checks.keys("the changes", {head: value}, (), KEYS)
-        if clash := changes.keys() & REPLACES.get(head, ()):
-            raise InputError(f"The changes have both {head} and {min(clash)}: remove one of them.")
-        table = {old: table[old] for old in table if old not in REPLACES.get(head, ())}
-        table[head] = _changed(table.get(head), inner, value, key)
+        replaced = REPLACES.get(head, ()) if value is not None else ()
+        if clash := [old for old in replaced if changes.get(old) is not None]:
+            raise InputError(f"The changes have both {head} and {clash[0]}: remove one of them.")
+        changed = _changed(_entry(table, head) if inner else None, inner, value, key)
+        table = {old: table[old] for old in table if old not in (head, *replaced)}
+        if changed is not None:
+            table[head] = changed
     return Model(**table)
+
+
+def _entry(table: dict[str, Any], key: str) -> Any:
+    """The value that a dotted key reaches into, which a stand-in key may hold."""
+    if key == "units":
+        return table.get(key, {})
+    inverse = {"mtbf": "failure_rates", "failure_rates": "mtbf"}.get(key, "")
+    if key in table or not isinstance(table.get(inverse), list):
+        return table.get(key)
+    if key == "failure_rates":
+        return invert_mtbf(table[inverse])
+    rates = (checks.non_negative(inverse, entry) for entry in table[inverse])
+    return [1 / rate if rate else math.inf for rate in rates]
 
 
 def _changed(container: Any, path: list[str], value: Any, key: str) -> Any:
@@ -101,38 +119,26 @@ def _changed(container: Any, path: list[str], value: Any, key: str) -> Any:
 def _parse(path: Path, text: str) -> Any:
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        return json.loads(text, object_pairs_hook=_keyed) if is_json else tomllib.loads(text)
+        return parse_keys(text, is_json=is_json)
     except InputError:
-        raise
-    except ValueError as error:
         if path.suffix.lower() in (".csv", ".tsv"):
             raise InputError("This is a table: name it as failure_table in a model file.") from None
-        line = re.search(r"line (\d+)", str(error))
-        shown = f" in {text.split(chr(10))[int(line[1]) - 1].strip()[:60]!r}" if line else ""
-        raise InputError(
-            f"This is not valid {'JSON' if is_json else 'TOML'}: {error}{shown}. "
-            "`hjbsolve init` writes a file that shows the form."
-        ) from None
+        raise
 
 
-def _keyed(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if plain_name(key) in table:
-            raise InputError(f"The key {key!r} is given twice: keep one.")
-        table[plain_name(key)] = value
-    return table
-
-
-def _tidy(value: Any, where: str) -> Any:
+def _tidy(value: Any, where: str, depth: int = 0) -> Any:
     """Normalise the spelling of keys, and read numbers that stand in quotes."""
+    if depth > _MAX_DEPTH:
+        raise RecursionError
     if isinstance(value, dict):
         return {
-            key: _tidy(entry, f"{where}.{key}".lstrip("."))
-            for key, entry in _keyed(value.items()).items()
+            key: _tidy(entry, f"{where}.{key}".lstrip("."), depth + 1)
+            for key, entry in keyed(value.items()).items()
             if entry is not None
         }
     if isinstance(value, list):
-        return [_tidy(entry, f"{where}[{index}]") for index, entry in enumerate(value)]
+        return [_tidy(entry, f"{where}[{at}]", depth + 1) for at, entry in enumerate(value)]
+    if isinstance(value, int) and value.bit_length() > 1024:
+        raise InputError(f"{where} has hundreds of digits: give a smaller number.")
     is_number = where.rpartition(".")[2].partition("[")[0] in _NUMBER_KEYS
     return parse_number(value, where) if isinstance(value, str) and is_number else value

@@ -6,6 +6,7 @@ from typing import Any
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw, UnsavedCallable
 from hjbsolve.model.modes import Mode, Transition
+from hjbsolve.model.units import Units
 
 _CALLABLE = {"python_callable": True}
 
@@ -29,7 +30,7 @@ def _plain(value: Any) -> Any:
         return [_plain(entry) for entry in value]
     if isinstance(value, Transition):
         return {"from": value.source, "to": value.target, "rate": _plain(value.rate)}
-    if isinstance(value, Mode | PowerLaw | StepLaw):
+    if isinstance(value, Mode | PowerLaw | StepLaw | Units):
         return {key: _plain(entry) for key, entry in vars(value).items() if entry is not None}
     return dict(_CALLABLE) if callable(value) else value
 

@@ -105,7 +105,7 @@ class Family:
             return _sampled(value, stocks if key == "running_cost" else rates)
 
         return {
-            "model": described({key: self.keys[key] for key in self.keys if key != "name"}),
+            "model": described({k: v for k, v in self.keys.items() if k not in ("name", "units")}),
             "vary": list(self.vary.items()),
             "levels": None if self.levels is None else [self.levels, self.include_demand],
         }

@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import inspect
-import tomllib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,10 +14,16 @@ from typer import Argument, Option
 import hjbsolve
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
+from hjbsolve.files.syntax import parse_keys
 from hjbsolve.files.text import plain_name
 
 if TYPE_CHECKING:
     from hjbsolve.model.definition import Model
+
+_TEXT_KEYS = (
+    "name", "from", "to", "failure_table", "failure_sheet", "failure_machine", "stock", "time",
+    "money",
+)  # fmt: skip
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
@@ -116,12 +122,30 @@ def parse_changes(entries: Sequence[str]) -> dict[str, Any]:
         key = ".".join(map(plain_name, name.split(".")))
         if not equals or not key:
             raise InputError(f"--set {entry!r} is not of the form KEY=VALUE, as in demand=5.")
-        try:
-            changes[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            is_text = key.rpartition(".")[2] in ("name", "from", "to", "failure_table")
-            changes[key] = (text if is_text else parse_number(text, key)) if text.strip() else None
+        changes[key] = _parse_value(key, text) if text.strip() else None
     return changes
+
+
+def _parse_value(key: str, text: str) -> Any:
+    if key.rpartition(".")[2] in _TEXT_KEYS:
+        # A path keeps its backslashes, which TOML would take for escapes.
+        is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
+        if not is_quoted or key == "failure_table":
+            return text[1:-1] if is_quoted else text
+    elif not text.lstrip().startswith(("[", "{", '"', "'")):
+        with suppress(InputError):
+            return _parse_toml_value(key, text)
+        return parse_number(text, key)
+    return _parse_toml_value(key, text)
+
+
+def _parse_toml_value(key: str, text: str) -> Any:
+    try:
+        return parse_keys(f"value = {text}", is_json=False)["value"]
+    except RecursionError:
+        raise InputError(f"--set {key} is nested too deeply to be a model's.") from None
+    except InputError as error:
+        raise InputError(f"--set {key}: {error}") from None
 
 
 def parse_numbers(option: str, text: str | None) -> list[float] | None:
