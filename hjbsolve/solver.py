@@ -185,6 +185,7 @@ def _notes(
     problem: Problem, ladder: Ladder, settled: dict[int, bool], extrapolated: bool
 ) -> Iterator[str]:
     stage = ladder.finest
+    yield from problem.scales.model.notes
     if not extrapolated:
         yield "The cost is this grid's own optimum. Its discretisation error is not estimated."
         if stage.truncation_error > problem.tolerance.allowed(stage.cost):

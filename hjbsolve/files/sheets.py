@@ -2,18 +2,15 @@
 
 import csv
 import io
-import itertools
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from hjbsolve.errors import InputError
-from hjbsolve.files.numerals import decimal_marks
 from hjbsolve.files.text import plain_name
 
-_DELIMITERS = ",;\t| "
+DELIMITERS = ",;\t| "
 _MAX_TITLE_ROWS = 200
 # An unclosed quote silently swallows all later rows. It then swallows this last line too.
 _END = "\uffff"
@@ -35,42 +32,13 @@ class Sheet:
         index = self.header.index(name)
         return {row: cells[index] if index < len(cells) else "" for row, cells in self.rows.items()}
 
-    def decimal_mark(self, names: list[str]) -> str | None:
-        """The decimal mark of these columns, or None if the file leaves it in doubt."""
-        marks = decimal_marks(cell for name in names for cell in self.column(name).values())
-        if not marks:
-            # Only commas between the cells rule out a locale in which 1.000 is a thousand.
-            return "." if self.delimiter == "," else None
-        return marks.pop() if len(marks) == 1 else None
-
-    def check_unsplit(self, names: list[str]) -> None:
-        """Refuse a number in these columns that the delimiter may have cut in two.
-
-        The second half of an unquoted ``0,002`` would vanish into a column that is not read.
-        """
-        if self.delimiter not in ", ":
-            return
-        ragged = any(len(cells) != len(self.header) for cells in self.rows.values())
-        for index, (name, beside) in enumerate(itertools.pairwise(self.header)):
-            if name not in names or beside in names:
-                continue
-            for row, cells in self.rows.items():
-                joined = self.delimiter.join(cells[index : index + 2])
-                halves = re.fullmatch(r"\d+[, ](\d+)(\.\d+|[eE][+-]?\d+)?", joined)
-                if halves and (ragged or not beside or re.match(r"0\d", halves[1])):
-                    raise InputError(
-                        f"{self.path}, row {row}: {joined!r} is ambiguous, as it may be one "
-                        f"number or two cells. Write {name} with a decimal point and no "
-                        "thousands separator."
-                    )
-
 
 def find_sheet(
     path: Path, text: str, is_header: Callable[[list[str]], bool], max_rows: float = math.inf
 ) -> Sheet | None:
     """Try each delimiter until some row passes ``is_header``."""
-    for delimiter in _DELIMITERS:
-        rows = _filled_rows(text, delimiter)
+    for delimiter in DELIMITERS:
+        rows = filled_rows(text, delimiter)
         try:
             header = _find_header(rows, is_header)
         except csv.Error:
@@ -80,12 +48,24 @@ def find_sheet(
     return None
 
 
-def _filled_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def filled_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that holds anything, with its number."""
     lines = io.StringIO(f"{text}\n{_END}")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for number, cells in enumerate(reader, start=1):
-        if cells != [_END] and any(cell.strip() for cell in cells):
+        if cells != [_END] and "".join(cells).strip():
             yield number, cells
+
+
+def check_closed(path: Path, number: int, cells: list[str]) -> None:
+    """Refuse a row of `filled_rows` that ran to the end of the file."""
+    if _END in cells[-1]:
+        raise InputError(f"{path}, row {number} opens a quote that never closes: close it.")
+
+
+def malformed(path: Path, error: csv.Error) -> InputError:
+    """The error for text that the CSV reader rejects."""
+    return InputError(f"{path} is not a well-formed table ({error}). Check its quotes.")
 
 
 def _find_header(
@@ -110,8 +90,7 @@ def _read_body(
             is_comment = len(filled) == 1 and filled[0].lstrip().startswith("# ")
             if is_comment or [plain_name(cell) for cell in cells] == header:
                 continue
-            if _END in cells[-1]:
-                raise InputError(f"{path}, row {number} opens a quote that never closes: close it.")
+            check_closed(path, number, cells)
             if any(cell.strip() for cell in cells[len(header) :]):
                 raise InputError(
                     f"{path}, row {number} has more cells than the header. If a number holds a "
@@ -123,7 +102,5 @@ def _read_body(
                     f"{path} has more rows than the limit of {max_rows:,}: give fewer."
                 )
     except csv.Error as error:
-        raise InputError(
-            f"{path} is not a well-formed table ({error}). Check its quotes."
-        ) from None
+        raise malformed(path, error) from None
     return body

@@ -20,6 +20,11 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text, with any line ending."""
+    return as_text(path, read_bytes(path, max_bytes))
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file that is within the limit."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -28,7 +33,17 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"Cannot read {path}: {reason}. Check the path.") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB.")
-    if data.startswith(_WORKBOOK_MARKS):
+    return data
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether a file begins as a workbook does, whatever its name."""
+    return data.startswith(_WORKBOOK_MARKS)
+
+
+def as_text(path: Path, data: bytes) -> str:
+    """Decode what `read_bytes` gave."""
+    if is_workbook(data):
         raise InputError(f"{path} is a workbook or an archive, not text. Save a sheet as CSV.")
     try:
         text = _decode(data)

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.files.failure_table import read_failure_table
+from hjbsolve.files.failure_table import Reading, read_table
+from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
 from hjbsolve.model.controls import Dynamics, Exit, tabulate
@@ -30,6 +31,7 @@ _NON_NEGATIVE = (
 )  # fmt: skip
 NUMERIC_KEYS = (*_POSITIVE, *_NON_NEGATIVE, "mttr")
 _MACHINE_KEYS = ("repair_rate", "rates", "failure_rates", "max_rate", "failure_law")
+_STAND_INS = ("mttr", "mtbf", "failure_table", "failure_sheet", "failure_machine")
 # Giving one of these keys anew sets aside the keys that it stands in for.
 REPLACES = {
     "mttr": ("repair_rate",),
@@ -49,6 +51,12 @@ class Model:
     Give one machine as ``repair_rate`` with either ``rates`` and ``failure_rates``, or
     ``max_rate`` and ``failure_law``. Give any other system as ``modes`` and ``transitions``.
     The manual's page on the model lists every key.
+
+    Attributes
+    ----------
+    reading
+        What the ``failure_table`` gave, with its notes and a log's intervals, or else None. It is
+        no part of a model's equality, and a copy with other levels has none.
 
     Raises
     ------
@@ -81,15 +89,28 @@ class Model:
     lost_sale_cost: float | None = None
     name: str = field(default="model", compare=False)
     units: Units | Mapping[str, str] | None = field(default=None, compare=False)
+    reading: Reading | None = field(default=None, init=False, compare=False, repr=False)
     mttr: InitVar[float | None] = None
     mtbf: InitVar[Sequence[float] | None] = None
     failure_table: InitVar[StrPath | None] = None
+    failure_sheet: InitVar[str | None] = None
+    failure_machine: InitVar[str | None] = None
 
     def __post_init__(
-        self, mttr: float | None, mtbf: Sequence[float] | None, failure_table: StrPath | None
+        self,
+        mttr: float | None,
+        mtbf: Sequence[float] | None,
+        failure_table: StrPath | None,
+        failure_sheet: str | None,
+        failure_machine: str | None,
     ) -> None:
         self._set("units", as_units(self.units))
-        self._resolve_stand_ins(mttr, mtbf, failure_table)
+        if mttr is not None:
+            self._forbid(REPLACES["mttr"], "mttr")
+            self._set("repair_rate", 1 / checks.positive("mttr", mttr))
+        self._read_table(failure_table, failure_sheet, failure_machine)
+        if mtbf is not None:
+            self._invert(mtbf)
         for key in (*_POSITIVE, *_NON_NEGATIVE):
             if getattr(self, key) is not None or key in ("discount_rate", "cost_exponent"):
                 check = checks.positive if key in _POSITIVE else checks.non_negative
@@ -110,7 +131,11 @@ class Model:
         checks.keys("the changes", changes, (), KEYS)
         given = [key for key, value in changes.items() if value is not None]
         set_aside: dict[str, Any] = {old: None for key in given for old in REPLACES.get(key, ())}
-        return dataclasses.replace(self, **{**set_aside, **changes})
+        copy = dataclasses.replace(self, **{**set_aside, **changes})
+        same_levels = (copy.rates, copy.failure_rates) == (self.rates, self.failure_rates)
+        if same_levels and copy.reading is None:
+            copy._set("reading", self.reading)
+        return copy
 
     def discretise(self, levels: int, *, include_demand: bool = True) -> "Model":
         """Replace ``failure_law`` by a table of ``levels`` evenly spaced rates.
@@ -134,6 +159,11 @@ class Model:
             rates[:-1][np.isclose(rates[:-1], demand, rtol=1e-9, atol=0)] -= top / count / 2
         values = laws.evaluate_law("failure_law", self.failure_law, rates)
         return self.replace(rates=rates, failure_rates=values, max_rate=None, failure_law=None)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of how the failure table was read."""
+        return self.reading.notes if self.reading else ()
 
     @property
     def labels(self) -> Units:
@@ -221,29 +251,39 @@ class Model:
             if getattr(self, key) is not None:
                 raise InputError(f"The model has both {key} and {beside}: remove one of them.")
 
-    def _resolve_stand_ins(
-        self, mttr: float | None, mtbf: Sequence[float] | None, failure_table: StrPath | None
-    ) -> None:
-        if mtbf is not None:
-            self._forbid(("failure_rates", "failure_law", "modes"), "mtbf")
-            if failure_table is not None:
-                raise InputError("The model has both mtbf and failure_table: remove one of them.")
-            self._require("rates")
-            inverses = invert_mtbf(mtbf)
-            self._set("rates", checks.sequence("rates", self.rates, laws.MAX_LEVELS))
-            if len(inverses) != len(self.rates or ()):
-                raise InputError("rates and mtbf differ in length: give one mtbf for each rate.")
-            self._set("failure_rates", inverses)
-        if mttr is not None:
-            self._forbid(REPLACES["mttr"], "mttr")
-            self._set("repair_rate", 1 / checks.positive("mttr", mttr))
-        if failure_table is not None:
-            self._forbid((*REPLACES["failure_table"], "failure_law"), "failure_table")
-            if not isinstance(failure_table, str | os.PathLike):
-                raise InputError("failure_table must be a file name in quotes.")
-            rates, failure_rates = read_failure_table(Path(failure_table), laws.MAX_LEVELS)
-            self._set("rates", rates)
-            self._set("failure_rates", failure_rates)
+    def _read_table(self, path: StrPath | None, sheet: object, machine: object) -> None:
+        picks = {"failure_sheet": sheet, "failure_machine": machine}
+        for key, pick in picks.items():
+            if pick is not None and path is None:
+                raise InputError(f"The model has {key} but no failure_table: add it.")
+            if isinstance(pick, bool) or not isinstance(pick, str | int | None):
+                raise InputError(f"{key} must be a name in quotes.")
+        if path is None:
+            return
+        self._forbid(("rates", "failure_rates", "failure_law", "modes"), "failure_table")
+        if not isinstance(path, str | os.PathLike):
+            raise InputError("failure_table must be a file name in quotes.")
+        names = (None if pick is None else str(pick) for pick in picks.values())
+        reading = read_table(Path(path), laws.MAX_LEVELS, *names)
+        stated = time_named(self.labels.time or "")
+        if stated and reading.time_unit not in (None, stated):
+            raise InputError(
+                f"{path} counts time in {reading.time_unit}s, but units.time is "
+                f"{self.labels.time!r}. Use one unit of time throughout."
+            )
+        self._set("reading", reading)
+        self._set("rates", reading.rates)
+        self._set("failure_rates", reading.failure_rates)
+
+    def _invert(self, mtbf: Sequence[float]) -> None:
+        if self.reading is not None:
+            raise InputError("The model has both mtbf and failure_table: remove one of them.")
+        self._forbid(("failure_rates", "failure_law", "modes"), "mtbf")
+        self._require("rates")
+        self._set("failure_rates", inverses := invert_mtbf(mtbf))
+        self._set("rates", rates := checks.sequence("rates", self.rates, laws.MAX_LEVELS))
+        if len(inverses) != len(rates):
+            raise InputError("rates and mtbf differ in length: give one mtbf for each rate.")
 
     def _check_machine(self) -> None:
         self._require("demand")
@@ -330,4 +370,4 @@ def invert_mtbf(mtbf: object) -> list[float]:
     ]
 
 
-KEYS = (*(key.name for key in dataclasses.fields(Model)), "mttr", "mtbf", "failure_table")
+KEYS = (*(key.name for key in dataclasses.fields(Model) if key.init), *_STAND_INS)

@@ -59,6 +59,8 @@ def load(source: StrPath, /, **changes: Any) -> Model:
 def read_keys(source: StrPath) -> dict[str, Any]:
     """The keys of a model file, tidied but not yet checked as a model."""
     path = model_path(source)
+    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        raise InputError(f"{path.name} is a workbook: name it as failure_table in a model file.")
     text = read_text(path, MAX_MODEL_BYTES)
     if not text.strip():
         raise InputError(f"{path} is empty. `hjbsolve init` writes a model to start from.")

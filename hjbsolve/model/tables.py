@@ -16,7 +16,7 @@ def to_table(model: Model) -> dict[str, Any]:
     return {
         key.name: _plain(getattr(model, key.name))
         for key in dataclasses.fields(model)
-        if getattr(model, key.name) != key.default
+        if key.init and getattr(model, key.name) != key.default
     }
 
 

@@ -1,0 +1,1 @@
+"""From a page of cells to the levels of one machine."""

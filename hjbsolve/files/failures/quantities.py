@@ -1,0 +1,190 @@
+"""Read a table's cells as numbers, in one unit of time."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from hjbsolve.errors import InputError
+from hjbsolve.files.failures import vocabulary
+from hjbsolve.files.failures.headings import Unit, read_unit
+from hjbsolve.files.failures.layout import Column, Layout
+from hjbsolve.files.failures.vocabulary import words
+from hjbsolve.files.numerals import decimal_marks, has_two_readings, plain_numeral
+from hjbsolve.files.pages import Row, Stored, quoted
+from hjbsolve.files.workbook_survey import UNCOMPUTED
+
+_NUMBER_AND_UNIT = re.compile(
+    r"""['"\u200b]*+([+−-]?[.,]?\d(?:[\d.,'’]|\s(?=\d{3}))*+(?:[eE][+−-]?\d++)?)\s*+(.*)""", re.S
+)
+_CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d(?:\.\d{1,9})?))?")
+_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}\b")
+_INFINITE = ("inf", "+inf", "infinity", "∞")
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600}
+
+
+class Quantity(NamedTuple):
+    """A value, and half a unit of the last digit that the cell shows."""
+
+    value: float
+    rounding: float = 0.0
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell is meant as a number, sound or not."""
+    return isinstance(cell, Stored) or cell.casefold() in _INFINITE or _split(cell) is not None
+
+
+@dataclass
+class Reader:
+    """Reads the cells of ``rows``, which together settle the decimal mark and the unit of time."""
+
+    layout: Layout
+    rows: list[Row]
+    time: str | None = field(init=False)
+    notes: list[str] = field(init=False, default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._conflicts: list[str] = []
+        self._find_decimal_mark()
+        self._find_time()
+
+    def read(self, row: Row, role: str) -> Quantity:
+        """The value of one cell."""
+        column = self.layout.columns[role]
+        cell, where = row[column.index], f"{self.layout.page.at(row)}: {role}"
+        if cell.casefold() in _INFINITE:
+            return Quantity(math.inf)
+        if role in ("mtbf", "time") and (clock := _CLOCK.fullmatch(cell)):
+            return self._duration(clock, column, where)
+        _refuse_faulty(cell, where)
+        number, rest = _split(cell) or (cell, "")
+        unit = self._unit(row, column, rest)
+        if unit is None:
+            raise InputError(
+                f"{where} is {quoted(f'{cell} {row[column.unit_index]}'.strip())}: give a plain "
+                f"number{', not a share of full speed' * (role == 'rate' and '%' in rest)}."
+            )
+        if not isinstance(cell, Stored):
+            number = plain_numeral(number, where, self._mark, grouped=self._is_shown)
+        value, factor = float(number), unit.scale * unit.share
+        digits, _, power = number.lower().partition("e")
+        rounding = float(f"0.{'0' * len(digits.partition('.')[2])}5e{power or 0}")
+        if factor != 1:  # in decimals, 7% is exactly the 0.07 that one would type
+            value = float(Decimal(repr(value)) * factor)
+        return Quantity(value, rounding * float(factor))
+
+    def peek(self, row: Row, role: str) -> Quantity | None:
+        """The same, or None if the cell holds no finite number."""
+        try:
+            quantity = self.read(row, role)
+        except InputError:
+            return None
+        return quantity if math.isfinite(quantity.value) else None
+
+    def check_units(self) -> None:
+        """Refuse cells and headings whose units disagree."""
+        if self._conflicts:
+            raise InputError(self._conflicts[0])
+
+    def _unit(self, row: Row, column: Column, rest: str) -> Unit | None:
+        """The column's unit, with what the cell and the one beside it add."""
+        text = rest or row[column.unit_index]
+        if not text:
+            return column.unit
+        own, heading = read_unit(column.role, words(text)), column.unit
+        if own is None or (own == Unit() and rest) or text[0] in "-–+*±":
+            return None
+        return Unit(
+            own.time or heading.time,
+            own.scale if own.time else heading.scale,
+            own.share if own.share != 1 else heading.share,
+        )
+
+    def _duration(self, clock: re.Match[str], column: Column, where: str) -> Quantity:
+        if clock[3] is None and column.unit.time != "hour":
+            raise InputError(
+                f"{where} is {clock[0]!r}, which may be hours or minutes: write it as h:mm:ss."
+            )
+        if self.time not in _SECONDS or words(column.title) == ("time",):
+            raise InputError(f"{where} is the clock time {clock[0]!r}: give a plain number.")
+        seconds = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3] or 0)
+        unit = _SECONDS[self.time]
+        return Quantity(seconds / unit, (0.5 if clock[3] else 30) / unit)
+
+    def _typed_numbers(self, indices: list[int]) -> list[str]:
+        cells = (row[at] for at in indices for row in self.rows)
+        parts = (_split(cell) for cell in cells if not isinstance(cell, Stored))
+        return [part[0] for part in parts if part]
+
+    def _find_decimal_mark(self) -> None:
+        layout = self.layout
+        numbers = self._typed_numbers([column.index for column in layout.columns.values()])
+        # Other columns may hold dates such as 12.05, so only those of a known kind count.
+        others = [at for at in layout.unused if vocabulary.WEIGHTY & {*words(layout.header[at])}]
+        marks = decimal_marks(numbers) or decimal_marks(self._typed_numbers(others[:10]))
+        self._is_shown = len(marks) == 1
+        self._mark = min(marks) if self._is_shown else None
+        if not marks and layout.page.delimiter == ",":
+            self._mark = "."
+        doubtful = next(filter(has_two_readings, numbers), "")
+        if doubtful and self._mark and self._mark not in doubtful:
+            self.notes.append(f"Numbers such as {doubtful} are read as thousands.")
+        elif doubtful and not marks:
+            self.notes.append(
+                f"Warning: {doubtful} is read with a decimal point. If it means "
+                f"{doubtful.replace('.', '')}, write it so."
+            )
+
+    def _find_time(self) -> None:
+        page = self.layout.page
+        times: dict[str, str] = {}
+        has_clock = False
+        for column in self.layout.columns.values():
+            if column.unit.time:
+                times.setdefault(column.unit.time, column.title)
+            forms: dict[str, Row] = {}
+            for row in self.rows:
+                cell = row[column.index]
+                number, rest = _split(cell) or ("", "")
+                if _CLOCK.fullmatch(cell):
+                    forms.setdefault("a clock time", row)
+                elif (unit := self._unit(row, column, rest)) and number.strip("0.,"):
+                    forms.setdefault("a plain number" if unit.share == 1 else "a percentage", row)
+                    if unit.time:
+                        times.setdefault(unit.time, f"{cell} {row[column.unit_index]}".strip())
+            if len(forms) > 1:
+                found = " and ".join(
+                    f"{form} in {page.place(r.number)}" for form, r in forms.items()
+                )
+                self._conflicts.append(
+                    f"{page.name}: {column.role} has {found}. Write them all one way."
+                )
+            has_clock |= "a clock time" in forms
+        if len(times) > 1:
+            found = " and ".join(f"{time}s in {quoted(text)}" for time, text in times.items())
+            self._conflicts.append(
+                f"{page.name} mixes units of time: {found}. Use one unit throughout, that of the "
+                "model's demand, repair and costs."
+            )
+        self.time = next(iter(times), "hour" if has_clock else None)
+
+
+def _split(cell: str) -> tuple[str, str] | None:
+    found = _NUMBER_AND_UNIT.fullmatch(cell)
+    return (found[1], found[2].strip("\"'\u200b")) if found else None
+
+
+def _refuse_faulty(cell: str, where: str) -> None:
+    if cell == UNCOMPUTED:
+        raise InputError(
+            f"{where} is a formula with no stored value: open the workbook in a spreadsheet "
+            "program and save it."
+        )
+    if cell.startswith(("#", "Err:")):
+        raise InputError(f"{where} is an error, {quoted(cell)}: correct its formula.")
+    if _DATE.match(cell):
+        raise InputError(
+            f"{where} is a date, {quoted(cell)}: format the cell as a number, and type it again."
+        )

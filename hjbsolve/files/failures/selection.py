@@ -1,0 +1,177 @@
+"""Choose the rows of one table and one machine, and refuse to merge several."""
+
+from dataclasses import dataclass, field
+
+from hjbsolve.errors import InputError
+from hjbsolve.files.failures import vocabulary
+from hjbsolve.files.failures.headings import read_heading
+from hjbsolve.files.failures.layout import Layout, is_header
+from hjbsolve.files.failures.quantities import is_numeric
+from hjbsolve.files.failures.summaries import summary_label
+from hjbsolve.files.failures.vocabulary import words
+from hjbsolve.files.pages import Row, listed, quoted
+
+_MACHINE_WORDS = vocabulary.MACHINES | vocabulary.PLACES
+
+
+@dataclass
+class Block:
+    """Rows with no gap between them, the text just above, and any header that they repeat."""
+
+    title: Row | None = None
+    header: Row | None = None
+    follows_gap: bool = False
+    rows: list[Row] = field(default_factory=list)
+
+
+@dataclass
+class Selection:
+    """The blocks to read, the rows of text between them, and the columns that name machines."""
+
+    blocks: list[Block]
+    remarks: list[Row]
+    machine_columns: list[int]
+
+
+def select(layout: Layout, machine: str | None) -> Selection:
+    """Split the rows under the header into blocks, and keep those of ``machine``."""
+    blocks, remarks = _split(layout, machine)
+    columns = [at for at in layout.unused if _names_machines(layout, blocks, at)]
+    if machine is not None:
+        blocks, columns = _pick(layout, blocks, columns, machine)
+    for index in columns:
+        if len(names := _distinct(_owners(blocks, index))) > 1:
+            raise InputError(
+                f"{layout.page.name} holds several machines in the column "
+                f"{quoted(layout.header[index])}: {listed([quoted(name) for name in names])}. "
+                + ("Keep one." if machine else "Name one as failure_machine.")
+            )
+    _check_one_table(layout, blocks)
+    return Selection(blocks, remarks, columns)
+
+
+def two_tables(layout: Layout, row: Row) -> InputError:
+    """The error for a second table that starts at ``row``."""
+    return InputError(
+        f"{layout.page.name} holds two tables: a second starts at {layout.page.place(row.number)}. "
+        "Put each in a sheet or file of its own, or give each a title and name one as "
+        "failure_machine. If they are one table, remove what stands between them."
+    )
+
+
+def _split(layout: Layout, machine: str | None) -> tuple[list[Block], list[Row]]:
+    header = layout.header
+    names = [words(cell) for cell in header.cells]
+    above = [row for row in layout.page.rows if row.number < header.number]
+    # The numbers of any unit row follow the header's.
+    last = layout.body[0].number - 1 if layout.body else 0
+    blocks, remarks = [Block(above[-1] if above else None)], []
+    for row in layout.body:
+        has_gap, last = row.number > last + 1, row.number
+        if row.filled[0].startswith("# ") and len(row.filled) == 1:
+            continue
+        heads = is_header(row, machine)
+        if heads and any(words(row[at]) != name for at, name in enumerate(names)):
+            raise two_tables(layout, row)
+        is_remark = not heads and _is_remark(layout, row)
+        if blocks[-1].rows and (has_gap or heads or is_remark):
+            blocks.append(Block())
+        block = blocks[-1]
+        block.follows_gap |= has_gap
+        if heads:
+            block.header = row
+        elif not is_remark:
+            block.rows.append(row)
+        elif block.header is None or row.number > block.header.number + 1 or not block.title:
+            block.title = row
+            remarks.append(row)
+    return [block for block in blocks if block.rows], remarks
+
+
+def _is_remark(layout: Layout, row: Row) -> bool:
+    """Whether a row is text. A level with a slip in it must not pass for that."""
+    rate, *values = (row[column.index] for column in layout.columns.values())
+    if any(
+        cell.startswith(("#", "Err:")) and not cell.startswith("# ") for cell in (rate, *values)
+    ):
+        return False
+    if is_numeric(rate):  # as "1) measured in May" is
+        return not any(values) and sum(word.isalpha() for word in words(rate)) > 2
+    return ":" in rate or rate.startswith(("# ", "* ")) or not any(map(is_numeric, values))
+
+
+def _names_machines(layout: Layout, blocks: list[Block], index: int) -> bool:
+    parts = {*words(layout.header[index])} - vocabulary.MACHINE_ASIDES - {"(", ")"}
+    if not parts or not parts <= _MACHINE_WORDS:
+        return False
+    cells = [row[index] for block in blocks for row in block.rows]
+    counts_rows = len({*cells}) == len(cells) and all(map(str.isdigit, cells))
+    return bool(parts & vocabulary.MACHINES) or not counts_rows
+
+
+def _owners(blocks: list[Block], index: int) -> dict[int, str]:
+    """Each row's entry in a column. An empty cell, as under a merged one, repeats the last."""
+    owners, owner = {}, ""
+    for row in (row for block in blocks for row in block.rows):
+        if row[index] and not summary_label(row[index]):
+            owner = row[index]
+        owners[row.number] = owner
+    return owners
+
+
+def _distinct(owners: dict[int, str]) -> list[str]:
+    return list({_folded(name): name for name in owners.values() if name}.values())
+
+
+def _folded(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _pick(
+    layout: Layout, blocks: list[Block], columns: list[int], machine: str
+) -> tuple[list[Block], list[int]]:
+    for index in columns or layout.unused:
+        owners = _owners(blocks, index)
+        if wanted := {row for row, name in owners.items() if _folded(name) == _folded(machine)}:
+            rows = [row for block in blocks for row in block.rows if row.number in wanted]
+            return [Block(rows=rows)], sorted({index, *columns})
+    name = f" {' '.join(words(machine))} "
+    titles = [" ".join(block.title.filled) if block.title else "" for block in blocks]
+    picked, is_wanted = [], False
+    for block, title in zip(blocks, titles, strict=True):
+        if title or block.header:
+            is_wanted = name in f" {' '.join(words(title))} "
+        if is_wanted:
+            picked.append(block)
+    headings = (column.title for column in layout.columns.values())
+    if picked or any(read_heading(text) != read_heading(text, machine) for text in headings):
+        return picked or blocks, columns
+    known = [name for index in columns for name in _distinct(_owners(blocks, index))]
+    known = known or [title for title in titles if title]
+    raise InputError(
+        f"{layout.page.name} has no machine {quoted(machine)}. "
+        + (
+            f"It names {listed([quoted(n) for n in known])}."
+            if known
+            else "Remove failure_machine."
+        )
+    )
+
+
+def _check_one_table(layout: Layout, blocks: list[Block]) -> None:
+    rate = layout.columns["rate"].index
+    tables = [block for block in blocks if any(is_numeric(row[rate]) for row in block.rows)]
+    for block in tables[1:]:
+        # A printed report repeats its header on each page, with nothing in between.
+        if block.header and (block.title or block.follows_gap):
+            raise two_tables(layout, block.header)
+        if block.title and len(block.title.filled) == 1:
+            parts, first = words(block.title.filled[0]), tables[0].title
+            is_section = first is not None and first.number > layout.header.number
+            if is_section or (len(parts) <= 3 and _is_name(parts)):
+                raise two_tables(layout, block.title)
+
+
+def _is_name(parts: tuple[str, ...]) -> bool:
+    """Whether a short title reads as "Press B" or "P5" does."""
+    return bool(_MACHINE_WORDS & {*parts}) or any(part.isdigit() for part in parts)
