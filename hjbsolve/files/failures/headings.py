@@ -15,6 +15,9 @@ _NAMES = {
     for name in names
 }
 _LONGEST_NAME = max(map(len, _NAMES))
+_AMOUNTS = ("parts", "pcs", "units")  # alone with a time, as in "pcs/h", these head a rate
+_RATE_STEMS = {max(name, key=len)[:5] for name, (role, _) in _NAMES.items() if role == "rate"}
+_RATE_HINT = re.compile("|".join([*_RATE_STEMS, *_AMOUNTS]))
 _BRACKETS = ("(", ")", "[", "]")
 _SHARES = {"%": "0.01", "percent": "0.01", "pct": "0.01", "‰": "0.001"}
 _FACTORS = {"thousand": "1000", "k": "1000", "million": "1000000"}
@@ -38,6 +41,11 @@ class Heading:
     unit: Unit | None
 
 
+def may_name_rate(cells: list[str]) -> bool:
+    """A quick test, which spares most rows the reading of each cell as a heading."""
+    return _RATE_HINT.search(" ".join(cells).lower()) is not None
+
+
 @lru_cache(maxsize=4096)
 def read_heading(text: str, machine: str | None = None) -> Heading | None:
     """Understand a heading, in which the name of the ``machine`` wanted may stand."""
@@ -47,7 +55,7 @@ def read_heading(text: str, machine: str | None = None) -> Heading | None:
         for stop in range(min(start + _LONGEST_NAME, len(parts)), start, -1):
             if parts[start:stop] in _NAMES:
                 return _heading(parts[start:stop], parts[stop:], len(parts) < len(words(text)))
-    unit = read_unit("rate", parts) if parts[:1] in (("parts",), ("pcs",), ("units",)) else None
+    unit = read_unit("rate", parts) if parts and parts[0] in _AMOUNTS else None
     return Heading("rate", len(vocabulary.HEADINGS["rate"]), unit) if unit and unit.time else None
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
-from hjbsolve.files.failures.headings import Heading, Unit, read_heading, read_unit
+from hjbsolve.files.failures.headings import Heading, Unit, may_name_rate, read_heading, read_unit
 from hjbsolve.files.failures.vocabulary import words
 from hjbsolve.files.pages import MAX_HEADER_ROW, Page, Row, listed, quoted
 
@@ -58,7 +58,7 @@ def find_header(page: Page, machine: str | None, *, loosely: bool = False) -> Ro
 
 def is_header(row: Row, machine: str | None, *, loosely: bool = False) -> bool:
     """Whether a row names the columns of a table or of a log."""
-    headings = _headings(row, machine).values()
+    headings = _headings(row, machine).values() if may_name_rate(row.cells) else ()
     return _suffices({heading.role for heading in headings if loosely or heading.unit})
 
 

@@ -52,6 +52,9 @@ class Sifter:
         self._plain = [row for row in rows if is_numeric(row[rate]) and not labels[row.number]]
         self._values: dict[tuple[int, str], Quantity | None] = {}
         self._comparisons = 0
+        # Only these rows may sum up the whole table.
+        self._outer = {row.number for row in (*rows[:10], *rows[-10:])}
+        self._outer -= {row.number for row in self._plain[1:-2]}
         end = self._plain[-1].number if self._plain else math.inf
         for block in blocks:
             is_footer = block[0].number > end
@@ -157,7 +160,7 @@ class Sifter:
         if not given.keys() - {"rate"}:
             return False
         groups = [run]
-        if any(row is end for end in (*self.reader.rows[:10], *self.reader.rows[-10:])):
+        if row.number in self._outer:
             groups += [[other for other in self._plain if other is not row], self.levels]
         return any(
             all(self._matches(own, self._column(group, role), by) for role, own in given.items())
