@@ -82,6 +82,7 @@ def read_table(
         raise _too_large(page.name, f"{max_levels:,} levels")
     if not rates:
         raise InputError(f"{page.name} has no time run at any rate.")
+    doubts.check_speeds(layout, levels.failure_rates)
     notes = [*levels.notes, *reader.notes, *notes, *_unit_notes(reader)]
     notes.sort(key=lambda note: not note.startswith("Warning"))
     return Reading(

@@ -1,6 +1,7 @@
 """Look over the rows that are read for signs that they mean something else."""
 
 import itertools
+import math
 import re
 from collections import Counter
 
@@ -62,8 +63,21 @@ def check_order(reader: Reader, blocks: list[Block], rows: list[Row]) -> None:
         if len(rates) > 1 and (block.header or rates in (sorted(rates), sorted(rates)[::-1])):
             runs.append((block, rates))
     for (_, first), (block, second) in itertools.pairwise(runs):
-        if min(second) < max(first) and min(first) < max(second) and first != second:
+        if _overlap(first, second) and first != second:
             raise two_tables(reader.layout, block.header or block.rows[0])
+
+
+def check_speeds(layout: Layout, failure_rates: dict[float, float]) -> None:
+    """Refuse a column "Rate" that holds the failure rates, beside another with the speeds."""
+    headings = (read_heading(layout.header[index]) for index in layout.unused)
+    if any(heading and heading.role == "rate" for heading in headings) and all(
+        math.isclose(rate, failure_rate, rel_tol=0.2)
+        for rate, failure_rate in failure_rates.items()
+    ):
+        raise InputError(
+            f"{layout.page.name}: the column {quoted(layout.columns['rate'].title)} seems to hold "
+            "failure rates, not speeds. Name it 'failure rate'."
+        )
 
 
 def column_notes(reader: Reader, rows: list[Row], machine_columns: list[int]) -> list[str]:
@@ -78,16 +92,21 @@ def column_notes(reader: Reader, rows: list[Row], machine_columns: list[int]) ->
         name = quoted(title) if title else f"number {index + 1}"
         if parts & vocabulary.UNIT_HEADINGS:
             _check_unit_column(reader, name, cells)
-        groups = Counter(cells)
-        counts_rows = cells == [str(number + 1) for number in range(len(cells))]
-        if parts & vocabulary.WEIGHTY or read_heading(title) or parts & vocabulary.UNIT_HEADINGS:
+        heading = read_heading(title)
+        is_amount = all(map(is_numeric, cells))
+        if heading and heading.role == "rate" and is_amount:
+            used = quoted(layout.columns["rate"].title)
+            notes.append(f"Warning: the speed is read from the column {used}, and not from {name}.")
+        elif parts & vocabulary.DATES and not parts & vocabulary.WEIGHTY and not heading:
+            continue
+        elif parts & vocabulary.WEIGHTY or (heading and is_amount):
             weighty.append(name)
-        elif len(groups) > 1 and min(groups.values()) > 1:
+        elif groups := _groups(reader, rows, index, name):
             notes.append(
                 f"Warning: the column {name} sorts the rows into {listed([*map(quoted, groups)])}, "
                 "and all are read as one machine. To read one only, name it as failure_machine."
             )
-        elif all(map(is_numeric, cells)) and not counts_rows and not parts & {"id", "date"}:
+        elif is_amount and "id" not in parts and cells != [str(n + 1) for n in range(len(cells))]:
             weighty.append(name)
     if weighty:
         subject = "column {} is" if len(weighty) == 1 else "columns {} are"
@@ -96,6 +115,37 @@ def column_notes(reader: Reader, rows: list[Row], machine_columns: list[int]) ->
             "and the model's own keys give the repair time and the costs for all speeds."
         )
     return notes[-6:]
+
+
+def _groups(reader: Reader, rows: list[Row], index: int, name: str) -> list[str]:
+    """The labels by which a column groups the rows. Groups with a curve each are refused."""
+    layout = reader.layout
+    labels = [row[index] for row in rows]
+    if index < layout.columns["rate"].index:  # there, a label may stand for the rows below it
+        for at in range(1, len(labels)):
+            labels[at] = labels[at] or labels[at - 1]
+    sizes = Counter(filter(None, labels))
+    repeated = min if all(map(is_numeric, sizes)) else max
+    if len(sizes) < 2 or repeated(sizes.values()) < 2:
+        return []
+    speeds = [row[layout.columns["rate"].index] for row in rows]
+    if len({*zip(labels, speeds, strict=True)}) == len(sizes) == len({*speeds}):
+        return []  # each label only names a speed
+    pairs = itertools.groupby(zip(labels, rows, strict=True), key=lambda pair: pair[0])
+    runs = [[row for _, row in run] for _, run in pairs]
+    if not layout.is_log and len(runs) == len(sizes) and min(sizes.values()) > 1:
+        rates = [[reader.read(row, "rate").value for row in run] for run in runs]
+        if any(itertools.starmap(_overlap, itertools.pairwise(rates))):
+            raise InputError(
+                f"{layout.page.name} seems to hold several machines in the column {name}: "
+                f"{listed([*map(quoted, sizes)])}. Name one as failure_machine, or remove that "
+                "column."
+            )
+    return list(sizes)
+
+
+def _overlap(first: list[float], second: list[float]) -> bool:
+    return min(second) < max(first) and min(first) < max(second)
 
 
 def _check_unit_column(reader: Reader, name: str, cells: list[str]) -> None:

@@ -61,7 +61,8 @@ def read_heading(text: str, machine: str | None = None) -> Heading | None:
 
 def _heading(name: Words, rest: Words, names_machine: bool) -> Heading:
     role, rank = _NAMES[name]
-    if role == "failures" and vocabulary.PER & {*rest}:
+    counts_failures = role == "failures" or (name == ("rate",) and vocabulary.FAILURES & {*rest})
+    if counts_failures and vocabulary.PER & {*rest}:
         role, rank = "failure_rate", len(vocabulary.HEADINGS["failure_rate"])
     unit = read_unit(role, rest)
     # Any word may name the stock, but only in brackets or before "per": not "rate of scrap".

@@ -72,7 +72,8 @@ def _stated(reader: Reader, row: Row, role: str) -> tuple[float, float, float]:
         return checks.non_negative(where, value), value - rounding, value + rounding
     if value == math.inf:
         return 0.0, 0.0, 0.0
-    return 1 / checks.positive(where, value), 1 / (value + rounding), 1 / (value - rounding)
+    rounding = min(rounding, checks.positive(where, value) / 2)
+    return 1 / value, 1 / (value + rounding), 1 / (value - rounding)
 
 
 def _from_table(reader: Reader, rows: list[Row]) -> Levels:

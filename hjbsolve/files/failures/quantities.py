@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
+from hjbsolve import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.headings import Unit, read_unit
@@ -21,6 +22,7 @@ _NUMBER_AND_UNIT = re.compile(
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]?\d)(?::([0-5]?\d(?:\.\d{1,9})?))?")
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}\b")
 _INFINITE = ("inf", "+inf", "infinity", "∞")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 
 
@@ -76,12 +78,12 @@ class Reader:
         return Quantity(value, rounding * float(factor))
 
     def peek(self, row: Row, role: str) -> Quantity | None:
-        """The same, or None if the cell holds no finite number."""
+        """The same, or None if the cell holds no usable number."""
         try:
             quantity = self.read(row, role)
         except InputError:
             return None
-        return quantity if math.isfinite(quantity.value) else None
+        return quantity if abs(quantity.value) <= checks.LARGEST else None
 
     def check_units(self) -> None:
         """Refuse cells and headings whose units disagree."""
@@ -172,7 +174,7 @@ class Reader:
 
 
 def _split(cell: str) -> tuple[str, str] | None:
-    found = _NUMBER_AND_UNIT.fullmatch(cell)
+    found = _NUMBER_AND_UNIT.fullmatch(cell if cell.isascii() else cell.translate(_NARROW))
     return (found[1], found[2].strip("\"'\u200b")) if found else None
 
 

@@ -95,6 +95,8 @@ def _is_remark(layout: Layout, row: Row) -> bool:
         cell.startswith(("#", "Err:")) and not cell.startswith("# ") for cell in (rate, *values)
     ):
         return False
+    if any(map(str.isdigit, rate)) and not any(map(str.isalpha, rate)) and any(values):
+        return False
     if is_numeric(rate):  # as "1) measured in May" is
         return not any(values) and sum(word.isalpha() for word in words(rate)) > 2
     return ":" in rate or rate.startswith(("# ", "* ")) or not any(map(is_numeric, values))

@@ -55,9 +55,9 @@ class Sifter:
         # Only these rows may sum up the whole table.
         self._outer = {row.number for row in (*rows[:10], *rows[-10:])}
         self._outer -= {row.number for row in self._plain[1:-2]}
-        end = self._plain[-1].number if self._plain else math.inf
+        self._end = self._plain[-1].number if self._plain else math.inf
         for block in blocks:
-            is_footer = block[0].number > end
+            is_footer = block[0].number > self._end
             run: list[Row] = []
             for row in block:
                 if labels[row.number] or not is_numeric(row[rate]):
@@ -84,11 +84,11 @@ class Sifter:
         layout = self.reader.layout
         rate = row[layout.columns["rate"].index]
         if not is_numeric(rate):
-            if label or (is_footer and rate[:1].isalpha() and not self._follows_levels(row)):
+            if label or (is_footer and rate[:1].isalpha() and row.number > self._end + 1):
                 return True
             # In a log, an ordinary row may well equal the mean.
             sums_up = self._sums_up(row, run, (math.fsum,) if layout.is_log else _SUM_OR_MEAN)
-            return sums_up and (row.number > self._plain[-1].number or self._sums_up(row, run))
+            return sums_up and (row.number > self._end or self._sums_up(row, run))
         if label == "total" and summary_label(row.filled[0]):
             return True
         if label != "statistic":
@@ -127,9 +127,6 @@ class Sifter:
             f"Warning: {self.reader.layout.page.place(row.number)} {reason}, and is read as a "
             "level. If it is a summary, label it Total."
         )
-
-    def _follows_levels(self, row: Row) -> bool:
-        return row.number == self._plain[-1].number + 1
 
     def _is_in_order(self, row: Row, run: list[Row]) -> bool:
         """Whether a row takes its place among rising or falling rates, as a setting would."""

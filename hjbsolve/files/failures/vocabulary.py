@@ -119,13 +119,14 @@ STATISTICS = _set(
 SUMMARY_ASIDES = _set("grand sub sous general geral weighted all of the dev standard value / ( )")
 
 MACHINES = _set(
-    "machine machines asset equipment press Maschine Anlage máquina macchina equipo équipement"
+    "machine machines mach asset equipment press Maschine Anlage máquina macchina equipo équipement"
 )
 # These may as well number the rows.
 PLACES = _set("line station cell workcenter Linie ligne línea")
 MACHINE_ASIDES = _set("id no nr number name code tag # production")
 UNIT_HEADINGS = _set("unit units uom Einheit unité unidad unità")
 REMARKS = _set("note notes comment comments remark remarks Bemerkung Kommentar")
+DATES = _set("date day week month year time start end Datum fecha data")
 WEIGHTY = _set(
     "mttr mdt repair repairs downtime down availability oee cost costs scrap yield reject rejects "
     "defect defects quality demand efficiency Reparatur Reparaturzeit Ausschuss Kosten réparation"
