@@ -13,6 +13,7 @@ import numpy as np
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
+from hjbsolve.model.ties import snapped, tied
 
 MAX_SAMPLES = 200_000
 FIRST_PIECES = 64
@@ -43,6 +44,20 @@ class Dynamics:
     demand: float
     exits: tuple[Exit, ...]
     exits_never_help: bool = False
+
+    def without_rounding(self) -> "Dynamics":
+        """The same mode, in which production rates that tie are equal.
+
+        The top rate stands, then each table's levels in turn, and the demand gives way to all.
+        """
+        anchors, exits = np.array([self.max_rate]), []
+        for way in self.exits:
+            if isinstance(way.law, StepLaw):
+                rates = snapped(way.law.rates, anchors)
+                anchors = np.append(anchors, rates)
+                way = replace(way, law=replace(way.law, rates=tuple(rates.tolist())))
+            exits.append(way)
+        return replace(self, demand=float(snapped(self.demand, anchors)), exits=tuple(exits))
 
     @property
     def continuous(self) -> bool:
@@ -106,8 +121,9 @@ def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Controls
 
     # The open end of a step is the next float up, with the drift of the closed end.
     just_above = np.nextafter(steps, np.inf)
-    change = jump_rates(just_above) - jump_rates(steps)
-    matters = (change < 0 if mode.exits_never_help else change != 0).any(axis=1)
+    before, after = jump_rates(steps), jump_rates(just_above)
+    matters = ~tied(before, after) & ((after < before) | (not mode.exits_never_help))
+    matters = matters.any(axis=1)
     if mode.continuous:
         stepped = [way.target for way in mode.exits if isinstance(way.law, StepLaw)]
         rates, gaps = _sample(
@@ -119,7 +135,8 @@ def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Controls
         chord_gap = np.zeros((rates.size, mode_count))
 
     closed_ends = np.searchsorted(rates, steps[matters])
-    drift = np.insert(rates, closed_ends + 1, steps[matters]) - mode.demand
+    output = np.insert(rates, closed_ends + 1, steps[matters])
+    drift = np.where(tied(output, mode.demand), 0.0, output - mode.demand)
     chord_gap = np.insert(chord_gap, closed_ends + 1, chord_gap[closed_ends], axis=0)
     rates = np.insert(rates, closed_ends + 1, just_above[matters])
     return Controls(rates, drift, jump_rates(rates), chord_gap, mode.continuous)
@@ -134,7 +151,7 @@ def _sample(
     extra = extra[np.abs(extra - demand) > top / FIRST_PIECES / 2]
     offsets = top / FIRST_PIECES * 0.5 ** np.arange(2, _HALVINGS_AT_DEMAND)
     rates = np.unique(np.concatenate([required, extra, demand - offsets, demand + offsets]))
-    rates = rates[(rates >= 0) & (rates <= top)]
+    rates = np.unique(snapped(rates[(rates >= 0) & (rates <= top)], required))
     values = law(rates)
     typical = law(np.array([min(demand, top)]))[0] + 1e-3 * values.max(axis=0)
 

@@ -22,6 +22,7 @@ from hjbsolve.model import laws
 from hjbsolve.model.controls import Dynamics, Exit, tabulate
 from hjbsolve.model.drift import Trend, extreme_trend
 from hjbsolve.model.modes import Mode, Transition, as_modes, as_transitions, check_connected
+from hjbsolve.model.ties import TIE, tied
 from hjbsolve.model.units import Units, as_units
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
@@ -205,10 +206,9 @@ class Model:
                 law = laws.step_law("", self.rates, self.failure_rates)
             failure = Exit(1, law, "failure_law")
             repair = Exit(0, self.repair_rate or 0.0, "repair_rate")
-            return (
-                Dynamics("up", self.max_rate or law.rates[-1], demand, (failure,), True),
-                Dynamics("down", 0.0, demand, (repair,)),
-            )
+            up = Dynamics("up", self.max_rate or law.rates[-1], demand, (failure,), True)
+            up = up.without_rounding()
+            return up, Dynamics("down", 0.0, up.demand, (repair,))
         modes = as_modes(self.modes)
         names = [mode.name for mode in modes]
         exits: dict[str, list[Exit]] = {name: [] for name in names}
@@ -218,7 +218,7 @@ class Model:
         return tuple(
             Dynamics(
                 m.name, m.max_rate, demand if m.demand is None else m.demand, (*exits[m.name],)
-            )
+            ).without_rounding()
             for m in modes
         )
 
@@ -346,9 +346,9 @@ class Model:
             check_connected(self.mode_names, np.array([t.jumps.any(axis=0) for t in tables]))
         demands = {mode.demand for mode in self.dynamics}
         surplus = self.trend.drift
-        if surplus > 1e-13 * max(demands) or self.discount_rate or self.max_backlog is not None:
+        if surplus > TIE * max(demands) or self.discount_rate or self.max_backlog is not None:
             return
-        if len(demands) > 1:
+        if not tied(min(demands), max(demands)):
             raise InfeasibleError(
                 f"demand cannot be met: at best, mean output falls short of it by {-surplus:.7g}. "
                 "Lower it by more than that, or set max_backlog or discount_rate."

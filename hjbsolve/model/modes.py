@@ -9,6 +9,7 @@ import numpy as np
 from hjbsolve import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.laws import Law, StepLaw, as_law
+from hjbsolve.model.ties import TIE
 
 MAX_MODES = 64
 
@@ -72,10 +73,10 @@ def as_transitions(entries: Any, modes: Sequence[Mode]) -> tuple[Transition, ...
         if (source, target) in transitions:
             raise InputError(f"{where} repeats {source!r} to {target!r}: give one total rate.")
         law = as_law(f"{where}.rate", table["rate"])
-        if isinstance(law, StepLaw) and law.rates[-1] < max_rates[source]:
+        if isinstance(law, StepLaw) and law.rates[-1] * (1 + TIE) < max_rates[source]:
             raise InputError(
-                f"{where}.rate stops at {law.rates[-1]:g}, but {source!r} can run at "
-                f"{max_rates[source]:g}: extend its rates to the mode's max_rate."
+                f"{where}.rate stops at {law.rates[-1]:.13g}, but {source!r} can run at "
+                f"{max_rates[source]:.13g}: extend its rates to the mode's max_rate."
             )
         transitions[source, target] = Transition(source, target, law)
     return tuple(transitions.values())

@@ -7,10 +7,10 @@ from typing import Any
 
 from hjbsolve import checks
 from hjbsolve.errors import InputError
-from hjbsolve.files.writing import StrPath, write_text
+from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.solver import check_options
-from structure.batch.machines import model_file_text, random_machine
+from structure.batch.machines import random_machine, save_model
 from structure.batch.runner import run_batch
 from structure.comparison import compare
 from structure.records import as_plain
@@ -167,11 +167,7 @@ class _Trial:
         command = f"hjbsolve compare {path.name} --tol {self.tol!r}"
         if rates := self._claimed_rates(Model(**keys)):
             command += f" --rates {','.join(map(repr, rates))}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-        write_text(path, model_file_text(keys, f"{row['verdict']}: {row['reason']}\n{command}"))
+        save_model(path, keys, f"{row['verdict']}: {row['reason']}\n{command}")
         return str(path)
 
     def _draw(self, index: int) -> tuple[Model, dict[str, Any]]:

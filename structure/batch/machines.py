@@ -8,6 +8,7 @@ the load that was drawn. So every draw is feasible and of its class, and none is
 import math
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
+from pathlib import Path
 from random import Random
 from typing import Any
 
@@ -16,6 +17,9 @@ import tomli_w
 
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.files.writing import write_text
+from structure.batch.plants import log_uniform
 from structure.tables import visible
 
 SHAPES = ("convex", "affine", "concave", "irregular")
@@ -61,24 +65,24 @@ def random_machine(seed: int, index: int) -> tuple[dict[str, Any], str]:
     place = random.choice(list(places))
     shape = random.choice(places[place])
     fewest = _fewest_levels(place, shape)
-    levels = min(int(_log_uniform(random, fewest, MOST_LEVELS + 1)), MOST_LEVELS)
+    levels = min(int(log_uniform(random, fewest, MOST_LEVELS + 1)), MOST_LEVELS)
 
     # The largest mean output. Its margin over the demand spreads evenly over the decades.
-    output = 1 + _log_uniform(random, 1 / _LOADS[1] - 1, 1 / _LOADS[0] - 1)
-    top = output * (1 + _log_uniform(random, 0.01, 4))
+    output = 1 + log_uniform(random, 1 / _LOADS[1] - 1, 1 / _LOADS[0] - 1)
+    top = output * (1 + log_uniform(random, 0.01, 4))
     rates = _draw_rates(random, place, levels, top)
     failures = _draw_failure_rates(random, place, shape, rates)
     # Level i has the mean output U_i q_up / (q_up + q_i). This is the least q_up to reach `output`.
     able = rates > output
     repair = np.min(failures[able] * output / (rates[able] - output))
 
-    demand, repair_rate = _log_uniform(random, 1e-2, 1e4), _log_uniform(random, 1e-3, 1e2)
-    holding_cost = _log_uniform(random, 1e-3, 1e3)
+    demand, repair_rate = log_uniform(random, 1e-2, 1e4), log_uniform(random, 1e-3, 1e2)
+    holding_cost = log_uniform(random, 1e-3, 1e3)
     keys = {
         "demand": demand,
         "repair_rate": repair_rate,
         "holding_cost": holding_cost,
-        "backlog_cost": holding_cost * _log_uniform(random, 0.1, 1e4),
+        "backlog_cost": holding_cost * log_uniform(random, 0.1, 1e4),
         "rates": (rates * demand).tolist(),
         "failure_rates": (failures * (repair_rate / repair)).tolist(),
     }
@@ -91,8 +95,13 @@ def model_file_text(keys: Mapping[str, Any], comment: str) -> str:
     return heading + tomli_w.dumps(keys)
 
 
-def _log_uniform(random: Random, low: float, high: float) -> float:
-    return math.exp(random.uniform(math.log(low), math.log(high)))
+def save_model(path: Path, keys: Mapping[str, Any], comment: str) -> None:
+    """Write such a file, and make its folder if need be."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path.parent}: {error.strerror}.") from None
+    write_text(path, model_file_text(keys, comment))
 
 
 def _fewest_levels(place: str, shape: str) -> int:
@@ -105,7 +114,7 @@ def _fewest_levels(place: str, shape: str) -> int:
 
 def _ladder(random: Random, low: float, high: float, steps: int) -> list[float]:
     """Climb from ``low`` to ``high`` in uneven steps. Both ends are included, exactly."""
-    heights = list(accumulate(_log_uniform(random, 1, 10) for _ in range(steps)))
+    heights = list(accumulate(log_uniform(random, 1, 10) for _ in range(steps)))
     return [low, *(low + (high - low) * height / heights[-1] for height in heights[:-1]), high]
 
 
@@ -126,7 +135,7 @@ def _draw_failure_rates(random: Random, place: str, shape: str, rates: Floats) -
         return np.ones(1)
     demand_level = int(np.searchsorted(rates, 1.0))
     corners = _draw_corners(random, place, shape, rates.size, demand_level)
-    steepening = math.log(_log_uniform(random, 1.5, 1000))
+    steepening = math.log(log_uniform(random, 1.5, 1000))
     slopes = np.exp(_ladder(random, 0, steepening, len(corners) - 1)[1:])
     if shape == "concave":
         slopes = slopes[::-1]
@@ -141,7 +150,7 @@ def _draw_failure_rates(random: Random, place: str, shape: str, rates: Floats) -
             inner = rise[left + 1 : right]
             lifts = [random.uniform(0.02, 0.98) for _ in inner]
             inner[:] = np.sort(inner + (rise[right] - inner) * lifts)
-    return 1 + _log_uniform(random, 0.05, 100) * rise / rise[-1]
+    return 1 + log_uniform(random, 0.05, 100) * rise / rise[-1]
 
 
 def _draw_corners(

@@ -1,0 +1,217 @@
+"""Solve random plants as drawn and as restated, and keep every one whose answers disagree."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from hjbsolve import checks
+from hjbsolve.errors import NotConvergedError
+from hjbsolve.files.writing import StrPath
+from hjbsolve.model.definition import Model
+from hjbsolve.results import Estimate, Switch
+from hjbsolve.solution import Solution
+from hjbsolve.solver import check_options, solve
+from structure.batch.machines import save_model
+from structure.batch.plants import random_plant
+from structure.batch.restatements import RESTATEMENTS, Restatement, as_drawn
+from structure.batch.runner import run_batch
+from structure.extraction import distinct_switches
+from structure.tables import Column, Table
+
+OUTCOMES = ("agrees", "disagrees", "not-converged", "failed")
+# A threshold carries mass if the plant spends this share of its time near it, in its mode.
+LEAST_MASS = 1e-6
+_NEAR = 0.02  # in excursions
+_SAME_RATE = 1e-9
+_COLUMNS = {
+    "numbers": str, "modes": int, "outcome": str, "cost": float, "cost_error": float,
+    "thresholds": int, "seconds": float, "form": str, "reason": str,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """A row for each plant, and the files of those that did not agree."""
+
+    seed: int
+    rows: tuple[dict[str, Any], ...] = field(repr=False)
+    saved: tuple[str, ...]
+
+    def table(self) -> Table:
+        """The outcomes by the kind of numbers."""
+        groups = {kind: [] for kind in sorted({row["numbers"] for row in self.rows})} | {"all": []}
+        for row in self.rows:
+            groups[row["numbers"]].append(row)
+            groups["all"].append(row)
+        lines = []
+        for kind, rows in groups.items():
+            counts = Counter(row["outcome"] for row in rows)
+            thresholds = sum(row["thresholds"] or 0 for row in rows)
+            lines.append((kind, len(rows), *(counts[name] for name in OUTCOMES), thresholds))
+        names = ("numbers", "plants", *OUTCOMES, "thresholds compared")
+        notes = [
+            f"Plant {row['point']} ({row['form']}): {row['reason']}"
+            for row in self.rows
+            if row["outcome"] != "agrees"
+        ]
+        return Table([Column(name) for name in names], lines, f"Seed {self.seed}", notes)
+
+
+def campaign(
+    plants: int,
+    *,
+    seed: int = 0,
+    tol: float = 1e-6,
+    save_to: StrPath = "failures",
+    out: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Campaign:
+    """Run the first ``plants`` of a series. The last five arguments are those of `confirm`."""
+    check_options(tol=tol)
+    trial = Trial(checks.whole("seed", seed, 0), float(tol))
+    rows = run_batch(
+        trial,
+        checks.whole("plants", plants, 1),
+        columns=_COLUMNS,
+        settings={"job": "campaign", **vars(trial)},
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+        on_crash=trial.crashed,
+    )
+    failures = (row for row in rows if row["outcome"] != "agrees")
+    saved = [path for row in failures for path in trial.save(row, Path(save_to))]
+    return Campaign(seed, tuple(rows), tuple(saved))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solution in the units of the plant as drawn, with each switch in the mode it came from."""
+
+    cost: Estimate
+    switches: list[list[Switch]]
+    carrying: list[Switch]
+    smooth_modes: set[int]
+
+    @classmethod
+    def of(cls, solution: Solution, form: Restatement) -> "Answer":
+        """Convert the solution of a restatement."""
+        switches, carrying = [], []
+        for mode, origin in enumerate(form.origins):
+            switches.append([])
+            for switch in distinct_switches(solution, mode):
+                converted = replace(
+                    switch,
+                    mode=origin,
+                    stock=switch.stock / form.stock,
+                    error=switch.error / form.stock,
+                    rate_below=switch.rate_below / form.rate,
+                    rate_above=switch.rate_above / form.rate,
+                )
+                switches[-1].append(converted)
+                if _mass_near(solution, switch) > LEAST_MASS:
+                    carrying.append(converted)
+        modes = zip(form.origins, solution.model.dynamics, strict=True)
+        cost = Estimate(solution.cost / form.cost, solution.cost_error / form.cost)
+        return cls(cost, switches, carrying, {origin for origin, m in modes if m.continuous})
+
+
+def disagreements(drawn: Answer, restated: Answer, origins: Sequence[int]) -> Iterator[str]:
+    """Every way in which two answers differ by more than their error estimates."""
+    miss, error = abs(drawn.cost.value - restated.cost.value), drawn.cost.error + restated.cost.error
+    if not miss <= error:
+        yield f"The costs differ by {miss:.1e}, and their errors sum to {error:.1e}."
+    pairs = [(switch, drawn.switches[switch.mode]) for switch in restated.carrying]
+    pairs += [
+        (switch, others)
+        for switch in drawn.carrying
+        for origin, others in zip(origins, restated.switches, strict=True)
+        if origin == switch.mode
+    ]
+    for switch, others in pairs:
+        smooth = switch.mode in drawn.smooth_modes
+        if not any(_match(switch, other, smooth) for other in others):
+            nearest = min(others, key=lambda o: abs(o.stock - switch.stock), default=None)
+            found = "there is none" if nearest is None else f"the nearest is {_shown(nearest)}"
+            yield f"In mode {switch.mode} one answer has {_shown(switch)}. In the other, {found}."
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The task of one campaign: a row for each plant."""
+
+    seed: int
+    tol: float
+
+    def __call__(self, index: int) -> dict[str, Any]:
+        began, (keys, numbers) = time.process_time(), random_plant(self.seed, index)
+        row: dict[str, Any] = {"numbers": numbers, "modes": len(as_drawn(keys).origins)}
+        row |= {"outcome": "agrees", "thresholds": 0}
+        answers: list[Answer] = []
+        for name in ("as drawn", *RESTATEMENTS):
+            try:
+                form = self.form(index, name)
+                answers.append(Answer.of(solve(Model(**form.keys), tol=self.tol), form))
+            except NotConvergedError as error:
+                row |= {"outcome": "not-converged", "form": name, "reason": str(error)}
+                break
+            except Exception as error:  # a fault on one plant is a finding, not the end of the run
+                reason = f"{type(error).__name__}: {error}"
+                row |= {"outcome": "failed", "form": name, "reason": reason}
+                break
+            row["thresholds"] += len(answers[-1].carrying)
+            if reason := next(disagreements(answers[0], answers[-1], form.origins), ""):
+                row |= {"outcome": "disagrees", "form": name, "reason": reason}
+                break
+        if answers:
+            row["cost"], row["cost_error"] = answers[0].cost
+        return {**row, "seconds": round(time.process_time() - began, 2)}
+
+    def form(self, index: int, name: str) -> Restatement:
+        """A plant as drawn, or one of its restatements."""
+        keys = random_plant(self.seed, index)[0]
+        if name not in RESTATEMENTS:
+            return as_drawn(keys)
+        return RESTATEMENTS[name](Random(f"{name}:{self.seed}:{index}"), keys)
+
+    def crashed(self, index: int) -> dict[str, Any]:
+        """The row of a plant that ends its process."""
+        numbers, reason = random_plant(self.seed, index)[1], "It kills its worker."
+        return {"numbers": numbers, "outcome": "failed", "form": "as drawn", "reason": reason}
+
+    def save(self, row: dict[str, Any], folder: Path) -> Iterator[str]:
+        """Write the plant as drawn, and the restatement on which it failed."""
+        for name in dict.fromkeys(["as drawn", row["form"]]):
+            path = folder / f"seed{self.seed}-plant{row['point']}-{name.replace(' ', '-')}.toml"
+            comment = f"{row['outcome']}: {row['reason']}\nhjbsolve solve {path.name}"
+            save_model(path, self.form(row["point"], name).keys, f"{comment} --tol {self.tol!r}")
+            yield str(path)
+
+
+def _mass_near(solution: Solution, switch: Switch) -> float:
+    reach, x = _NEAR * solution.model.trend.excursion, solution.grid.x
+    start, stop = np.searchsorted(x, [switch.stock - reach, switch.stock + reach])
+    return float(solution.stationary[switch.mode, start:stop].sum())
+
+
+def _match(one: Switch, other: Switch, smooth: bool) -> bool:
+    """Whether two switches are one. A piece too narrow for one grid may split it in the other."""
+    sides = (one.rate_below, other.rate_below), (one.rate_above, other.rate_above)
+    alike = smooth or any(math.isclose(*pair, rel_tol=_SAME_RATE) for pair in sides)
+    error = one.error + other.error + 8 * math.ulp(one.stock)  # a change of units rounds a limit
+    return alike and abs(one.stock - other.stock) <= error < math.inf
+
+
+def _shown(switch: Switch) -> str:
+    rates = f"from {switch.rate_below:g} to {switch.rate_above:g}"
+    return f"the {switch.kind} {rates} at {switch.stock:.9g} ± {switch.error:.1e}"
