@@ -188,7 +188,7 @@ def _notes(
     yield from problem.scales.model.notes
     if not extrapolated:
         yield "The cost is this grid's own optimum. Its discretisation error is not estimated."
-        if stage.truncation_error > problem.tolerance.allowed(stage.cost):
+        if stage.truncation_error > problem.tolerance.allowed(stage.cost, stage.least_cost):
             size = f"about {stage.truncation_error:.1e}"
             size = size if stage.truncation_error < math.inf else "an unknown amount"
             yield f"The grid is too narrow: its ends change the cost by {size}. Widen it."

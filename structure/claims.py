@@ -13,11 +13,12 @@ import numpy as np
 
 from hjbsolve.arrays import Floats
 from hjbsolve.readout.edge import VISIBLE_INFLUENCE
+from hjbsolve.model.ties import TIE
 from hjbsolve.solution import Solution
 from structure.extraction import extract
 from structure.policy import Policy
 from structure.theory.check import Check
-from structure.theory.envelope import TIE, slope
+from structure.theory.envelope import slope
 from structure.theory.machine import Machine
 from structure.theory.optimum import optimal_levels
 

@@ -7,13 +7,14 @@ table, and the mode's limit. A continuous law is sampled until its chords are cl
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
-from hjbsolve.model.ties import snapped, tied
+from hjbsolve.model.ties import TIE, snapped, tied
 
 MAX_SAMPLES = 200_000
 FIRST_PIECES = 64
@@ -91,6 +92,37 @@ class Controls:
         """The share of time at ``high`` that keeps the stock still."""
         return float(self.drift[low] / (self.drift[low] - self.drift[high]))
 
+    def mixed_jumps(self, low: int, high: int) -> Floats:
+        """The jump rates of switching ever faster between two controls, with no net drift."""
+        near, far = sorted((low, high), key=lambda row: abs(self.drift[row]))
+        share = self.drift[near] / (self.drift[near] - self.drift[far])
+        return self.jumps[near] + share * (self.jumps[far] - self.jumps[near])
+
+    def is_blend(self, row: Any, one: Any, other: Any) -> Any:
+        """Whether a control does, to rounding, what a share of time at each of two others does."""
+        span = self.drift[other] - self.drift[one]
+        inside = (self.drift[row] - self.drift[one]) * (self.drift[other] - self.drift[row]) > 0
+        rise = (self.jumps[other] - self.jumps[one]) / np.where(inside, span, 1.0)[..., None]
+        chord = self.jumps[one] + rise * (self.drift[row] - self.drift[one])[..., None]
+        size = self.jumps[row] + abs(rise) * self.rate[row][..., None]
+        return inside & (abs(self.jumps[row] - chord) <= TIE * size).all(axis=-1)
+
+    def ties_with_switching(self, hold: int, low: int, high: int) -> bool:
+        """Whether only rounding tells holding from switching between two controls.
+
+        A demand that lies inside a step of a table ties with nothing, however near the step's end.
+        """
+        shared = (self.jumps[self.drift > 0] == self.jumps[hold]).all(axis=1).any()
+        inside_step = shared and hold == np.argmax(self.drift == 0)  # and so no open end
+        return not inside_step and bool(self.is_blend(hold, low, high))
+
+    def widest_pair(self, low: int, high: int) -> tuple[int, int]:
+        """Of the pairs that tie with this one, the one that must switch least often."""
+        rows = np.arange(self.drift.size)
+        low = min([low, *rows[self.is_blend(low, rows, high)]], key=self.drift.__getitem__)
+        high = max([high, *rows[self.is_blend(high, low, rows)]], key=self.drift.__getitem__)
+        return int(low), int(high)
+
     def with_mixture(self, low: int, high: int) -> "Controls":
         """Add the limit of switching ever faster between two controls, with no net drift."""
         pair, share = [low, high], self.high_share(low, high)
@@ -99,7 +131,7 @@ class Controls:
             self,
             rate=np.append(self.rate, self.rate[self.drift == 0][0]),
             drift=np.append(self.drift, 0.0),
-            jumps=np.vstack([self.jumps, weights @ self.jumps[pair]]),
+            jumps=np.vstack([self.jumps, self.mixed_jumps(low, high)]),
             chord_gap=np.vstack([self.chord_gap, weights @ self.chord_gap[pair]]),
             mixtures={**self.mixtures, self.rate.size: (low, high)},
         )
@@ -139,7 +171,11 @@ def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Controls
     drift = np.where(tied(output, mode.demand), 0.0, output - mode.demand)
     chord_gap = np.insert(chord_gap, closed_ends + 1, chord_gap[closed_ends], axis=0)
     rates = np.insert(rates, closed_ends + 1, just_above[matters])
-    return Controls(rates, drift, jump_rates(rates), chord_gap, mode.continuous)
+    jumps = jump_rates(rates)
+    for way in mode.exits:
+        if isinstance(way.law, StepLaw):
+            jumps[:, way.target] = snapped(jumps[:, way.target], way.law.failure_rates)
+    return Controls(rates, drift, jumps, chord_gap, mode.continuous)
 
 
 def _sample(

@@ -13,7 +13,7 @@ import numpy as np
 
 from hjbsolve.arrays import Floats
 from hjbsolve.readout.switches import Sighting
-from hjbsolve.scheme.chain import Chain, Values
+from hjbsolve.scheme.chain import Chain, Values, blank_values
 from hjbsolve.scheme.iteration import Iterate
 
 VISIBLE_INFLUENCE = 1e-3  # on the gaps between modes
@@ -44,11 +44,8 @@ class EdgeResponse:
 
 def respond_to_edge(chain: Chain, iterate: Iterate, price: float) -> EdgeResponse:
     """Evaluate the final policy with no cost but ``price`` for each unit lost at the edge."""
-    modes, nodes = chain.shape
-    priced = chain._replace(running_cost=np.zeros(nodes), edge_price=price)
-    unread = np.empty((modes, nodes + 1))  # slopes and noise share it, to save memory
-    noise = unread.ravel()[: modes * nodes].reshape(modes, nodes)
-    values = Values(unread, np.empty((modes, nodes)), np.empty(nodes), noise)
+    priced = chain._replace(running_cost=np.zeros(chain.shape[1]), edge_price=price)
+    values = blank_values(priced)
     iterate.evaluator.evaluate(values, priced)
     return EdgeResponse(priced, values)
 

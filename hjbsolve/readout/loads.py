@@ -2,108 +2,182 @@
 
 A control's *load* is its Hamiltonian less the drift's term and less the cost, so the HJB equation
 says that ``drift * V' + load`` is at least zero, and zero for the best control. Among controls that
-move one way, the best thus has the least *pace*, ``load / |drift|``. A load is linear in a *point*:
-the gaps to the other modes, and one more entry for the rest. Points can be interpolated.
+move one way, the best thus has the least *pace*, ``load / |drift|``.
+
+Every load is measured from that of the control in use. What two controls share then cancels
+exactly, so a drift of 1e-11 is told from a standstill as surely as any other.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON, Floats
+from hjbsolve.arrays import EPSILON, Floats, Indices
+from hjbsolve.jit import kernel
 from hjbsolve.model.controls import Controls
 from hjbsolve.scheme.chain import Chain, Values
 
 ROUNDING = 32 * EPSILON
-_TIE = 1e-9  # switching must save this share of the jumps' cost to count as better than holding
-_CHUNK = 200_000
+_NEIGHBOURS = 32
+
+
+class Points(NamedTuple):
+    """What the loads depend on, with a row for each place. All of it can be interpolated.
+
+    ``gap`` is V in each mode less V in this one. ``jumps`` and ``load`` are those of the control in
+    use. ``gap_noise`` and ``noise`` bound the rounding of ``gap`` and of ``load``.
+    """
+
+    gap: Floats
+    gap_noise: Floats
+    jumps: Floats
+    load: Floats
+    noise: Floats
+
+    def load_of(self, jumps: Floats) -> Floats:
+        """The load of a control with these jump rates: one for all places, or a row for each."""
+        return self.load + ((jumps - self.jumps) * self.gap).sum(axis=-1)
+
+    def noise_of(self, jumps: Floats) -> Floats:
+        """The rounding of `load_of`."""
+        return self.noise + (abs(jumps - self.jumps) * self.gap_noise).sum(axis=-1)
+
+    def at(self, index: int | slice) -> "Points":
+        """Some of the places."""
+        return Points(*(part[index] for part in self))
+
+    def towards(self, other: "Points", share: Floats) -> "Points":
+        """The places that lie these shares of the way to the ``other`` places."""
+        rise, spread = other.load_of(self.jumps) - self.load, 1 + abs(share)
+        noise = abs(1 - share) * self.noise + abs(share) * other.noise_of(self.jumps)
+        gap = self.gap + share[:, None] * (other.gap - self.gap)
+        gap_noise = self.gap_noise * spread[:, None]
+        return Points(gap, gap_noise, self.jumps, self.load + share * rise, noise)
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """The loads of one mode's controls under given values."""
+    """The loads of one mode's controls under the values of ``policy``, which holds their rows."""
 
     table: Controls
     mode: int
     chain: Chain
     values: Values
+    policy: Indices
+
+    def points(self, nodes: np.ndarray) -> Points:
+        """A row for each node, in the shape of ``nodes``."""
+        controls, columns = self.policy[nodes.ravel()], (*nodes.shape, -1)
+        gap, gap_noise = np.empty((2, nodes.size, len(self.values.gap)))
+        load, noise = np.empty((2, nodes.size))
+        jumps, drift = self.table.jumps[controls], self.table.drift[controls]
+        points = Points(gap, gap_noise, jumps, load, noise)
+        _read_points(self.chain, self.values, self.mode, nodes.ravel(), drift, points)
+        wide = (part.reshape(columns) for part in points[:3])
+        return Points(*wide, load.reshape(nodes.shape), noise.reshape(nodes.shape))
+
+    def pace(self, points: Points, controls: np.ndarray | int) -> Floats:
+        """The pace of a control that moves."""
+        return points.load_of(self.table.jumps[controls]) / abs(self.table.drift[controls])
+
+    def pace_noise(self, points: Points, controls: np.ndarray | int) -> Floats:
+        """The rounding of `pace`."""
+        return points.noise_of(self.table.jumps[controls]) / abs(self.table.drift[controls])
+
+    def best_movers(
+        self, direction: int, points: Points, between: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """The best control that moves one way, at each point. A tie goes to the fastest.
+
+        ``between`` narrows a long table's search, at each point, to the rows near two controls.
+        """
+        movers, speeds, jumps = self._movers[direction]
+        bounds = np.zeros((2, len(points.load)), dtype=np.int64)
+        bounds[1] = movers.size
+        if between is not None and movers.size > _NEIGHBOURS:
+            ranks = np.searchsorted(-speeds, -abs(self.table.drift[np.array(between)]))
+            bounds[0] = np.maximum(ranks.min(axis=0) - _NEIGHBOURS, 0)
+            bounds[1] = np.minimum(ranks.max(axis=0) + _NEIGHBOURS, movers.size)
+        _least_pace(speeds, jumps, Points(*map(np.ascontiguousarray, points)), bounds)
+        return movers[bounds[0]]
+
+    def best_standstill(self, point: Points) -> tuple[Floats, tuple[int, int] | None]:
+        """The jump rates of the cheapest way to keep the stock still at one point.
+
+        The second result is the pair of controls, if switching between them beats every single one.
+        """
+        table = self.table
+        holds = [k for k in (table.drift == 0).nonzero()[0] if k not in table.mixtures]
+        hold = min(holds, key=lambda k: point.load_of(table.jumps[k])[0])
+        best, pair = table.jumps[hold], None
+        # Dinkelbach's method: with the best load so far taken off, each side picks its best pace.
+        while all(movers.size for movers, *_ in self._movers.values()):
+            shifted = point._replace(jumps=best[None], load=np.zeros(1), noise=np.zeros(1))
+            low, high = (int(self.best_movers(way, shifted)[0]) for way in (-1, 1))
+            mixed = table.mixed_jumps(low, high)
+            if (low, high) == pair or -shifted.load_of(mixed)[0] <= shifted.noise_of(mixed)[0]:
+                break
+            best, pair = mixed, (low, high)
+        if pair is None or table.ties_with_switching(hold, *pair):
+            return table.jumps[hold], None
+        return best, pair
 
     @cached_property
-    def weights(self) -> Floats:
-        """A row for each control, whose product with a point is the load."""
-        return np.concatenate([self.table.jumps, np.ones((self.table.drift.size, 1))], axis=1)
-
-    @cached_property
-    def pace_weights(self) -> Floats:
-        """The same for the pace of each control that moves."""
-        speed = abs(self.table.drift)
-        return self.weights / np.where(speed > 0, speed, np.inf)[:, None]
-
-    @cached_property
-    def _movers(self) -> dict[int, tuple[np.ndarray, Floats]]:
-        """For each direction, its controls from the fastest down, and their paces' weights."""
+    def _movers(self) -> dict[int, tuple[np.ndarray, Floats, Floats]]:
+        """For each direction, its controls from the fastest down, with their speeds and jumps."""
         movers = {}
         for direction in (1, -1):
             speed = direction * self.table.drift
             rows = np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > 0)]
-            movers[direction] = rows, self.pace_weights[rows].T
+            movers[direction] = rows, speed[rows], self.table.jumps[rows]
         return movers
 
-    def points(self, nodes: np.ndarray) -> Floats:
-        """A row for each node."""
-        gap = self.values.gap.take(nodes, axis=1)
-        points = np.empty((len(gap) + 1, len(nodes)))
-        points[:-1] = gap - gap[self.mode]
-        due = self.values.level[nodes] + self.chain.discount * gap[self.mode]
-        points[-1] = self.chain.running_cost[nodes] - due
-        return points.T
 
-    def roundings(self, nodes: np.ndarray) -> Floats:
-        """The rounding error in each entry of `points`."""
-        noise = self.values.noise.take(nodes, axis=1)
-        sizes = np.empty((len(noise) + 1, len(nodes)))
-        sizes[:-1] = noise + noise[self.mode]
-        sizes[-1] = abs(self.chain.running_cost[nodes]) + abs(self.values.level[nodes])
-        return ROUNDING * sizes.T
+@kernel(_nrt=False)
+def _read_points(
+    chain: Chain, values: Values, mode: int, nodes: np.ndarray, drifts: Floats, points: Points
+) -> None:
+    """The load in use is both a sum of costs and ``-drift * V'``. Take the one that rounds less."""
+    slope, gap, level, noise, slope_noise = values
+    for place, node in enumerate(nodes):
+        due = level[node] + chain.discount * gap[mode, node]
+        load = chain.running_cost[node] - due
+        size = abs(chain.running_cost[node]) + abs(due)
+        for j in range(len(gap)):
+            points.gap[place, j] = gap[j, node] - gap[mode, node]
+            points.gap_noise[place, j] = ROUNDING * (noise[j, node] + noise[mode, node])
+            load += points.jumps[place, j] * points.gap[place, j]
+            size += points.jumps[place, j] * (noise[j, node] + noise[mode, node])
+        drift = drifts[place]
+        cell = node + (drift > 0)
+        moving_size = abs(drift) * (abs(slope[mode, cell]) + slope_noise[mode, cell])
+        if moving_size < size:
+            load, size = -drift * slope[mode, cell], moving_size
+        points.load[place], points.noise[place] = load, ROUNDING * size
 
-    def best_movers(self, direction: int, points: Floats, roundings: Floats) -> np.ndarray:
-        """The best control that moves one way, at each point. A tie goes to the fastest."""
-        movers, weights = self._movers[direction]
-        best = np.zeros(len(points), dtype=int)
-        # A drift is a difference of two rates, and carries their rounding.
-        coarseness = ROUNDING * self.table.rate[movers] / abs(self.table.drift[movers])
-        rows = max(_CHUNK // movers.size, 1)
-        for start in range(0, len(points) if movers.size > 1 else 0, rows):
-            part = slice(start, start + rows)
-            pace = points[part] @ weights
-            slack = roundings[part] @ weights + coarseness * abs(pace)
-            best[part] = (pace - slack <= (pace + slack).min(axis=1)[:, None]).argmax(axis=1)
-        return movers[best]
 
-    def best_standstill(
-        self, point: Floats, rounding: Floats
-    ) -> tuple[Floats, tuple[int, int] | None]:
-        """The weights of the cheapest way to keep the stock still at one point.
+@kernel(inline="always")
+def _pace(jumps: Floats, speed: float, points: Points, place: int) -> tuple[float, float]:
+    load, noise = points.load[place], points.noise[place]
+    for j in range(len(jumps)):
+        extra = jumps[j] - points.jumps[place, j]
+        load += extra * points.gap[place, j]
+        noise += abs(extra) * points.gap_noise[place, j]
+    return load / speed, noise / speed
 
-        The second result is the pair of controls, if switching between them beats every single one.
-        """
-        holds = [k for k in (self.table.drift == 0).nonzero()[0] if k not in self.table.mixtures]
-        hold = self.weights[min(holds, key=lambda k: self.weights[k] @ point[0])]
-        if not all(movers.size for movers, _ in self._movers.values()):
-            return hold, None
-        # Dinkelbach's method: with the best load so far taken off, each side picks its best pace.
-        best, pair = hold, None
-        least_gain = _TIE * (hold[:-1] @ np.abs(point[0, :-1])) + hold @ rounding[0]
-        while True:
-            shifted = point.copy()
-            shifted[0, -1] -= best @ point[0]
-            low, high = (int(self.best_movers(way, shifted, rounding)[0]) for way in (-1, 1))
-            share = self.table.high_share(low, high)
-            mixed = (1 - share) * self.weights[low] + share * self.weights[high]
-            gain = (best - mixed) @ point[0]
-            if pair is None and gain <= least_gain:
-                return hold, None
-            if gain <= mixed @ rounding[0]:  # of the pairs that tie, this is the widest
-                return mixed, (low, high)
-            best, pair = mixed, (low, high)
+
+@kernel(_nrt=False)
+def _least_pace(speeds: Floats, jumps: Floats, points: Points, bounds: np.ndarray) -> None:
+    """Move each lower bound to the first control within the bounds that no other clearly beats."""
+    for place in range(bounds.shape[1]):
+        least = np.inf
+        for row in range(bounds[0, place], bounds[1, place]):
+            pace, noise = _pace(jumps[row], speeds[row], points, place)
+            least = min(least, pace + noise)
+        for row in range(bounds[0, place], bounds[1, place]):
+            pace, noise = _pace(jumps[row], speeds[row], points, place)
+            if pace - noise <= least:
+                bounds[0, place] = row
+                break

@@ -19,6 +19,7 @@ from hjbsolve.readout.loads import Loads
 # A continuous law's control climbs through many samples. Only a leap over this share is a switch.
 LEAP = 0.02
 _FEW_RUNS = 50
+_THIN = 4  # cells: a slower drift leaves a layer beside its standstill that the grid cannot shape
 _KINK = 0.01  # the relative change of slope from one cell to the next
 _AROUND_A_CELL = np.arange(-1, 3)[:, None]
 
@@ -28,7 +29,8 @@ class Sighting(NamedTuple):
 
     ``node`` is the node that belongs on the switch, and ``noise`` the error that refinement cannot
     extrapolate. ``edge_shift`` is how far the domain's lower edge may have moved it. A switch that
-    zero stock or a limit pins has a ``grip``, which is positive while the pin holds.
+    zero stock or a limit pins has ``multipliers``: the price of moving off the pin, each way that it
+    could. They are positive while the pin holds.
     """
 
     mode: int
@@ -40,7 +42,7 @@ class Sighting(NamedTuple):
     noise: float
     slope: float
     edge_shift: float = 0.0
-    grip: float | None = None
+    multipliers: tuple[float, ...] | None = None
     pair: tuple[int, int] | None = None
     still_nodes: tuple[int, int] = (0, 0)
     mass: float = 0.0
@@ -51,9 +53,13 @@ class SwitchFinder:
     """``edge`` holds the change in the loads if the stock below the domain were priced."""
 
     x: Floats
-    policy: Indices
     loads: Loads
     edge: Loads | None
+
+    @property
+    def policy(self) -> Indices:
+        """The mode's control at each node."""
+        return self.loads.policy
 
     def find(self) -> list[Sighting]:
         """Every switch of the mode, from low stock to high."""
@@ -82,14 +88,20 @@ class SwitchFinder:
         starts = np.append(0, np.flatnonzero(self.policy[1:] != self.policy[:-1]) + 1)
         controls, drift = self.policy[starts].astype(int), self.loads.table.drift
         middles = (starts + np.append(starts[1:], self.x.size)) // 2
-        if not self.loads.table.continuous or starts.size < _FEW_RUNS:
-            points, roundings = self.loads.points(middles), self.loads.roundings(middles)
+        if starts.size < _FEW_RUNS:
             for direction in (1, -1):
                 if (moving := direction * drift[controls] > 0).any():
-                    best = self.loads.best_movers(direction, points[moving], roundings[moving])
-                    controls[moving] = best
+                    points = self.loads.points(middles[moving])
+                    controls[moving] = self.loads.best_movers(direction, points)
         labels = np.where(drift[controls] == 0, -1, controls)
         kept = np.append(True, labels[1:] != labels[:-1])
+        starts, controls = starts[kept], controls[kept]
+        # A control that only blends its neighbours holds a stretch as wide as their rounding.
+        kept = np.ones(starts.size, dtype=bool)
+        if starts.size > 2 and not self.loads.table.continuous:
+            one_way = drift[controls[:-2]] * drift[controls[2:]] > 0
+            blends = self.loads.table.is_blend(controls[1:-1], controls[:-2], controls[2:])
+            kept[1:-1] = ~(one_way & blends)
         return starts[kept], controls[kept]
 
     def _steps(
@@ -105,6 +117,8 @@ class SwitchFinder:
                 break
             steps, between = self._cross(direction, nodes, below, above)
             hidden = (between != below) & (between != above)
+            if hidden.any():
+                hidden &= ~table.is_blend(between, below, above)
             found += itertools.compress(steps, ~hidden)
             if not hidden.any():
                 break
@@ -119,25 +133,30 @@ class SwitchFinder:
         self, direction: int, nodes: np.ndarray, below: np.ndarray, above: np.ndarray
     ) -> tuple[list[Sighting], np.ndarray]:
         """Where each pair's paces cross, and the control that is best there."""
-        loads, paces = self.loads, self.loads.pace_weights
+        loads = self.loads
         stencil = np.minimum(np.maximum(nodes + _AROUND_A_CELL, 0), self.x.size - 1)
-        x, points = self.x[stencil], loads.points(stencil.ravel()).reshape(4, nodes.size, -1)
-        lower, upper, roundings = paces[below], paces[above], loads.roundings(nodes)
-        leads = (points * (lower - upper)).sum(axis=2)  # by how much ``above`` is the better
+        x, points = self.x[stencil], loads.points(stencil)
+        leads = loads.pace(points, below) - loads.pace(points, above)  # of ``above``
         width, rise = x[2] - x[1], leads[2] - leads[1]
         crosses = rise > 0
         rise[~crosses] = np.inf
         share = np.where(crosses, -leads[1] / rise, 0.5)
-        crossing = points[1] + share[:, None] * (points[2] - points[1])
-        pace = (lower * crossing).sum(axis=1)
-        blur = ((lower + upper) * roundings).sum(axis=1) * (1 + abs(share))
-        best = loads.best_movers(direction, crossing, roundings)
-        best = np.where(pace - (paces[best] * crossing).sum(axis=1) > 2 * blur, best, below)
+        crossing = points.at(1).towards(points.at(2), share)
+        # The faster control's pace is the better known.
+        faster = np.where(direction * (below - above) > 0, below, above)
+        pace = loads.pace(crossing, faster)
+        blur = loads.pace_noise(crossing, below) + loads.pace_noise(crossing, above)
+        best = loads.best_movers(direction, crossing, (below, above))
+        doubt = loads.pace_noise(crossing, faster) + loads.pace_noise(crossing, best)
+        best = np.where(pace - loads.pace(crossing, best) > 2 * doubt, best, below)
 
         # The cells on both sides show how far the lead typically strays from its chord.
         bow = abs(leads - leads[1] - (x - x[1]) / width * (leads[2] - leads[1])).max(axis=0) / 16
         noise = width * np.where(crosses, (blur + bow) / rise, 1.0)
-        pull = 0.0 if self.edge is None else (self.edge.points(nodes) * (lower - upper)).sum(1)
+        pull: Floats | float = 0.0
+        if self.edge is not None:
+            pulled = self.edge.points(nodes)
+            pull = self.edge.pace(pulled, below) - self.edge.pace(pulled, above)
         columns = [x[1] + share * width, below, above, nodes + (direction > 0), noise]
         columns += [-direction * pace, width * abs(pull) / rise]
         rows = zip(*(column.tolist() for column in columns), strict=True)
@@ -160,14 +179,13 @@ class SwitchFinder:
         for direction, node, mover in ((1, first, below), (-1, last, above)):
             if mover is None and (direction < 0 or first > 0):
                 continue
-            at = np.array([node])
-            point, rounding = self.loads.points(at), self.loads.roundings(at)
+            point = self.loads.points(np.array([node]))
             one_level = arrival is not None and last - first < 2
             if not one_level:
-                weights, pair = self.loads.best_standstill(point, rounding)
+                jumps, pair = self.loads.best_standstill(point)
             beside = hold if mover is None else int(mover)
             if mover is not None and held and (pair is None or hold in table.mixtures):
-                beside = int(self.loads.best_movers(direction, point, rounding)[0])
+                beside = self._last_mover(direction, node, int(mover), hold)
                 yield from self._approach(direction, node, int(mover), beside)
                 beside = hold if table.continuous and not self._leaps(beside) else beside
             if arrival is not None and one_level:
@@ -177,8 +195,14 @@ class SwitchFinder:
             lower, upper = (beside, hold)[::direction]
             seen = Sighting(mode, kind, float(self.x[node]), lower, upper, node, 0.0, math.nan)
             seen = seen._replace(pair=pair, still_nodes=(first, last + 1))
-            arrival = self._place(seen, direction, weights, float(rounding[0] @ weights))
+            arrival = self._place(seen, direction, jumps)
             yield arrival
+
+    def _last_mover(self, direction: int, node: int, mover: int, hold: int) -> int:
+        """The control that brings the stock to a standstill, which no node need show."""
+        table, point = self.loads.table, self.loads.points(np.array([node]))
+        last = int(self.loads.best_movers(direction, point)[0])
+        return mover if table.is_blend(last, hold, mover) else last
 
     def _approach(self, direction: int, node: int, mover: int, last: int) -> Iterator[Sighting]:
         """The steps from ``mover`` to ``last``, in the cell beside a standstill."""
@@ -190,37 +214,44 @@ class SwitchFinder:
         for seen in self._steps(direction, np.array([node - (direction > 0)]), *sides):
             yield seen._replace(noise=max(seen.noise, noise), node=node + (direction < 0))
 
-    def _place(self, seen: Sighting, direction: int, weights: Floats, blur: float) -> Sighting:
+    def _place(self, seen: Sighting, direction: int, jumps: Floats) -> Sighting:
         """Move one end of a standstill to the vertex of its load, as seen from the moving side."""
-        x, node, origin = self.x, seen.node, self.loads.chain.origin
-        stencil = node - direction * np.arange(4)
-        if not 0 <= stencil[-1] < x.size:
-            slope = self.loads.values.slope[seen.mode, min(max(node, 1), x.size - 1)]
-            return seen._replace(grip=math.inf, slope=float(slope))
-        points, mover = self.loads.points(stencil), self.policy[stencil[1]]
-        x0, x1, x2, x3 = x[stencil].tolist()
-        near, middle, far = (np.diff(points @ weights) / np.diff(x[stencil])).tolist()
-        slope0, slope1 = (points[:2] @ self.loads.pace_weights[mover] * -direction).tolist()
+        x, node, origin, loads = self.x, seen.node, self.loads.chain.origin, self.loads
         first, after = seen.still_nodes
-        if node == x.size - 1:
-            return seen._replace(slope=slope0, grip=self._grip(node, near))
-        if origin in (range(first, after) if after - first <= 2 else [node]) and x[origin] == 0:
-            grip = self._grip(origin, near) if direction > 0 else math.inf
-            return seen._replace(slope=slope0, stock=0.0, grip=grip)
+        stencil = np.minimum(np.maximum(node - direction * np.arange(4), 0), x.size - 1)
+        points, mover = loads.points(stencil), int(self.policy[stencil[1]])
+        if node == 0:
+            slope = float(loads.values.slope[seen.mode, 1])
+            return seen._replace(slope=slope, multipliers=self._onward(0, direction, jumps))
+        x0, x1, x2, x3 = x[stencil].tolist()
+        load0, load1, load2, load3 = points.load_of(jumps).tolist()
+        slope0, slope1 = (-direction * loads.pace(points.at(slice(2)), mover)).tolist()
+        width, near = abs(x1 - x0), (load1 - load0) / (x1 - x0)
+        at_zero = origin in (range(first, after) if after - first <= 2 else [node])
+        if node == x.size - 1 or (at_zero and x[origin] == 0):
+            pin = origin if at_zero and x[origin] == 0 else node
+            multipliers = (-direction * near, *self._onward(pin, direction, jumps))
+            return seen._replace(slope=slope0, stock=float(x[pin]), multipliers=multipliers)
 
-        width, bend = abs(x1 - x0), (middle - near) / (x2 - x0)
+        seen = seen._replace(slope=slope0, noise=width / 2)
         # The load is no parabola across the cost's kink, nor along the chords of a sampled law.
-        chords = self.loads.table.continuous and not self._leaps(mover)
-        if bend <= 0 or stencil[1] == origin or chords:
-            return seen._replace(slope=slope0, noise=width / 2)
+        chords = loads.table.continuous and not self._leaps(mover)
+        leaving = jumps.sum() + loads.chain.discount
+        thin = abs(loads.table.drift[mover]) < _THIN * width * leaving
+        if x2 == x3 or stencil[1] == origin or chords or thin:
+            return seen
+        middle, far = (load2 - load1) / (x2 - x1), (load3 - load2) / (x3 - x2)
+        bend, blur = (middle - near) / (x2 - x0), float(points.noise_of(jumps).max())
+        if bend <= 0:
+            return seen
         vertex = (x0 + x1) / 2 - near / (2 * bend)
         reach = 3 * width + 8 * math.sqrt(blur / bend)  # rounding can stop the iteration this short
         if abs(vertex - x0) > reach:  # a kink of the cost holds it there, or else it is in doubt
             cost_slopes = self._cost_slopes(node)
             kinked = np.ptp(cost_slopes) > _KINK * np.abs(cost_slopes).max()
-            return seen._replace(slope=slope0, noise=(width if kinked else abs(vertex - x0)) / 2)
+            return seen if kinked else seen._replace(noise=abs(vertex - x0) / 2)
         skew = abs((far - middle) / (x3 - x1) / bend - 1)  # the load's departure from a parabola
-        pulls = np.zeros(2) if self.edge is None else self.edge.points(stencil[:2]) @ weights
+        pulls = np.zeros(2) if self.edge is None else self.edge.points(stencil[:2]).load_of(jumps)
         return seen._replace(
             stock=vertex,
             slope=slope0 + (slope1 - slope0) * (vertex - x0) / (x1 - x0),
@@ -231,12 +262,19 @@ class SwitchFinder:
     def _leaps(self, control: int) -> bool:
         return bool(abs(self.loads.table.drift[control]) > LEAP * self.loads.table.rate.max())
 
-    def _grip(self, node: int, slope_below: float) -> float:
-        """The slope that the standstill's load would have just past the pin, made dimensionless."""
-        cost_slopes = self._cost_slopes(node)
-        at_top = cost_slopes.size == 1
-        slope = -slope_below if at_top else slope_below + cost_slopes[1] - cost_slopes[0]
-        return float(slope / (abs(cost_slopes[-1]) or abs(slope) or 1.0))
+    def _onward(self, pin: int, direction: int, jumps: Floats) -> tuple[float, ...]:
+        """The slope that the standstill's load would have if the stock moved on past a pin.
+
+        It is read beyond the pin, since a mode that stands still has the cost's kink in its V.
+        """
+        loads, cell = self.loads, pin + (direction > 0)
+        if not (0 < cell < self.x.size and (direction * loads.table.drift > 0).any()):
+            return ()
+        point, cost = loads.points(np.array([pin])), loads.chain.running_cost
+        pace = loads.pace(point, loads.best_movers(direction, point))[0]
+        rise = (cost[cell] - cost[cell - 1]) * loads.chain.inverse_width[cell]
+        rise += jumps @ loads.values.slope[:, cell]
+        return (float(direction * rise + (jumps.sum() + loads.chain.discount) * pace),)
 
     def _cost_slopes(self, node: int) -> Floats:
         """The running cost's slope over each cell beside a node."""

@@ -33,13 +33,14 @@ class Ladder:
     _measures: list[dict[str, float]] = field(default_factory=list)
     _sightings: list[dict[_Key, list[Sighting]]] = field(default_factory=list)
     _switches: list[Switch] | None = None
+    _move: float | None = None
 
     def __post_init__(self) -> None:
         self.add(self.finest)
 
     def add(self, stage: Stage) -> None:
         """Add a grid with half the cells' width."""
-        self.finest, self._switches = stage, None
+        self.finest, self._switches, self._move = stage, None, None
         self.rungs.append(Rung(stage.grid.nodes, stage.cost))
         self._iteration_errors.append(stage.iteration_error)
         self._measures.append(stage.measures)
@@ -54,7 +55,7 @@ class Ladder:
         magnified = 1 if len(self.rungs) == 1 else _MAGNIFICATION
         iteration = magnified * max(self._iteration_errors[-3:])
         stage = self.finest
-        discretisation += stage.roughness + abs(cost) * self._doubt_of_pins()
+        discretisation += stage.roughness + max(abs(cost), stage.least_cost) * self._doubt_of_pins()
         return cost, ErrorBudget(
             iteration, discretisation, stage.truncation_error, stage.control_error
         )
@@ -79,7 +80,7 @@ class Ladder:
         cost, errors = self.cost()
         # Every switch hangs on the cost, and so shares its relative error.
         doubt = errors.discretisation + errors.controls
-        share = doubt / max(abs(cost), self.scales.least_cost) if cost else 0.0
+        share = doubt / max(abs(cost), self.finest.least_cost) if cost else 0.0
         shared_error = share * self.scales.excursion
         self._switches = [self._switch(seen, shared_error) for seen in self.finest.sightings]
         return self._switches
@@ -103,8 +104,8 @@ class Ladder:
             if seen.kind == "arrival" and seen.mass > 0 and len(self.rungs) > 2:
                 track = self.track(seen)
                 stock, error = self._position(track)
-                if stock in pins or any(old.grip is not None for old in track[-3:]):
-                    doubt += (error / self.scales.spread) ** 2
+                if stock in pins or any(old.multipliers is not None for old in track[-3:]):
+                    doubt += seen.mass * (error / self.scales.spread) ** 2
         return doubt
 
     def _key(self, seen: Sighting) -> _Key:
@@ -117,7 +118,7 @@ class Ladder:
     def _switch(self, seen: Sighting, shared_error: float) -> Switch:
         table, track = self.finest.tables[seen.mode], self.track(seen)
         stock, error = self._position(track)
-        error += shared_error if seen.grip is None else 0.0
+        error += shared_error if seen.multipliers is None else 0.0
         # Both are read at the switch, and so share its doubt.
         doubt = error / self.scales.excursion + _LEAST_RELATIVE_ERROR
         mass, mass_error = extrapolate([old.mass for old in track])
@@ -141,33 +142,21 @@ class Ladder:
         seen, scales = track[-1], self.scales
         if len(self.rungs) == 1:
             return Estimate(seen.stock, math.inf)
-        if len(track) == 1:  # new on the finest grid: take the error that its neighbours have
-            moves = [
-                abs(old.stock - self.track(old)[-2:][0].stock) for old in self.finest.sightings
-            ]
-            return Estimate(seen.stock, 4 * (max(moves) + seen.noise) or math.inf)
-        if seen.grip is not None:
-            grips = [old.grip for old in track if old.grip is not None]
-            if seen.grip == math.inf:
-                return Estimate(seen.stock, 0.0)
-            if track[-2].grip is None or math.inf in grips:
-                return Estimate(seen.stock, 2 * abs(seen.stock - track[-2].stock))
-            # A grip that tightens holds. Where the cost is flat at the pin, it has no limit.
-            if len(grips) > 2 and 0 < grips[-3] < grips[-2] < grips[-1]:
-                return Estimate(seen.stock, 0.0)
-            grip, doubt = extrapolate(grips)
-            return Estimate(seen.stock, 2 * scales.spread * max(doubt - grip, 0.0))
+        if len(track) == 1 and seen.multipliers is None:
+            return Estimate(seen.stock, 4 * (self._largest_move + seen.noise) or math.inf)
+        if seen.multipliers is not None:
+            return Estimate(seen.stock, self._slip(track) * self._first_order_shift(seen))
         # A pin or the cost's kink at zero parts two series, so use the later one if it has begun.
         later = list(
             itertools.takewhile(
-                lambda old: old.grip is None and old.stock * seen.stock > 0, track[::-1]
+                lambda old: old.multipliers is None and old.stock * seen.stock > 0, track[::-1]
             )
         )
         track = later[::-1] if len(later) > 1 else track
         noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
         stock, error = extrapolate([old.stock for old in track], noise)
         error = _SWITCH_SAFETY * error + _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
-        if track[-2].grip is not None and len(track) > 2:  # its first step says little of the rest
+        if track[-2].multipliers is not None and len(track) > 2:  # its first step says little of the rest
             error += self._position(track[:-1]).error
         if stock * seen.stock < 0:  # it heads across the cost's kink, beyond which no grid has gone
             if seen.kind != "step":
@@ -176,8 +165,41 @@ class Ladder:
             error += abs(stock) * (max(near / far, 1.0) if far else math.inf)
         return Estimate(min(max(stock, scales.floor), scales.ceiling), error)
 
+    @property
+    def _largest_move(self) -> float:
+        """A switch that is new on the finest grid takes the error that the others have."""
+        if self._move is None:
+            sightings = self.finest.sightings
+            self._move = max(abs(old.stock - self.track(old)[-2:][0].stock) for old in sightings)
+        return self._move
+
+    def _slip(self, track: list[Sighting]) -> float:
+        """How far past its pin a standstill may lie, as a share of a first-order shift."""
+        pinned = itertools.takewhile(
+            lambda old: old.multipliers is not None and old.stock == track[-1].stock, track[::-1]
+        )
+        series = [old.multipliers or () for old in pinned][::-1]
+        if len(series) < 3:
+            return 1.0
+        slip = 0.0
+        for multipliers in zip(*series, strict=False):
+            if 0 < multipliers[-3] < multipliers[-2] < multipliers[-1]:
+                continue  # one that grows holds, and at a cusp it has no limit
+            limit, doubt = extrapolate(multipliers)
+            if doubt > limit:
+                fall = abs(multipliers[-1] - limit)
+                slip = max(slip, (doubt - limit) / max(fall, doubt - limit))
+        return slip
+
+    def _first_order_shift(self, seen: Sighting) -> float:
+        """Twice the distance that a free standstill here would still have to go."""
+        x, (coarse, fine) = self.finest.grid.x, (rung.cost for rung in self.rungs[-2:])
+        share = abs(fine - coarse) / max(abs(fine), self.finest.least_cost) if fine != coarse else 0
+        return 2 * (share * self.scales.spread + np.ptp(x[max(seen.node - 1, 0) : seen.node + 2]))
+
 
 def _chattering(table: Controls, low: int, high: int) -> Chattering:
+    low, high = table.widest_pair(low, high)
     return Chattering(
         (float(table.rate[low]), float(table.rate[high])), table.high_share(low, high)
     )

@@ -12,7 +12,7 @@ from hjbsolve.grid import Grid
 from hjbsolve.refinement.scales import Scales
 
 MAX_CELLS = 2**15
-_CORE = 1e-3  # the cell at zero stock, where the cost has its kink, in excursions
+_FINEST_CELL = 1e-9  # of the stock level, so that its halves are still far above rounding
 _ZOOM_GROWTH = 0.7
 
 
@@ -53,7 +53,8 @@ def base_grid(
     # Each rule is a place, the cell there, and the cell's growth with distance.
     central = min(scales.spread / 8, max(scales.excursion / 2, scales.spread / 1600))
     rules = [(centre, central, 2 * central / scales.spread) for centre in centres]
-    rules += [(kink, _CORE * scales.excursion, _ZOOM_GROWTH) for kink in (0.0, *kinks)]
+    cores = [(kink, max(scales.core, _FINEST_CELL * abs(kink))) for kink in (0.0, *kinks)]
+    rules += [(kink, core, _ZOOM_GROWTH) for kink, core in cores]
     rules += [(limit, scales.excursion / 8, _ZOOM_GROWTH) for limit in limits]
     rules += [(focus.stock, focus.width, _ZOOM_GROWTH) for focus in foci]
     widest = min(max(widest_cell(scales), (high - low) / MAX_CELLS), (high - low) / 8)

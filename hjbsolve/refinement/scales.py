@@ -1,11 +1,17 @@
 """The lengths, times and costs that a model itself sets. No choice depends on its units."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hjbsolve.model.definition import Model
+from hjbsolve.model.laws import StepLaw
+from hjbsolve.model.ties import tied
+
+_CORE = 1e-3  # in excursions
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,32 @@ class Scales:
         room = ceiling - floor
         excursion = min(model.trend.excursion or max(m.demand for m in model.dynamics), room)
         return cls(model, excursion, min(max(spread, excursion), room), floor, ceiling)
+
+    @cached_property
+    def slowest_drift(self) -> float:
+        """The least speed at which a level or a mode's top rate moves the stock."""
+        return min((speed for speed, _ in self._movers()), default=math.inf)
+
+    @cached_property
+    def layer(self) -> float:
+        """The least way that such a rate moves the stock in one stay. V bends within it."""
+        return min((way for _, way in self._movers()), default=math.inf)
+
+    @property
+    def core(self) -> float:
+        """The cell at zero stock, where the cost has its kink."""
+        return min(_CORE * self.excursion, self.layer)
+
+    def _movers(self) -> Iterator[tuple[float, float]]:
+        modes = self.model.dynamics
+        for mode in modes:
+            levels = (way.law.rates for way in mode.exits if isinstance(way.law, StepLaw))
+            rates = np.concatenate([[mode.max_rate], *levels])
+            rates = rates[(rates <= mode.max_rate) & ~tied(rates, mode.demand)]
+            speeds = np.abs(rates - mode.demand)
+            leaving = mode.jump_rates(rates, len(modes)).sum(axis=1) + self.model.discount_rate
+            if (leaving > 0).any():
+                yield float(speeds.min()), float((speeds[leaving > 0] / leaving[leaving > 0]).min())
 
     @property
     def least_cost(self) -> float:

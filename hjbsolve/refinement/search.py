@@ -82,9 +82,12 @@ class Search:
         stage = self._ladder.finest
         for seen in stage.sightings:
             coarse = self._ladder.track(seen)[0]
-            if seen.grip is None or coarse.grip is None:
+            if seen.multipliers is None or coarse.multipliers is None:
                 travel = seen.stock - coarse.stock
-                width = max(_FOCUS_WIDTH * self.problem.scales.excursion, 2 * abs(travel))
+                # Near zero stock the cells are finer already, and a focus must not undo that.
+                near_zero = max(abs(seen.stock) / 4, self.problem.scales.core)
+                width = min(_FOCUS_WIDTH * self.problem.scales.excursion, near_zero)
+                width = max(width, 2 * abs(travel))
                 stock = min(max(seen.stock + travel, stage.grid.low), stage.grid.high)
                 # Both ends of a standstill add cells. Under a continuous law it is known only to
                 # its cell, so it gets more.
@@ -103,7 +106,7 @@ class Search:
             ladder, grid = self._ladder, self._ladder.finest.grid
             cost, errors = ladder.cost()
             if len(ladder.rungs) >= LEVELS_NEEDED:
-                allowed = tolerance.allowed(cost)
+                allowed = tolerance.allowed(cost, ladder.finest.least_cost)
                 if errors.total <= allowed:
                     work = 2 * grid.nodes * (25 + sum(t.drift.size for t in problem.tables))
                     affordable = work < _EXTRA_WORK and 2 * grid.nodes <= self.max_nodes
@@ -118,9 +121,10 @@ class Search:
     def _first_parts(self, base: Grid) -> int:
         """Skip the grids that are sure to be too coarse to count among the last five."""
         coarse, fine = (rung.cost for rung in self._ladder.rungs)
-        allowed = self.problem.tolerance.allowed(fine)
+        size = max(abs(fine), self._ladder.finest.least_cost)
+        allowed = self.problem.tolerance.allowed(size)
         # After one extrapolation, the relative error is about the square of the raw one.
-        halvings = abs(fine - coarse) / math.sqrt(allowed * abs(fine) or math.inf)
+        halvings = abs(fine - coarse) / math.sqrt(allowed * size or math.inf)
         parts, last = _FIRST_PARTS, 2 ** (LEVELS_NEEDED - 1)
         while (
             4 * parts * last < _FIRST_PARTS * halvings
@@ -162,7 +166,7 @@ class Search:
         self._replan_if_needed(stage, _TRUNCATION_SHARE if final else 1.0)
 
     def _replan_if_needed(self, stage: Stage, truncation_share: float) -> None:
-        allowed = self.problem.tolerance.allowed(stage.cost)
+        allowed = self.problem.tolerance.allowed(stage.cost, stage.least_cost)
         tables = list(stage.tables)
         # Switching between two nodes costs a little on any grid, and can hide a smaller gain. As
         # a control of its own, its limit is on an equal footing with holding.

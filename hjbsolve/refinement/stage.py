@@ -31,6 +31,7 @@ class Stage:
     tables: tuple[Controls, ...]
     status: str
     cost: float
+    least_cost: float
     iteration_error: float
     low_edge: Edge
     high_edge: Edge
@@ -83,6 +84,8 @@ class Problem:
             x, weights = averages.aligned_mass(chain, grid.x, policy, sightings)
         if final and model.running_cost is not None:
             rough = roughness(grid.x, chain.running_cost, mass, self.kinks)
+        if final:
+            rough += self._unresolved_layer(grid, mass)
         # No control can bring the cost below that of the cheapest stock level.
         most_saving = max(cost - chain.running_cost.min() / (chain.discount or 1.0), 0.0)
         saving = averages.control_set_error(chain, self.tables, policy, gap, mass)
@@ -91,6 +94,7 @@ class Problem:
             tables=self.tables,
             status=status,
             cost=cost,
+            least_cost=self.tolerance.on(chain).least_cost,
             iteration_error=error,
             low_edge=low_edge,
             high_edge=high_edge,
@@ -108,6 +112,7 @@ class Problem:
         )
 
     def _iterate(self, chain: Chain, grid: Grid, start: Stage | None) -> iteration.Iterate:
+        tolerance = self.tolerance.on(chain)
         if self.plain:
             value = np.zeros(chain.shape)
             if start is not None:
@@ -115,12 +120,12 @@ class Problem:
                 value = np.array([np.interp(grid.x, start.grid.x, row) for row in known])
             length = grid.high - grid.low
             time = self.scales.settling_time(length, length / grid.nodes, self.tolerance.relative)
-            return iteration.iterate_plain(chain, value, self.tolerance, self.monitor, time)
+            return iteration.iterate_plain(chain, value, tolerance, self.monitor, time)
         if start is None:
             policy = self._first_policy(chain, grid)
         else:
             policy = _carry_over(chain, grid, start.grid, start.controls + chain.first[:-1, None])
-        return iteration.iterate_accelerated(chain, policy, self.tolerance, self.monitor)
+        return iteration.iterate_accelerated(chain, policy, tolerance, self.monitor)
 
     def _first_policy(self, chain: Chain, grid: Grid) -> Indices:
         """The optimum of a coarser grid, since a switch can creep a few nodes at each step."""
@@ -141,13 +146,25 @@ class Problem:
         sightings = []
         for mode, table in enumerate(self.tables):
             if table.drift.size > 1:
-                loads = Loads(table, mode, chain, iterate.values)
-                edge = Loads(table, mode, response.chain, response.values) if response else None
                 controls = iterate.policy[mode] - chain.first[mode]
-                sightings += SwitchFinder(grid.x, controls, loads, edge).find()
+                loads = Loads(table, mode, chain, iterate.values, controls)
+                edge = response and Loads(table, mode, response.chain, response.values, controls)
+                sightings += SwitchFinder(grid.x, loads, edge).find()
         if response is None:
             return Edge(0, price), sightings
         return trim_low_edge(grid.x, iterate.values, response, sightings)
+
+    def _unresolved_layer(self, grid: Grid, mass: Floats) -> float:
+        """What hedging against the slowest drift could save, if the cells at zero are too wide."""
+        layer, around = self.scales.layer, slice(max(grid.origin - 1, 0), grid.origin + 2)
+        if layer > np.ptp(grid.x[around]):
+            return 0.0
+        model = self.scales.model
+        reach = np.clip([-layer, layer], self.scales.floor, self.scales.ceiling)
+        saving = np.abs(model.cost_at(reach) - model.cost_at(0.0)).sum()
+        if self.scales.floor == 0:
+            saving += (model.lost_sale_cost or 0.0) * self.scales.slowest_drift
+        return float(saving * mass[:, around].sum())
 
     def _rises_far_out(self) -> bool:
         falling = extreme_trend(self.tables, -1, self.scales.model.discount_rate)

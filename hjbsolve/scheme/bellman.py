@@ -19,17 +19,23 @@ _FAST = {"contract", "nnan", "nsz"}
 
 
 @kernel(inline="always")
+def _drift_term(
+    chain: Chain, values: Values, mode: int, node: int, control: int
+) -> tuple[float, float]:
+    """A control's drift times the slope upwind, and the size of what was rounded in it."""
+    drift = chain.drift[control]
+    cell = node + (drift > 0)
+    value = drift * values.slope[mode, cell]
+    return value, abs(value) + abs(drift) * values.slope_noise[mode, cell]
+
+
+@kernel(inline="always")
 def _hamiltonian(
     chain: Chain, values: Values, mode: int, node: int, control: int
 ) -> tuple[float, float]:
     """One control's Hamiltonian without the running cost, and the size of its terms."""
-    slope, gap, _, noise = values
-    drift = chain.drift[control]
-    cell = node + (drift > 0)
-    across = min(max(node + (1 if drift > 0 else -1), 0), gap.shape[1] - 1)
-    value = drift * slope[mode, cell]
-    cell_noise = (noise[mode, node] + noise[mode, across]) * chain.inverse_width[cell]
-    size = abs(value) + abs(drift) * cell_noise
+    gap, noise = values.gap, values.noise
+    value, size = _drift_term(chain, values, mode, node, control)
     for j in range(len(chain.modes)):
         value += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
         size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])
@@ -37,21 +43,17 @@ def _hamiltonian(
 
 
 @kernel(inline="always")
-def _stop_if_better(
-    chain: Chain, values: Values, mode: int, node: int, moving: int, due: float
-) -> int:
-    """A standstill that beats an exactly evaluated control, or else that control.
-
-    Near the right place to turn, the gain is of second order, and in a narrow cell the rounding of
-    a slope hides it. This test reads no slope: the evaluated control meets ``due`` by construction.
-    """
-    cost = chain.running_cost[node]
-    for control in range(chain.first[mode], chain.first[mode + 1]):
-        if chain.drift[control] == 0:
-            value, size = _hamiltonian(chain, values, mode, node, control)
-            if due - cost - value > 4 * ROUNDING * (size + abs(cost) + abs(due)):
-                return control
-    return moving
+def _is_better(chain: Chain, values: Values, mode: int, node: int, new: int, old: int) -> bool:
+    """Whether a change gains more than rounding. The jumps that both controls share play no part."""
+    gap, noise = values.gap, values.noise
+    before, size = _drift_term(chain, values, mode, node, old)
+    after, new_size = _drift_term(chain, values, mode, node, new)
+    gain, size = before - after, size + new_size
+    for j in range(len(chain.modes)):
+        fewer = chain.jumps[old, j] - chain.jumps[new, j]
+        gain += fewer * (gap[j, node] - gap[mode, node])
+        size += abs(fewer) * (noise[j, node] + noise[mode, node])
+    return gain > ROUNDING * size
 
 
 @kernel(inline="always")
@@ -98,7 +100,7 @@ def improve(
     their steps are below rounding. The last three arguments are buffers for one block.
     """
     modes, nodes = len(chain.modes), chain.running_cost.size
-    slope, gap, level, noise = values
+    slope, gap, level, noise, _ = values
     lowest, highest, changes = 1e300, -1e300, 0
     for start in range(0, nodes, BLOCK):
         count = min(BLOCK, nodes - start)
@@ -127,15 +129,12 @@ def improve(
                 due = level[node] + chain.discount * gap[mode, node]
                 size += abs(chain.running_cost[node]) + abs(due)
                 if best[i] != policy[mode, node]:
-                    kept, kept_size = _hamiltonian(chain, values, mode, node, policy[mode, node])
-                    choice = best[i]
-                    if kept - value <= ROUNDING * (size + kept_size):
-                        value, size, choice = kept, size + kept_size, policy[mode, node]
-                        turning = chain.drift[best[i]] * chain.drift[choice] <= 0
-                        if turning and stall_rate == 0 and chain.drift[choice] != 0:
-                            choice = _stop_if_better(chain, values, mode, node, choice, due)
-                    changes += choice != policy[mode, node]
-                    policy[mode, node] = choice
+                    if _is_better(chain, values, mode, node, best[i], policy[mode, node]):
+                        policy[mode, node] = best[i]
+                        changes += 1
+                    else:
+                        value, kept = _hamiltonian(chain, values, mode, node, policy[mode, node])
+                        size += kept
                 residual = value + chain.running_cost[node] - due
                 slack = ROUNDING * (size + stall_rate * noise[mode, node])
                 lowest = min(lowest, residual + slack)

@@ -50,13 +50,15 @@ class Values(NamedTuple):
 
     ``slope[m, i]`` is V's slope over cell i, and ``gap[m, i]`` is V in mode m less V in mode 0.
     ``level[i]`` is what the Hamiltonian must equal in mode 0: the average cost, or the discount
-    rate times V. ``noise`` is the size of the terms that were subtracted to find each value.
+    rate times V. ``noise`` is the size of the terms that were subtracted to find each value, and
+    ``slope_noise`` the same for each slope.
     """
 
     slope: Floats
     gap: Floats
     level: Floats
     noise: Floats
+    slope_noise: Floats
 
 
 def build_chain(model: Model, tables: Sequence[Controls], grid: Grid) -> Chain:
@@ -92,7 +94,8 @@ def blank_values(chain: Chain) -> Values:
     modes, nodes = chain.shape
     slope = np.zeros((modes, nodes + 1))
     slope[:, 0], slope[:, -1] = -chain.edge_price, _FORBIDDING_SLOPE
-    return Values(slope, np.zeros((modes, nodes)), np.zeros(nodes), np.zeros((modes, nodes)))
+    gap, noise = np.zeros((modes, nodes)), np.zeros((modes, nodes))
+    return Values(slope, gap, np.zeros(nodes), noise, np.zeros_like(slope))
 
 
 def check_memory(nodes: int, mode_count: int) -> None:
@@ -102,4 +105,4 @@ def check_memory(nodes: int, mode_count: int) -> None:
 
 def bytes_per_node(mode_count: int) -> int:
     """The memory that a solve takes at its peak."""
-    return 8 * (mode_count**2 + 7 * mode_count + 7)
+    return 8 * (mode_count**2 + 10 * mode_count + 7)

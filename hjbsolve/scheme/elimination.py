@@ -14,6 +14,7 @@ from hjbsolve.jit import kernel
 from hjbsolve.scheme.chain import Chain, Values
 
 _NEGLIGIBLE = 1e-280  # flushed to zero, because subnormal numbers are very slow
+_BLURRED = 1e5  # a slope that has lost more digits than this is worth a second formula
 
 
 @kernel(inline="always")
@@ -148,7 +149,7 @@ def spread_values(
 ) -> None:
     """Work outwards from the meeting node. On entry, ``values.gap`` holds the passages' costs."""
     modes, nodes = len(chain.modes), chain.running_cost.size
-    slope, gap, level, noise = values
+    slope, gap, level, noise, _ = values
     for count in range(nodes - 1):
         step = 1 if count < meeting else -1
         node = meeting - 1 - count if step > 0 else count + 1
@@ -168,6 +169,33 @@ def spread_values(
             gap[m, node] = rise - first_rise
             noise[m, node] = size + abs(gap[m, ahead])
         level[node] = level[ahead] + chain.discount * first_rise
+
+
+@kernel(_nrt=False)
+def sharpen_slopes(chain: Chain, policy: Indices, values: Values) -> None:
+    """Bound each slope's rounding, and lessen it where the cell is narrow.
+
+    A difference of V loses digits as the cell shrinks. The equation of a control that crosses the
+    cell gives the same slope, and loses digits only as its drift shrinks.
+    """
+    slope, gap, level, noise, slope_noise = values
+    for mode in range(len(chain.modes)):
+        for cell in range(1, chain.running_cost.size):
+            blur = (noise[mode, cell - 1] + noise[mode, cell]) * chain.inverse_width[cell]
+            rises = chain.drift[policy[mode, cell - 1]] > 0
+            node = cell - 1 if rises else cell
+            control = policy[mode, node]
+            drift = chain.drift[control]
+            if (rises or drift < 0) and blur > _BLURRED * abs(slope[mode, cell]):
+                due = level[node] + chain.discount * gap[mode, node]
+                load = chain.running_cost[node] - due
+                size = abs(chain.running_cost[node]) + abs(due)
+                for j in range(len(chain.modes)):
+                    load += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
+                    size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])
+                if size < blur * abs(drift):
+                    slope[mode, cell], blur = -load / drift, size / abs(drift)
+            slope_noise[mode, cell] = blur
 
 
 @kernel(_nrt=False)

@@ -53,6 +53,7 @@ class Evaluator:
         interruptibly(
             self._work, elimination.spread_values, *shared, self._passage, meeting, values
         )
+        interruptibly(self._work, elimination.sharpen_slopes, chain, self._policy, values)
 
     def stationary_mass(self) -> Floats:
         """The share of time in each state. With discounting, time is weighted by the discount."""

@@ -25,6 +25,7 @@ _MAX_EVALUATIONS = 1000
 _FIRST_BATCH = 32
 _BATCH_WORK = 5e8  # operations between two tests: about a twentieth of a second
 _SLOW_SECONDS = 120
+_SHARE_OF_GAIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,14 @@ class Tolerance:
     relative: float
     least_cost: float
 
-    def allowed(self, cost: float) -> float:
+    def allowed(self, cost: float, least_cost: float = 0.0) -> float:
         """The absolute error allowed on ``cost``."""
-        return self.relative * max(abs(cost), self.least_cost)
+        return self.relative * max(abs(cost), self.least_cost, least_cost)
+
+    def on(self, chain: Chain) -> "Tolerance":
+        """Gains can cancel costs, so the floor rises to a share of the largest gain."""
+        gain = -float(chain.running_cost.min()) / (chain.discount or 1.0)
+        return Tolerance(self.relative, max(self.least_cost, _SHARE_OF_GAIN * gain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +95,7 @@ def iterate_accelerated(
             break
         steering.adjust(policy, improved)
         policy = improved
-    rounding = EPSILON * chain.shape[1] * abs(cost)
+    rounding = EPSILON * chain.shape[1] * max(abs(cost), tolerance.least_cost)
     return Iterate(status, cost, upper - lower + rounding, values, policy, evaluator)
 
 
@@ -155,6 +161,8 @@ def _take_differences(chain: Chain, value: Floats, values: Values) -> None:
     np.subtract(value, value[0], out=values.gap)
     np.multiply(value[0] - value[0, chain.origin], chain.discount, out=values.level)
     np.abs(value, out=values.noise)
+    ends = values.noise[:, :-1] + values.noise[:, 1:]
+    np.multiply(ends, chain.inverse_width[1:-1], out=values.slope_noise[:, 1:-1])
 
 
 def _warn_if_slow(sweeps: float, seconds_each: float, monitor: Monitor) -> None:

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.arrays import Floats
-
-# Relative differences below this are the rounding of the user's decimals, and count as ties.
-TIE = 1e-13
+from hjbsolve.model.ties import TIE
 
 
 class Level(NamedTuple):
@@ -38,7 +36,7 @@ class Envelope:
     def touches(self, level: Level) -> bool:
         """Whether the level lies on the envelope, up to a tie."""
         if level.rate == self.at_demand.rate:
-            return level.failure_rate <= self.at_demand.failure_rate * (1 + TIE)
+            return height(self.slower[0], level, self.faster[0]) <= TIE
         right = max(bisect.bisect_left(self._chain, level.rate, key=attrgetter("rate")), 1)
         return height(self._chain[right - 1], level, self._chain[right]) <= TIE
 

@@ -12,7 +12,8 @@ from hjbsolve.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law
-from structure.theory.envelope import TIE, Envelope, Level, lower_envelope
+from hjbsolve.model.ties import TIE
+from structure.theory.envelope import Envelope, Level, lower_envelope
 from structure.theory.sampling import sample_law
 
 
@@ -46,6 +47,9 @@ class Machine:
     @property
     def chatters(self) -> bool:
         """Whether switching between two rates keeps the stock still with fewer failures."""
+        if self.sags is None and self.demand not in self.rates:
+            # Inside a step, however near its end, the demand lies above a chord from a lower step.
+            return bool(self.demand > self.rates[1])
         return not self.envelope.touches(self.at_demand)
 
     def held_failure_rate(self, relaxed: bool) -> float:
@@ -133,7 +137,7 @@ def _failed_setting(model: Model) -> str | None:
     if model.failure_rates[0] == 0:
         return "equation (2) needs positive failure rates, and failure_rates[0] is 0"
     for lower, higher in itertools.pairwise(model.failure_rates):
-        if higher <= lower:
+        if higher <= lower * (1 + TIE):
             return (
                 "equation (2) needs strictly increasing failure rates, "
                 f"and {higher:g} follows {lower:g}"
@@ -157,8 +161,8 @@ def _failed_law(machine: Machine) -> str | None:
 
 
 def _build(model: Model) -> Machine:
-    demand, repair_rate = model.demand or 0.0, model.repair_rate or 0.0
     up = model.dynamics[0]
+    demand, repair_rate = up.demand, model.repair_rate or 0.0
     law = up.exits[0].law
     if model.failure_law is None and isinstance(law, StepLaw):
         rates, sags = np.array([0.0, *law.rates]), None
