@@ -79,7 +79,8 @@ class Grid:
     def thinned(self, stride: int) -> "Grid":
         """Keep every ``stride``-th node, counted from the one nearest zero, and both ends."""
         kept = self.x[self.origin % stride :: stride]
-        return Grid(np.unique(np.concatenate([self.x[:1], kept, self.x[-1:]])))
+        inner = kept[(kept > self.low) & (kept < self.high)]
+        return Grid(np.concatenate([self.x[:1], inner, self.x[-1:]]))
 
     def integrate(self, slopes: Floats) -> Floats:
         """At each node, the function that has these slopes over the cells and is 0 at zero."""

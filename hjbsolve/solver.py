@@ -1,5 +1,6 @@
 """`solve`: the one entry to the solver."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -16,7 +17,7 @@ from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.refinement.search import LAW_ACCURACY, Search
 from hjbsolve.refinement.stage import Problem
-from hjbsolve.results import Step
+from hjbsolve.results import Step, Switch
 from hjbsolve.scheme.chain import bytes_per_node
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
@@ -25,6 +26,7 @@ from hjbsolve.solution import Solution
 METHODS = ("accelerated-rvi", "rvi")
 _TOLERANCES = (1e-12, 0.1)
 _DEFAULT_STATES = 2**25  # nodes times the square of the modes: under 2 GB
+_NEAR_TIE, _NO_MASS = 2e-3, 1e-4
 _REMEDIES = {
     "max-iterations": "Raise max_iterations.",
     "max-seconds": "Raise max_seconds, or loosen tol.",
@@ -96,7 +98,7 @@ def solve(
             status = "out-of-memory"
     else:
         _check_grid(grid, scales, max_nodes)
-        ladder = Ladder(scales, problem.solve_on(grid))
+        ladder = Ladder(scales, problem.solve_afresh(grid))
         status = ladder.finest.status
 
     solution = _assemble(problem, ladder, status, method, extrapolated=grid is None)
@@ -198,6 +200,7 @@ def _notes(
     if not settled[1]:
         highest = stage.grid.x[stage.high_edge.node]
         yield f"The control has not settled at x = {highest:.6g}: a switch may lie above."
+    yield from _unreached_levels(problem.scales.model, ladder.switches())
     for name, table, controls in zip(
         problem.scales.model.mode_names, stage.tables, stage.controls, strict=True
     ):
@@ -207,3 +210,22 @@ def _notes(
                     f"In mode {name!r} the best rate is just above {table.rate[row]:g}, at the "
                     "open end of a step. The cost is an infimum, reached only in the limit."
                 )
+
+
+def _unreached_levels(model: Model, switches: list[Switch]) -> Iterator[str]:
+    """A rate barely above the demand can climb a long way, to a level that it never reaches."""
+    for before, stop in itertools.pairwise([None, *switches]):
+        mode = model.dynamics[stop.mode]
+        surplus = stop.rate_below - mode.demand
+        slow = stop.kind == "arrival" and 0 < surplus < _NEAR_TIE * mode.demand
+        if slow and stop.mass < _NO_MASS:
+            note = (
+                f"In mode {mode.name!r} the rate {stop.rate_below:.13g} exceeds the demand by only "
+                f"{surplus:.1e}, so the hedging level {stop.stock:.6g} has almost no mass."
+            )
+            if before is not None and before.mode == stop.mode:
+                note += (
+                    f" The stock lingers near {before.stock:.6g}, where it would be held if the "
+                    "two were equal."
+                )
+            yield note

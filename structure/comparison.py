@@ -8,6 +8,7 @@ from typing import Any
 
 from hjbsolve.errors import InputError, NotConvergedError
 from hjbsolve.model.definition import Model
+from hjbsolve.model.ties import snapped
 from hjbsolve.solution import Solution
 from hjbsolve.solver import solve
 from structure.extraction import extract
@@ -18,7 +19,7 @@ from structure.theory.algorithm import algorithm1
 from structure.theory.optimum import Optimum, analytic_optimum
 from structure.theory.stationary import stationary_law
 from structure.theory.switching import SequenceError
-from structure.verdicts import Difference, Finding, differences, findings, listed, verdict_of
+from structure.verdicts import Difference, Finding, differences, findings, listed, verdict_of, without_slivers
 
 _CONDITIONS = {
     "i": "Condition (i) of Theorem 2 holds: every level is above the demand.",
@@ -136,9 +137,14 @@ def compare(
         solution = error.solution
         found.append(Finding("inconclusive", str(error)))
     grid = extract(solution)
-    rows = differences(solution, grid, analytic)
-    found = found or list(findings(solution, grid, analytic, rows))
-    verdict, reasons = verdict_of(found, grid)
+    sides = grid, analytic
+    if solution.extrapolated and model.failure_law is None and not found:
+        blur = grid.cost_error / grid.cost * model.trend.excursion  # which a pinned level lacks
+        sides = without_slivers(grid, analytic, blur), without_slivers(analytic, grid, blur)
+    rows = differences(solution, *sides)
+    verdict, reasons = verdict_of(found or list(findings(solution, *sides, rows)), sides[0])
+    if slivers := sorted({*grid.rates, *analytic.rates} - {*sides[0].rates, *sides[1].rates}):
+        reasons += (f"One side also uses {listed(slivers)}, on a stretch within the errors.",)
     return Comparison(
         verdict=verdict,
         reasons=reasons,
@@ -155,7 +161,7 @@ def _claim(
 ) -> Optimum:
     optimum = analytic_optimum(model)
     if rates is not None:
-        rates = tuple(map(float, rates))
+        rates = tuple(snapped(list(map(float, rates)), model.rates or ()).tolist())
         if not rates or not set(rates) <= set(model.rates or ()):
             raise InputError("rates must be one or more of the rates in the model's table.")
         levels = tuple(list(model.rates or ()).index(rate) + 1 for rate in rates)

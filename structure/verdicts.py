@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hjbsolve.solution import Solution
 from structure.policy import Policy
-from structure.theory.optimum import Optimum
+from structure.theory.optimum import Optimum, cost_of_keeping
 
 # An error estimate is no bound, so a near miss contradicts nothing.
 _CLEAR_MISS = 3
@@ -18,6 +18,8 @@ _TOO_ROUGH = 0.01
 # A smooth feedback must match to this share of the top rate, after a like shift in stock.
 _CURVE_SLACK = 0.01
 _BEYOND_DOUBLE_PRECISION = 1e8  # in excursions
+
+Side = TypeVar("Side", Policy, Optimum)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,22 @@ class Finding(NamedTuple):
 
     verdict: str
     reason: str
+
+
+def without_slivers(side: Side, other: Policy | Optimum, least_error: float) -> Side:
+    """Drop each rate that the other side lacks, if its stretch is no wider than the errors."""
+    pieces = list(zip(side.rates, side.thresholds, side.threshold_errors, strict=True))
+    for index in range(len(pieces) - 2, -1, -1):
+        (rate, top, top_error), (next_rate, bottom, bottom_error) = pieces[index : index + 2]
+        places = zip(other.thresholds, other.threshold_errors, strict=True)
+        _, their_error = min(places, key=lambda place: abs(place[0] - top), default=(0.0, 0.0))
+        errors = top_error + bottom_error + max(their_error, least_error)
+        if rate not in other.rates and top - bottom <= errors:
+            pieces[index : index + 2] = [(next_rate, top, top_error + top - bottom)]
+    if len(pieces) == len(side.rates):
+        return side
+    rates, thresholds, widened = zip(*pieces, strict=True)
+    return replace(side, rates=rates, thresholds=thresholds, threshold_errors=widened)
 
 
 def differences(solution: Solution, grid: Policy, theory: Optimum) -> tuple[Difference, ...]:
@@ -61,7 +79,8 @@ def findings(
         )
         return
     if grid.hedging_level is None:
-        yield Finding("contradicted", "The grid's policy has no hedging level.")
+        verdict = "contradicted" if solution.settled else "inconclusive"
+        yield Finding(verdict, "The grid's policy has no hedging level.")
         return
     yield from _check_regime(solution, grid, theory)
     if _compared_as_curves(solution, grid, theory):
@@ -109,10 +128,13 @@ def _check_regime(solution: Solution, grid: Policy, theory: Optimum) -> Iterator
     slack = _CURVE_SLACK * (solution.model.max_rate or 0.0)
     if ours == theirs or (ours and theirs and np.allclose(ours, theirs, rtol=0, atol=slack)):
         return
-    unseen = theirs is not None and theory.cost_holding_at_demand - theory.cost < grid.cost_error
+    grid_cost, theory_cost = (cost_of_keeping(solution.model, way) for way in (ours, theirs))
+    miss, error = abs(grid_cost - theory_cost), grid.cost_error + theory.cost_error
+    if ours and theirs and miss <= error:  # two pairs that cost the same
+        return
     ways = [f"switches between {listed(pair)}" if pair else "holds" for pair in (ours, theirs)]
     yield Finding(
-        "inconclusive" if unseen else "contradicted",
+        "contradicted" if miss > _CLEAR_MISS * error else "inconclusive",
         f"At the hedging level the grid {ways[0]}, but the theory {ways[1]}.",
     )
 

@@ -99,9 +99,10 @@ class SwitchFinder:
         # A control that only blends its neighbours holds a stretch as wide as their rounding.
         kept = np.ones(starts.size, dtype=bool)
         if starts.size > 2 and not self.loads.table.continuous:
-            one_way = drift[controls[:-2]] * drift[controls[2:]] > 0
+            mergeable = drift[controls[:-2]] * drift[controls[2:]] > 0
+            mergeable |= (np.diff(starts[1:]) <= 2) & (drift[controls[1:-1]] != 0)
             blends = self.loads.table.is_blend(controls[1:-1], controls[:-2], controls[2:])
-            kept[1:-1] = ~(one_way & blends)
+            kept[1:-1] = ~(mergeable & blends)
         return starts[kept], controls[kept]
 
     def _steps(

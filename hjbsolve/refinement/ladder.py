@@ -20,6 +20,7 @@ _MAGNIFICATION = 5
 _LEAST_RELATIVE_ERROR = 1e-11
 # On its way to the limit a switch may cross into cells of another width, which no grid shows yet.
 _SWITCH_SAFETY = 3
+_NEIGHBOURS = 8
 
 
 @dataclass
@@ -33,14 +34,13 @@ class Ladder:
     _measures: list[dict[str, float]] = field(default_factory=list)
     _sightings: list[dict[_Key, list[Sighting]]] = field(default_factory=list)
     _switches: list[Switch] | None = None
-    _move: float | None = None
 
     def __post_init__(self) -> None:
         self.add(self.finest)
 
     def add(self, stage: Stage) -> None:
         """Add a grid with half the cells' width."""
-        self.finest, self._switches, self._move = stage, None, None
+        self.finest, self._switches = stage, None
         self.rungs.append(Rung(stage.grid.nodes, stage.cost))
         self._iteration_errors.append(stage.iteration_error)
         self._measures.append(stage.measures)
@@ -143,7 +143,7 @@ class Ladder:
         if len(self.rungs) == 1:
             return Estimate(seen.stock, math.inf)
         if len(track) == 1 and seen.multipliers is None:
-            return Estimate(seen.stock, 4 * (self._largest_move + seen.noise) or math.inf)
+            return Estimate(seen.stock, 4 * (self._nearest_move(seen) + seen.noise) or math.inf)
         if seen.multipliers is not None:
             return Estimate(seen.stock, self._slip(track) * self._first_order_shift(seen))
         # A pin or the cost's kink at zero parts two series, so use the later one if it has begun.
@@ -165,13 +165,12 @@ class Ladder:
             error += abs(stock) * (max(near / far, 1.0) if far else math.inf)
         return Estimate(min(max(stock, scales.floor), scales.ceiling), error)
 
-    @property
-    def _largest_move(self) -> float:
-        """A switch that is new on the finest grid takes the error that the others have."""
-        if self._move is None:
-            sightings = self.finest.sightings
-            self._move = max(abs(old.stock - self.track(old)[-2:][0].stock) for old in sightings)
-        return self._move
+    def _nearest_move(self, seen: Sighting) -> float:
+        """A switch that is new on the finest grid takes the last move of those nearest to it."""
+        nearest = sorted(self.finest.sightings, key=lambda old: abs(old.stock - seen.stock))
+        tracks = (track for track in map(self.track, nearest) if len(track) > 1)
+        moves = (abs(track[-1].stock - track[-2].stock) for track in tracks)
+        return max(itertools.islice(moves, _NEIGHBOURS), default=0.0)
 
     def _slip(self, track: list[Sighting]) -> float:
         """How far past its pin a standstill may lie, as a share of a first-order shift."""

@@ -5,7 +5,7 @@ Halving every cell keeps the error a smooth function of one step size, which ext
 
 import bisect
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hjbsolve.grid import Grid
@@ -64,7 +64,7 @@ def base_grid(
         return min(max(wanted, finest), widest)
 
     fixed = sorted({low, 0.0, high, *kinks})
-    windows = _windows(fixed, [] if finest else foci)
+    windows = _windows(fixed, dict(cores), [] if finest else foci)
     nodes = [low]
     for start, end in itertools.pairwise(sorted({*fixed, *itertools.chain(*windows)})):
         if (start, end) in windows:
@@ -78,16 +78,25 @@ def base_grid(
     return Grid(nodes)
 
 
-def _windows(fixed: Sequence[float], foci: Sequence[Focus]) -> dict[tuple[float, float], int]:
-    """Each window with its cells. None overlaps another, holds a fixed node or leaves a sliver."""
+def _windows(
+    fixed: Sequence[float], cores: Mapping[float, float], foci: Sequence[Focus]
+) -> dict[tuple[float, float], int]:
+    """Each window with its cells. None overlaps another, holds a fixed node or leaves a sliver.
+
+    Nor does one cover the fine cells beside a kink of the cost, whose widths ``cores`` gives.
+    """
     windows: dict[tuple[float, float], int] = {}
     for focus in sorted((f for f in foci if f.even_cells), key=lambda f: f.stock):
         above = min(max(bisect.bisect_left(fixed, focus.stock), 1), len(fixed) - 1)
         bottom, top, reach = fixed[above - 1], fixed[above], 2 * focus.width
+        if any(abs(focus.stock - kink) < core for kink, core in cores.items()):
+            continue
+        bottom += (focus.stock - bottom) / 8 if bottom in cores else 0.0
+        top -= (top - focus.stock) / 8 if top in cores else 0.0
         start = bottom if focus.stock - 1.1 * reach < bottom else focus.stock - reach
         end = top if focus.stock + 1.1 * reach > top else focus.stock + reach
         cells = focus.even_cells
-        while windows and max(windows)[1] > max(bottom, start - reach / 10):
+        while windows and max(windows)[1] > max(fixed[above - 1], start - reach / 10):
             (earlier_start, earlier_end), earlier_cells = windows.popitem()
             start, end = min(start, earlier_start), max(end, earlier_end)
             cells += earlier_cells

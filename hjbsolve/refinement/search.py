@@ -145,7 +145,7 @@ class Search:
     def _check_caps(self, nodes: int) -> None:
         if nodes > self.max_nodes:
             raise _Stopped("max-nodes")
-        if self.problem.monitor.out_of_time:
+        if not self.problem.monitor.has_time_for(self._ladder.finest.seconds_for(nodes)):
             raise _Stopped("max-seconds")
 
     def _solve(
@@ -154,7 +154,10 @@ class Search:
         """Solve on one more grid. ``fresh`` starts a ladder, and ``final`` is past the survey."""
         if self._last is not None:
             self._check_caps(grid.nodes)
-        stage = problem.solve_on(grid, self._last, final=final)
+        if self._last is None and not final:
+            stage = problem.solve_afresh(grid)
+        else:
+            stage = problem.solve_on(grid, self._last, final=final)
         if self._last is None or fresh:
             self._ladder = Ladder(problem.scales, stage)
         elif stage.status == "converged":

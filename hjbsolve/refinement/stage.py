@@ -1,7 +1,7 @@
 """Solve the problem on one grid, and read off all that refinement needs from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from hjbsolve.readout.switches import Sighting, SwitchFinder
 from hjbsolve.refinement.kinks import roughness
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.scheme import iteration
-from hjbsolve.scheme.chain import Chain, build_chain
+from hjbsolve.scheme.chain import Chain, build_chain, check_memory
 from hjbsolve.scheme.monitor import Monitor
 
 _COARSEST_START = 200
@@ -43,6 +43,11 @@ class Stage:
     mass: Floats
     sightings: list[Sighting]
     measures: dict[str, float]
+    seconds: float
+
+    def seconds_for(self, nodes: int) -> float:
+        """How long so many nodes would take."""
+        return self.seconds * nodes / self.grid.nodes
 
     @property
     def truncation_error(self) -> float:
@@ -61,9 +66,22 @@ class Problem:
     plain: bool
     kinks: tuple[float, ...] = ()
 
+    def solve_afresh(self, grid: Grid) -> Stage:
+        """Start from coarser grids, since a switch can creep a few nodes at each step.
+
+        If the time will not reach to ``grid``, the result is that of one of them.
+        """
+        if self.plain or grid.nodes < _COARSENING * _COARSEST_START:
+            return self.solve_on(grid)
+        check_memory(grid.nodes, len(self.tables))
+        coarse = self.solve_afresh(grid.thinned(_COARSENING))
+        if not self.monitor.has_time_for(coarse.seconds_for(grid.nodes)):
+            return replace(coarse, status="max-seconds")
+        return self.solve_on(grid, coarse)
+
     def solve_on(self, grid: Grid, start: Stage | None = None, *, final: bool = False) -> Stage:
         """Iterate from ``start``. A ``final`` grid's results are made fit for extrapolation."""
-        model = self.scales.model
+        model, began = self.scales.model, self.monitor.seconds
         chain = build_chain(model, self.tables, grid)
         iterate = self._iterate(chain, grid, start)
         values, policy, status = iterate.values, iterate.policy, iterate.status
@@ -109,6 +127,7 @@ class Problem:
                 for seen in sightings
             ],
             measures=averages.service_measures(model, chain, x, policy, weights),
+            seconds=self.monitor.seconds_since(began, grid.nodes),
         )
 
     def _iterate(self, chain: Chain, grid: Grid, start: Stage | None) -> iteration.Iterate:
@@ -119,21 +138,13 @@ class Problem:
                 known = start.grid.integrate(start.slope[0]) + start.gap
                 value = np.array([np.interp(grid.x, start.grid.x, row) for row in known])
             length = grid.high - grid.low
-            time = self.scales.settling_time(length, length / grid.nodes, self.tolerance.relative)
-            return iteration.iterate_plain(chain, value, tolerance, self.monitor, time)
+            settling = self.scales.settling_time(length, length / grid.nodes, self.tolerance.relative)
+            return iteration.iterate_plain(chain, value, tolerance, self.monitor, settling)
         if start is None:
-            policy = self._first_policy(chain, grid)
+            policy = iteration.myopic_policy(chain)
         else:
             policy = _carry_over(chain, grid, start.grid, start.controls + chain.first[:-1, None])
         return iteration.iterate_accelerated(chain, policy, tolerance, self.monitor)
-
-    def _first_policy(self, chain: Chain, grid: Grid) -> Indices:
-        """The optimum of a coarser grid, since a switch can creep a few nodes at each step."""
-        if grid.nodes < _COARSENING * _COARSEST_START:
-            return iteration.myopic_policy(chain)
-        coarse = grid.thinned(_COARSENING)
-        coarse_chain = build_chain(self.scales.model, self.tables, coarse)
-        return _carry_over(chain, grid, coarse, self._iterate(coarse_chain, coarse, None).policy)
 
     def _read_switches(
         self, chain: Chain, grid: Grid, iterate: iteration.Iterate

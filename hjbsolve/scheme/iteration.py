@@ -22,6 +22,7 @@ from hjbsolve.scheme.monitor import Monitor
 from hjbsolve.scheme.steering import Steering
 
 _MAX_EVALUATIONS = 1000
+_READOUT_STEPS = 3  # one more step, and reading the result, take about as long as so many
 _FIRST_BATCH = 32
 _BATCH_WORK = 5e8  # operations between two tests: about a twentieth of a second
 _SLOW_SECONDS = 120
@@ -78,7 +79,7 @@ def iterate_accelerated(
     values, evaluator = blank_values(chain), Evaluator(chain)
     steering, iteration = Steering(chain.drift), 0
     while True:
-        iteration += 1
+        iteration, began = iteration + 1, monitor.seconds
         evaluator.factorise(policy)
         evaluator.evaluate(values)
         improved = policy.copy()
@@ -88,7 +89,8 @@ def iterate_accelerated(
         monitor.record(chain.shape[1], iteration, lower, upper)
         tight = upper - lower <= tolerance.allowed(cost)
         # A control far out in the tail cannot move the cost, so the policy must settle as well.
-        status = monitor.cap_reached(iteration)
+        seconds = monitor.seconds_since(began, chain.shape[1])
+        status = monitor.cap_reached(iteration, _READOUT_STEPS * seconds)
         if not changes or (status is None and iteration >= _MAX_EVALUATIONS):
             status = "converged" if tight else "stalled"
         if status is not None:

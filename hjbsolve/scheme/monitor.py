@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from hjbsolve.results import Step
 
+_GRACE_SECONDS = 0.5
+_SMALL_GRID = 1000
+
 
 @dataclass
 class Monitor:
@@ -28,14 +31,24 @@ class Monitor:
         """Whether ``max_seconds`` has passed."""
         return self.max_seconds is not None and self.seconds > self.max_seconds
 
+    def seconds_since(self, began: float, nodes: int) -> float:
+        """A time from which to foresee others. On a first, small grid it may be all compilation."""
+        return self.seconds - began if nodes > _SMALL_GRID else 0.0
+
+    def has_time_for(self, seconds: float) -> bool:
+        """Whether work that cannot be cut short would end about in time."""
+        if self.max_seconds is None:
+            return True
+        return not self.out_of_time and self.seconds + seconds < self.max_seconds + _GRACE_SECONDS
+
     def record(self, nodes: int, iteration: int, lower: float, upper: float) -> None:
         """Add a step to the history, and report it."""
         self.history.append(Step(nodes, iteration, self.seconds, lower, upper))
         if self.progress is not None:
             self.progress(self.history[-1])
 
-    def cap_reached(self, iteration: int) -> str | None:
-        """The status to stop with, if any."""
+    def cap_reached(self, iteration: int, seconds_ahead: float = 0.0) -> str | None:
+        """The status to stop with, if any. Going on would take at least ``seconds_ahead``."""
         if self.max_iterations is not None and iteration >= self.max_iterations:
             return "max-iterations"
-        return "max-seconds" if self.out_of_time else None
+        return None if self.has_time_for(seconds_ahead) else "max-seconds"

@@ -46,12 +46,9 @@ class Campaign:
 
     def table(self) -> Table:
         """The outcomes by the kind of numbers."""
-        groups = {kind: [] for kind in sorted({row["numbers"] for row in self.rows})} | {"all": []}
-        for row in self.rows:
-            groups[row["numbers"]].append(row)
-            groups["all"].append(row)
         lines = []
-        for kind, rows in groups.items():
+        for kind in (*sorted({row["numbers"] for row in self.rows}), "all"):
+            rows = [row for row in self.rows if kind in (row["numbers"], "all")]
             counts = Counter(row["outcome"] for row in rows)
             thresholds = sum(row["thresholds"] or 0 for row in rows)
             lines.append((kind, len(rows), *(counts[name] for name in OUTCOMES), thresholds))
@@ -106,7 +103,8 @@ class Answer:
     @classmethod
     def of(cls, solution: Solution, form: Restatement) -> "Answer":
         """Convert the solution of a restatement."""
-        switches, carrying = [], []
+        switches: list[list[Switch]] = []
+        carrying = []
         for mode, origin in enumerate(form.origins):
             switches.append([])
             for switch in distinct_switches(solution, mode):

@@ -10,7 +10,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.solver import check_options
-from structure.batch.machines import random_machine, save_model
+from structure.batch.machines import random_machine, save_model, tied_machine
 from structure.batch.runner import run_batch
 from structure.comparison import compare
 from structure.records import as_plain
@@ -86,6 +86,7 @@ def confirm(
     seed: int = 0,
     tol: float = 1e-6,
     broken: str | None = None,
+    ties: bool = False,
     save_to: StrPath = "unconfirmed",
     out: StrPath | None = None,
     workers: int | None = None,
@@ -98,6 +99,8 @@ def confirm(
     ----------
     broken
         ``"no-stop"`` or ``"no-envelope"`` breaks Algorithm 1, to show that the test can fail.
+    ties
+        Draw small round numbers, with exact ties and near ones, in place of the four classes.
     save_to
         The folder for a model file of each contradicted, inconclusive or failed machine. It is
         made only if there is one.
@@ -112,14 +115,15 @@ def confirm(
     check_options(tol=tol)
     if broken is not None and broken not in BREAKAGES:
         raise InputError(f"broken is {broken!r}. {checks.suggestion(broken, BREAKAGES)}")
-    trial, folder = _Trial(checks.whole("seed", seed, 0), float(tol), broken), Path(save_to)
+    trial = _Trial(checks.whole("seed", seed, 0), float(tol), broken, bool(ties))
+    folder = Path(save_to)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file: name a folder for the unconfirmed machines.")
     rows = run_batch(
         trial,
         checks.whole("instances", instances, 1),
         columns=_COLUMNS,
-        settings={"job": "confirm", **vars(trial)},
+        settings=trial.settings,
         out=out,
         workers=workers,
         scheduler=scheduler,
@@ -135,6 +139,13 @@ class _Trial:
     seed: int
     tol: float
     broken: str | None
+    ties: bool
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Without ties, these are the settings that older results files have."""
+        settings = {"job": "confirm", "seed": self.seed, "tol": self.tol, "broken": self.broken}
+        return settings | ({"ties": True} if self.ties else {})
 
     def __call__(self, index: int) -> dict[str, Any]:
         model, row = self._draw(index)
@@ -161,17 +172,20 @@ class _Trial:
 
     def save(self, row: dict[str, Any], folder: Path) -> str:
         """Write a machine's file, with the command that reproduces its verdict."""
-        parts = [f"seed{self.seed}", f"machine{row['point']}", self.broken]
-        path = folder / f"{'-'.join(filter(None, parts))}.toml"
-        keys = random_machine(self.seed, row["point"])[0]
+        parts = [f"seed{self.seed}", f"machine{row['point']}", self.ties and "ties", self.broken]
+        path = folder / f"{'-'.join(str(part) for part in parts if part)}.toml"
+        keys = self._keys(row["point"])[0]
         command = f"hjbsolve compare {path.name} --tol {self.tol!r}"
         if rates := self._claimed_rates(Model(**keys)):
             command += f" --rates {','.join(map(repr, rates))}"
         save_model(path, keys, f"{row['verdict']}: {row['reason']}\n{command}")
         return str(path)
 
+    def _keys(self, index: int) -> tuple[dict[str, Any], str]:
+        return (tied_machine if self.ties else random_machine)(self.seed, index)
+
     def _draw(self, index: int) -> tuple[Model, dict[str, Any]]:
-        keys, shape = random_machine(self.seed, index)
+        keys, shape = self._keys(index)
         model = Model(**keys)
         condition = algorithm1(model).condition
         return model, {"class": condition, "shape": shape, "levels": len(keys["rates"])}

@@ -17,9 +17,10 @@ import tomli_w
 
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
-from hjbsolve.errors import InputError
+from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.writing import write_text
-from structure.batch.plants import log_uniform
+from hjbsolve.model.definition import Model
+from structure.batch.plants import NEAR_TIES, log_uniform, nudged
 from structure.tables import visible
 
 SHAPES = ("convex", "affine", "concave", "irregular")
@@ -87,6 +88,40 @@ def random_machine(seed: int, index: int) -> tuple[dict[str, Any], str]:
         "failure_rates": (failures * (repair_rate / repair)).tolist(),
     }
     return keys, shape
+
+
+def tied_machine(seed: int, index: int) -> tuple[dict[str, Any], str]:
+    """Draw a machine of small round numbers, as `random_machine` draws one of any numbers.
+
+    The demand is often a level, and levels often lie on one line. Every other machine has one
+    number moved off its tie. The second result is ``"round"`` or ``"near tie"``.
+    """
+    seed, index = checks.whole("seed", seed, 0), checks.whole("index", index, 0)
+    random = Random(f"tied:{seed}:{index}")
+    while True:
+        unit, levels = random.choice((1, 1, 10)), random.randint(1, 7)
+        rates = sorted(random.sample(range(1, 13), levels))
+        slopes = [random.choice((1, 1, 2, 2, 3, 5)) for _ in rates]
+        if random.random() < 0.5:
+            slopes.sort()
+        rises = (slope * step for slope, step in zip(slopes, np.diff([0, *rates]), strict=True))
+        demand = random.choice(rates) if random.random() < 0.7 else random.randint(1, 9)
+        per = random.choice((100, 100, 1000))
+        keys = {
+            "demand": demand / unit,
+            "repair_rate": random.choice((0.1, 0.2, 0.25, 0.5, 1, 2)),
+            "holding_cost": random.choice((1, 1, 2, 5)),
+            "backlog_cost": random.choice((1, 2, 5, 10, 20, 50, 100)),
+            "rates": [rate / unit for rate in rates],
+            "failure_rates": [int(q) / per for q in accumulate(rises, initial=random.randint(0, 3))][1:],
+        }
+        try:
+            Model(**keys)
+            if index % 2:
+                return nudged(random, keys, log_uniform(random, *NEAR_TIES)), "near tie"
+        except InfeasibleError:
+            continue
+        return keys, "round"
 
 
 def model_file_text(keys: Mapping[str, Any], comment: str) -> str:

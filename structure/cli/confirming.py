@@ -19,6 +19,9 @@ def confirm(
     broken: Annotated[
         str | None, Option(metavar="HOW", help="Break Algorithm 1: no-stop or no-envelope.")
     ] = None,
+    ties: Annotated[
+        bool, Option("--ties", help="Draw round numbers, with exact ties and near ones.")
+    ] = False,
     save_to: Annotated[
         Path, Option(metavar="FOLDER", help="Where each unconfirmed machine is saved.")
     ] = Path("unconfirmed"),
@@ -32,6 +35,7 @@ def confirm(
             seed=seed,
             tol=tol,
             broken=broken,
+            ties=ties,
             save_to=save_to,
             progress=update,
             **vars(batch),

@@ -50,9 +50,11 @@ def lower_envelope(rates: Floats, failure_rates: Floats, demand: float) -> Envel
     hull = _corners(map(Level, rates.tolist(), failure_rates.tolist()), 0.0)
     hull_rates, hull_values = np.array(hull).T
     at_demand = Level(demand, float(np.interp(demand, hull_rates, hull_values)))
-    slower = _corners([*(level for level in hull if level.rate < demand), at_demand], TIE)
-    faster = _corners([at_demand, *(level for level in hull if level.rate > demand)], TIE)
-    return Envelope(at_demand, tuple(slower[-2::-1]), tuple(faster[1:]))
+    # Only true levels decide what is straight: a corner just beside the demand is still a corner.
+    corners = _corners(hull, TIE)
+    slower = [level for level in reversed(corners) if level.rate < demand]
+    faster = [level for level in corners if level.rate > demand]
+    return Envelope(at_demand, tuple(slower), tuple(faster))
 
 
 def slope(one: Level, other: Level) -> float:

@@ -141,6 +141,16 @@ def optimum_of(machine: Machine, selection: Selection | None = None) -> Optimum:
     )
 
 
+def cost_of_keeping(model: Model, pair: tuple[float, float] | None) -> float:
+    """The least cost if the hedging level is kept by switching between two rates, or by holding."""
+    machine = require_covered(model)
+    held = machine.at_demand.failure_rate
+    if pair is not None:
+        held = intercept(*machine.levels(pair), machine.demand)
+    held = max(held, machine.held_failure_rate(relaxed=True))  # which samples of a law may miss
+    return solve_switching(machine, optimal_levels(machine), held).cost
+
+
 def optimal_levels(machine: Machine) -> list[Level]:
     """The levels of S, for a table or for the samples of a law."""
     return machine.while_output_rises(machine.envelope.faster)
