@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.arrays import Floats
-from hjbsolve.readout.edge import VISIBLE_INFLUENCE
 from hjbsolve.model.ties import TIE
+from hjbsolve.readout.edge import VISIBLE_INFLUENCE
 from hjbsolve.solution import Solution
 from structure.extraction import extract
 from structure.policy import Policy

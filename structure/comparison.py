@@ -19,7 +19,15 @@ from structure.theory.algorithm import algorithm1
 from structure.theory.optimum import Optimum, analytic_optimum
 from structure.theory.stationary import stationary_law
 from structure.theory.switching import SequenceError
-from structure.verdicts import Difference, Finding, differences, findings, listed, verdict_of, without_slivers
+from structure.verdicts import (
+    Difference,
+    Finding,
+    differences,
+    findings,
+    listed,
+    verdict_of,
+    without_slivers,
+)
 
 _CONDITIONS = {
     "i": "Condition (i) of Theorem 2 holds: every level is above the demand.",

@@ -124,7 +124,7 @@ def _compared_as_curves(solution: Solution, grid: Policy, theory: Optimum) -> bo
 
 
 def _check_regime(solution: Solution, grid: Policy, theory: Optimum) -> Iterator[Finding]:
-    ours, theirs = (side.chattering and side.chattering.rates for side in (grid, theory))
+    ours, theirs = (s.chattering.rates if s.chattering else None for s in (grid, theory))
     slack = _CURVE_SLACK * (solution.model.max_rate or 0.0)
     if ours == theirs or (ours and theirs and np.allclose(ours, theirs, rtol=0, atol=slack)):
         return

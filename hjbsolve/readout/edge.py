@@ -13,7 +13,7 @@ import numpy as np
 
 from hjbsolve.arrays import Floats
 from hjbsolve.readout.switches import Sighting
-from hjbsolve.scheme.chain import Chain, Values, blank_values
+from hjbsolve.scheme.chain import Chain, Values
 from hjbsolve.scheme.iteration import Iterate
 
 VISIBLE_INFLUENCE = 1e-3  # on the gaps between modes
@@ -31,7 +31,7 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EdgeResponse:
-    """The change in the values, with the chain whose only cost is the edge's price."""
+    """The change in the gaps and the cost, with the chain whose only cost is the edge's price."""
 
     chain: Chain
     values: Values
@@ -44,9 +44,13 @@ class EdgeResponse:
 
 def respond_to_edge(chain: Chain, iterate: Iterate, price: float) -> EdgeResponse:
     """Evaluate the final policy with no cost but ``price`` for each unit lost at the edge."""
-    priced = chain._replace(running_cost=np.zeros(chain.shape[1]), edge_price=price)
-    values = blank_values(priced)
+    modes, nodes = chain.shape
+    priced = chain._replace(running_cost=np.zeros(nodes), edge_price=price)
+    unread = np.empty((modes, nodes + 1))  # slopes and noise share it, to save memory
+    noise = unread.ravel()[: modes * nodes].reshape(modes, nodes)
+    values = Values(unread, np.empty((modes, nodes)), np.empty(nodes), noise, unread)
     iterate.evaluator.evaluate(values, priced)
+    unread[:] = math.nan
     return EdgeResponse(priced, values)
 
 

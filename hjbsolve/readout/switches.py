@@ -29,8 +29,8 @@ class Sighting(NamedTuple):
 
     ``node`` is the node that belongs on the switch, and ``noise`` the error that refinement cannot
     extrapolate. ``edge_shift`` is how far the domain's lower edge may have moved it. A switch that
-    zero stock or a limit pins has ``multipliers``: the price of moving off the pin, each way that it
-    could. They are positive while the pin holds.
+    zero stock or a limit pins has ``multipliers``: the price of moving off the pin, each way that
+    it could. They are positive while the pin holds.
     """
 
     mode: int

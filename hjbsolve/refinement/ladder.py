@@ -156,7 +156,9 @@ class Ladder:
         noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
         stock, error = extrapolate([old.stock for old in track], noise)
         error = _SWITCH_SAFETY * error + _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
-        if track[-2].multipliers is not None and len(track) > 2:  # its first step says little of the rest
+        if (
+            track[-2].multipliers is not None and len(track) > 2
+        ):  # its first step says little of the rest
             error += self._position(track[:-1]).error
         if stock * seen.stock < 0:  # it heads across the cost's kink, beyond which no grid has gone
             if seen.kind != "step":
@@ -191,10 +193,11 @@ class Ladder:
         return slip
 
     def _first_order_shift(self, seen: Sighting) -> float:
-        """Twice the distance that a free standstill here would still have to go."""
+        """A generous bound on the distance that a free standstill here would still have to go."""
         x, (coarse, fine) = self.finest.grid.x, (rung.cost for rung in self.rungs[-2:])
         share = abs(fine - coarse) / max(abs(fine), self.finest.least_cost) if fine != coarse else 0
-        return 2 * (share * self.scales.spread + np.ptp(x[max(seen.node - 1, 0) : seen.node + 2]))
+        cells = float(np.ptp(x[max(seen.node - 1, 0) : seen.node + 2]))
+        return 4 * (share * (abs(seen.stock) + self.scales.spread) + cells)
 
 
 def _chattering(table: Controls, low: int, high: int) -> Chattering:

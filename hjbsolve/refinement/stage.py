@@ -138,7 +138,9 @@ class Problem:
                 known = start.grid.integrate(start.slope[0]) + start.gap
                 value = np.array([np.interp(grid.x, start.grid.x, row) for row in known])
             length = grid.high - grid.low
-            settling = self.scales.settling_time(length, length / grid.nodes, self.tolerance.relative)
+            settling = self.scales.settling_time(
+                length, length / grid.nodes, self.tolerance.relative
+            )
             return iteration.iterate_plain(chain, value, tolerance, self.monitor, settling)
         if start is None:
             policy = iteration.myopic_policy(chain)

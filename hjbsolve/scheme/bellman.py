@@ -44,7 +44,7 @@ def _hamiltonian(
 
 @kernel(inline="always")
 def _is_better(chain: Chain, values: Values, mode: int, node: int, new: int, old: int) -> bool:
-    """Whether a change gains more than rounding. The jumps that both controls share play no part."""
+    """Whether a change gains more than rounding. Jumps that both controls share play no part."""
     gap, noise = values.gap, values.noise
     before, size = _drift_term(chain, values, mode, node, old)
     after, new_size = _drift_term(chain, values, mode, node, new)

@@ -105,4 +105,4 @@ def check_memory(nodes: int, mode_count: int) -> None:
 
 def bytes_per_node(mode_count: int) -> int:
     """The memory that a solve takes at its peak."""
-    return 8 * (mode_count**2 + 10 * mode_count + 7)
+    return 8 * (mode_count**2 + 8 * mode_count + 7)

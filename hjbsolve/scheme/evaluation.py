@@ -39,7 +39,7 @@ class Evaluator:
         self._shares[anchor] = 1.0
 
     def evaluate(self, values: Values, prices: Chain | None = None) -> None:
-        """Fill ``values``. ``prices`` is the same chain with other costs."""
+        """Fill ``values``. ``prices`` is the same chain with other costs, and gets raw slopes."""
         chain, meeting = prices or self._chain, self._meeting
         shared = (chain, self._policy, self._occupation)
         rate = np.empty_like(self._dwell)
@@ -53,7 +53,8 @@ class Evaluator:
         interruptibly(
             self._work, elimination.spread_values, *shared, self._passage, meeting, values
         )
-        interruptibly(self._work, elimination.sharpen_slopes, chain, self._policy, values)
+        if prices is None:
+            interruptibly(self._work, elimination.sharpen_slopes, chain, self._policy, values)
 
     def stationary_mass(self) -> Floats:
         """The share of time in each state. With discounting, time is weighted by the discount."""

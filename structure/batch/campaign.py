@@ -126,7 +126,10 @@ class Answer:
 
 def disagreements(drawn: Answer, restated: Answer, origins: Sequence[int]) -> Iterator[str]:
     """Every way in which two answers differ by more than their error estimates."""
-    miss, error = abs(drawn.cost.value - restated.cost.value), drawn.cost.error + restated.cost.error
+    miss, error = (
+        abs(drawn.cost.value - restated.cost.value),
+        drawn.cost.error + restated.cost.error,
+    )
     if not miss <= error:
         yield f"The costs differ by {miss:.1e}, and their errors sum to {error:.1e}."
     pairs = [(switch, drawn.switches[switch.mode]) for switch in restated.carrying]

@@ -107,13 +107,15 @@ def tied_machine(seed: int, index: int) -> tuple[dict[str, Any], str]:
         rises = (slope * step for slope, step in zip(slopes, np.diff([0, *rates]), strict=True))
         demand = random.choice(rates) if random.random() < 0.7 else random.randint(1, 9)
         per = random.choice((100, 100, 1000))
-        keys = {
+        keys: dict[str, Any] = {
             "demand": demand / unit,
             "repair_rate": random.choice((0.1, 0.2, 0.25, 0.5, 1, 2)),
             "holding_cost": random.choice((1, 1, 2, 5)),
             "backlog_cost": random.choice((1, 2, 5, 10, 20, 50, 100)),
             "rates": [rate / unit for rate in rates],
-            "failure_rates": [int(q) / per for q in accumulate(rises, initial=random.randint(0, 3))][1:],
+            "failure_rates": [
+                int(q) / per for q in accumulate(rises, initial=random.randint(0, 3))
+            ][1:],
         }
         try:
             Model(**keys)

@@ -180,7 +180,11 @@ class _Draw:
     def _power_law(self, max_rate: float) -> Keys:
         beta = self._pick((0.5, 1, 2, 2, 3))
         a = self._pick(_SLOW_JUMPS) / max_rate**beta
-        return {"a": float(f"{a:.0e}") if self.rounded else a, "beta": beta, "b": self._pick((0.01, 0.02, 0.05))}
+        return {
+            "a": float(f"{a:.0e}") if self.rounded else a,
+            "beta": beta,
+            "b": self._pick((0.01, 0.02, 0.05)),
+        }
 
     def _pick(self, choices: Sequence[float]) -> float:
         return self._spread(self.random.choice(choices))

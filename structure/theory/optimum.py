@@ -146,7 +146,8 @@ def cost_of_keeping(model: Model, pair: tuple[float, float] | None) -> float:
     machine = require_covered(model)
     held = machine.at_demand.failure_rate
     if pair is not None:
-        held = intercept(*machine.levels(pair), machine.demand)
+        slow, fast = machine.levels(pair)
+        held = intercept(slow, fast, machine.demand)
     held = max(held, machine.held_failure_rate(relaxed=True))  # which samples of a law may miss
     return solve_switching(machine, optimal_levels(machine), held).cost
 

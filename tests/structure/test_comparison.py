@@ -6,7 +6,7 @@ import pytest
 import hjbsolve
 import structure
 from hjbsolve import Grid, InputError
-from structure.batch.machines import random_machine
+from structure.batch.machines import random_machine, tied_machine
 from tests.reference import CASES, expected, reference_model
 
 WITH_THRESHOLDS = [name for name, case in CASES.items() if "thresholds" in case["expected"]]
@@ -133,3 +133,53 @@ def test_a_model_outside_the_report_is_told_why(name, changes, assumption):
 def test_machines_with_close_thresholds_tied_pairs_or_a_loose_pin(seed, index):
     result = structure.compare(hjbsolve.Model(**random_machine(seed, index)[0]))
     assert result.verdict == ("no-feedback-optimum" if index % 4 == 3 else "confirmed")
+
+
+@pytest.mark.parametrize("demand", [6.000000000000001, 5.999999999999999])
+def test_a_demand_a_rounding_step_from_a_level_is_that_level(demand):
+    result = structure.compare(reference_model("example5", demand=demand))
+    assert (result.verdict, result.grid.rates, result.analytic.rates) == ("confirmed", (9,), (9,))
+    assert result.grid.hedging_level == pytest.approx(633.0639601, abs=1e-3)
+
+
+def test_a_demand_that_was_computed():
+    table = {"rates": [0.3, 0.4, 0.6], "failure_rates": [0.01, 0.06, 0.1]}
+    model = hjbsolve.Model(demand=0.1 * 3, repair_rate=1, holding_cost=1, backlog_cost=100, **table)
+    result = structure.compare(model, rates=[0.1 * 6])
+    assert result.verdict == "confirmed"
+    assert result.grid.hedging_level == pytest.approx(0.26216, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "share", "verdict"),
+    [
+        *(("example3", s, "no-feedback-optimum") for s in (-1e-11, -1e-9, -1e-5, 1e-11, 1e-3)),
+        *(("example5", s, "confirmed") for s in (-1e-11, -1e-3)),
+        ("example5", 1e-9, "no-feedback-optimum"),
+        ("example4", -1e-7, "no-feedback-optimum"),
+    ],
+)
+def test_a_tiny_drift_is_real(name, share, verdict):
+    model = reference_model(name)
+    result = structure.compare(model.replace(demand=model.demand * (1 + share)))
+    assert result.verdict == verdict
+    assert len(result.differences) == 1 + len(result.analytic.rates)
+
+
+@pytest.mark.parametrize("index", [101, 187, 219, 269, 287])
+def test_a_corner_just_beside_the_demand_is_still_a_corner(index):
+    verdict = structure.compare(hjbsolve.Model(**tied_machine(1, index)[0])).verdict
+    assert verdict in ("confirmed", "no-feedback-optimum")
+
+
+@pytest.mark.parametrize(
+    ("pair", "verdict"), [((3, 5), "no-feedback-optimum"), ((1, 9), "contradicted")]
+)
+def test_another_pair_is_evidence_only_if_it_costs_more(monkeypatch, pair, verdict):
+    table = {"rates": [1, 3, 5, 7, 9], "failure_rates": [0.01, 0.03, 0.05, 0.07, 0.2]}
+    model = reference_model("one-level", **table)
+    right = structure.analytic_optimum(model)
+    other = dataclasses.replace(right, chattering=dataclasses.replace(right.chattering, rates=pair))
+    monkeypatch.setattr("structure.comparison.analytic_optimum", lambda _: other)
+    result = structure.compare(model)
+    assert (result.grid.chattering.rates, result.verdict) == ((1, 7), verdict)

@@ -107,7 +107,7 @@ def test_ctrl_c_is_heard_while_a_kernel_runs():
 
 def test_a_grid_beyond_the_free_memory_is_refused(monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"available": 10**8}))
-    with pytest.raises(InputError, match=r"GB of memory.*give at most 500,000 nodes"):
+    with pytest.raises(InputError, match=r"GB of memory.*give at most 462,962 nodes"):
         hjbsolve.solve(reference_model("example3"), grid=Grid.uniform(-9, 1, 1_000_000))
 
 

@@ -50,3 +50,9 @@ def test_workers_change_nothing_and_other_settings_are_refused(tmp_path):
     assert files[0].read_bytes() == files[1].read_bytes()
     with pytest.raises(InputError, match="different settings"):
         confirm(6, seed=2, tol=1e-4, out=files[0])
+
+
+def test_machines_with_ties_agree_too(tmp_path):
+    result = confirm(24, seed=1, ties=True, save_to=tmp_path, workers=1)
+    assert result.verdicts["confirmed"] + result.verdicts["no-feedback-optimum"] == 24
+    assert {row["shape"] for row in result.rows} == {"round", "near tie"}

@@ -1,0 +1,31 @@
+"""Solve random plants of every class, as drawn and as restated, and list those that disagree.
+
+With --out, a run that was stopped goes on from where it was.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from structure.batch.campaign import campaign
+from structure.cli import output
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Print the outcomes, and return the exit code."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plants", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--tol", type=float, default=1e-6)
+    parser.add_argument("--save-to", type=Path, default=Path("failures"), metavar="FOLDER")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file with every row")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--scheduler", metavar="ADDRESS")
+    with output.progress("Solving") as update:
+        result = campaign(**vars(parser.parse_args(arguments)), progress=update)
+    print(result.table())
+    return output.ExitCode.UNDECIDED if result.saved else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

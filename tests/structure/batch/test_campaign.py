@@ -1,0 +1,58 @@
+import dataclasses
+import tomllib
+
+import pytest
+
+import hjbsolve
+from structure.batch import restatements
+from structure.batch.campaign import Answer, Trial, campaign, disagreements
+from structure.batch.plants import random_plant
+from tests.reference import CASES
+
+
+def test_a_seeded_slice_agrees_with_its_restatements(tmp_path):
+    result = campaign(12, seed=1, save_to=tmp_path / "failures", workers=1)
+    assert [row["outcome"] for row in result.rows] == ["agrees"] * 12
+    assert sum(row["thresholds"] for row in result.rows) > 100
+    assert not (tmp_path / "failures").exists()
+
+
+def test_the_draws_reach_every_class():
+    plants = [random_plant(2, index) for index in range(200)]
+    assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
+    used = {key for keys, _ in plants for key in keys}
+    assert used >= {"discount_rate", "cost_exponent", "max_inventory", "max_backlog", "failure_law"}
+    tied = [
+        numbers
+        for keys, numbers in plants
+        if any(mode["max_rate"] == keys["demand"] for mode in keys.get("modes", ()))
+    ]
+    assert len(tied) > 10
+    assert "continuous" not in tied
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"), [({"cost": 1 + 1e-5}, "costs differ"), ({"stock": 1.001}, "In mode 0")]
+)
+def test_a_slightly_wrong_answer_disagrees(changes, reason):
+    form = restatements.as_drawn(CASES["example1"]["model"])
+    solution = hjbsolve.solve(hjbsolve.Model(**form.keys))
+    right, wrong = (
+        Answer.of(solution, form),
+        Answer.of(solution, dataclasses.replace(form, **changes)),
+    )
+    assert not list(disagreements(right, right, form.origins))
+    assert reason in next(disagreements(right, wrong, form.origins))
+
+
+def test_a_failure_is_saved_in_both_forms(monkeypatch, tmp_path):
+    def dearer(_, keys):
+        return restatements.as_drawn({**keys, "backlog_cost": 2 * keys["backlog_cost"]})
+
+    monkeypatch.setitem(restatements.RESTATEMENTS, "units", dearer)
+    result = campaign(1, seed=3, save_to=tmp_path, workers=1)
+    assert (result.rows[0]["outcome"], result.rows[0]["form"]) == ("disagrees", "units")
+    assert "Plant 0 (units)" in str(result.table())
+    for path, form in zip(result.saved, ["as drawn", "units"], strict=True):
+        with open(path, "rb") as file:
+            assert tomllib.load(file) == Trial(3, 1e-6).form(0, form).keys
