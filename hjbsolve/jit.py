@@ -3,11 +3,13 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from hjbsolve.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -16,14 +18,13 @@ _BRIEF_WORK = 3e7  # arithmetic operations, a small fraction of a second
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
-    """Decorate a kernel. Numba checks only its own file for changes, so keep its callees there."""
+    """Decorate a kernel. It is compiled anew when its file, or any that this imports, changes."""
 
     def compile_lazily(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # no writable cache folder: compile in every process
-            return cast(Function, numba.njit(**settings)(function))
+        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        with suppress(RuntimeError, OSError):  # no writable folder: compile in every process
+            compiled._cache = KernelCache(function)
+        return cast(Function, compiled)
 
     return compile_lazily
 
@@ -42,7 +43,10 @@ def interruptibly(work: float, function: Callable[..., Result], *arguments: Any)
 
     # A pool's threads would be joined at exit, and hold the process until the kernel ends.
     thread = threading.Thread(target=run, daemon=True)
-    thread.start()
+    try:
+        thread.start()
+    except RuntimeError:  # a limit on memory or on processes leaves no room for it
+        return function(*arguments)
     while thread.is_alive():
         thread.join(0.1)
     return outcome.result()
