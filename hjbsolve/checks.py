@@ -14,8 +14,18 @@ from hjbsolve.errors import InputError
 SMALLEST, LARGEST = 1e-50, 1e50
 
 
+def not_time(field: str, value: object) -> None:
+    """Refuse NumPy's dates and durations, which pass for numbers and so lose their unit."""
+    if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):
+        raise InputError(
+            f"{field} is a duration or a date: give a plain number in the model's units, as "
+            "duration / numpy.timedelta64(1, 'h') does for hours."
+        )
+
+
 def finite(field: str, value: object) -> float:
     """Return ``value`` as a finite float of either sign."""
+    not_time(field, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{field} must be a number, not {reprlib.repr(value)}.")
     try:
@@ -49,6 +59,7 @@ def positive(field: str, value: object) -> float:
 
 def whole(field: str, value: object, least: int, most: int | None = None) -> int:
     """Return ``value`` as an integer within the bounds."""
+    not_time(field, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{field} must be a whole number, not {reprlib.repr(value)}.")
     number = int(value)

@@ -29,6 +29,7 @@ class Grid:
     x: Floats
 
     def __init__(self, x: ArrayLike) -> None:
+        checks.not_time("A grid", x)
         try:
             levels = np.array(x, dtype=float)
         except (TypeError, ValueError):
