@@ -39,4 +39,4 @@ class RefinementOutOfMemoryError(NotConvergedError, OutOfMemoryError):
 
 
 class SlowIterationWarning(UserWarning):
-    """Plain iteration is expected to run for a long time."""
+    """Plain iteration, or a simulation, is expected to run for a long time."""

@@ -4,13 +4,14 @@ A discounted cost needs no second method. If the system restarts from zero stock
 at the discount rate, its average cost is that rate times the discounted value of the start.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
-from hjbsolve.errors import InputError
+from hjbsolve.errors import InputError, SlowIterationWarning
 from hjbsolve.model.definition import Model
 from structure.simulation import batches
 from structure.simulation.cells import Cells, build_cells
@@ -27,6 +28,9 @@ _TRUSTED_JUMPS = 1_000
 # These keep a default run to about a second, and a clock would make it depend on the machine.
 _DEFAULT_EVENTS = 15_000_000
 _DEFAULT_COST_CALLS = 1_500_000
+# In such seconds: a longer run is announced, or refused.
+_LONG_RUN, _LONGEST_RUN = 60, 100 * 365 * 86_400
+_TIME_UNITS = (("days", 86_400), ("hours", 3600))
 
 
 def simulate_rules(
@@ -54,7 +58,7 @@ def simulate_rules(
         The same seed gives the same result.
     horizon
         The time to average over, after a warm-up. By default it follows from the model's time
-        scales, cut to about a second of work.
+        scales, cut to about a second of work. One that takes minutes gives a warning.
     confidence
         The level of the intervals, which come from batch means.
     progress
@@ -81,11 +85,12 @@ def simulate_rules(
     cells = build_cells(model, rules, band)
     scales = time_scales(model, cells)
     pilot_random, path_random, random = np.random.default_rng(seed).spawn(3)
+    pilot = Walker(model, cells, pilot_random, model.discount_rate)
     if horizon is None:
-        pilot = Walker(model, cells, pilot_random, model.discount_rate)
         horizon = _default_horizon(model, scales, pilot)
     else:
         horizon = checks.positive("horizon", horizon)
+        _check_length(model, horizon, pilot)
 
     opening = 2 * scales.approach + _PATH_MEMORIES * scales.memory
     path = _sample_path(cells, Walker(model, cells, path_random, restart_rate=0.0), opening)
@@ -115,12 +120,36 @@ def simulate_rules(
 
 def _default_horizon(model: Model, scales: TimeScales, pilot: Walker) -> float:
     horizon = max(_DEFAULT_MEMORIES * scales.memory, batches.BATCHES * scales.approach)
-    budget = _DEFAULT_EVENTS if model.running_cost is None else _DEFAULT_COST_CALLS
+    budget = _events_per_second(model)
     # Events come at another pace on the way up from zero, so the pace is taken several times.
     for _ in range(8):
         times = pilot.step(horizon).time
         horizon = min(horizon, float(times.mean()) * budget)
     return float(f"{horizon:.2g}")
+
+
+def _events_per_second(model: Model) -> int:
+    return _DEFAULT_EVENTS if model.running_cost is None else _DEFAULT_COST_CALLS
+
+
+def _check_length(model: Model, horizon: float, pilot: Walker) -> None:
+    """Warn of a horizon that takes minutes, and refuse one that takes over a century."""
+    for _ in range(8):  # the pace on the way up from zero is not that of the run
+        stretch = pilot.step(horizon)
+        if not stretch.time_left:
+            return
+    time_per_second = float(stretch.time.mean()) * _events_per_second(model)
+    if horizon > _LONGEST_RUN * time_per_second:
+        raise InputError(
+            f"horizon is {horizon:g}, which would take over a century to simulate: give less. "
+            f"{_LONG_RUN * time_per_second:.0e} takes about a minute."
+        )
+    if (seconds := horizon / time_per_second) > _LONG_RUN:
+        unit, size = next((u for u in _TIME_UNITS if seconds > 2 * u[1]), ("min", 60))
+        length = f"{seconds / size:,.0f} {unit}"
+        warnings.warn(
+            f"A horizon of {horizon:g} needs roughly {length}.", SlowIterationWarning, stacklevel=3
+        )
 
 
 def _sample_path(cells: Cells, walker: Walker, duration: float) -> SamplePath:

@@ -73,6 +73,7 @@ def test_result_repeats_pickles_and_is_strict_json():
     assert done == sorted(done) and done[0] < 0.1 and done[-1] == 1
 
 
+@pytest.mark.filterwarnings("ignore:A horizon")
 def test_a_long_run_keeps_returning_to_python():
     def interrupt(share):
         assert share < 1e-6
