@@ -8,6 +8,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, replacing
@@ -36,8 +37,15 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 
 
-class _NotebookFigure(Figure):
-    """A notebook shows a plain `Figure` only once pyplot has been loaded."""
+class _OwnFigure(Figure):
+    """A figure that is never set by LaTeX, and that a notebook shows even without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        # LaTeX may be missing, and would read the signs in our labels and in names as commands.
+        with matplotlib.rc_context({"text.usetex": False}):
+            for text in self.findobj(Text):
+                text.set_usetex(False)
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -53,7 +61,7 @@ def new_figure(
     ``size`` is in inches, and ``options`` are those of `Figure.subplots`, such as ``sharex``.
     """
     width, height = _PANEL_INCHES
-    figure = _NotebookFigure(figsize=size or (width * columns, height * rows), layout="constrained")
+    figure = _OwnFigure(figsize=size or (width * columns, height * rows), layout="constrained")
     axes = figure.subplots(rows, columns, **options)
     for ax in figure.axes:
         ax.set_prop_cycle(color=PALETTE)
