@@ -14,6 +14,12 @@ from hjbsolve.errors import OutOfMemoryError
 
 _PROC = Path("/proc/self")
 _NEGLIGIBLE_BYTES = 2e7  # asking costs more than work of this size
+# What Python takes with NumPy, SciPy, Numba and matplotlib loaded, with a margin: the memory in
+# use, and the addresses reserved under each limit of a process.
+LOADED_BYTES = 250_000_000
+_LOADED_UNDER = {"RLIMIT_AS": ("vms", 560_000_000), "RLIMIT_DATA": ("data", 260_000_000)}
+# Libraries that load after a grid is laid out end the process if they find no room.
+_RESERVED_BYTES = 150_000_000
 # By kind of file system: the limit, the usage, and the prefix of the statistics.
 _CGROUP_FILES = {
     "cgroup2": ("memory.max", "memory.current", ""),
@@ -36,22 +42,39 @@ def most_nodes(bytes_per_node: int) -> int:
     return int(max(free_bytes(), _NEGLIGIBLE_BYTES) // bytes_per_node)
 
 
+def check_room_to_start() -> None:
+    """Refuse a limit under which the libraries themselves would abort or hang as they load."""
+    if "numba" in sys.modules:
+        return
+    limits = [(limit, loaded) for limit, _, loaded in _process_limits()]
+    limits.append((min(_container_room()) + psutil.Process().memory_info().rss, LOADED_BYTES))
+    for limit, loaded in limits:
+        if limit < loaded:
+            raise OutOfMemoryError(
+                f"The memory is limited to {limit / 1e6:.0f} MB, and hjbsolve needs "
+                f"{loaded / 1e6:.0f} MB to start: raise the limit of the shell, job or container."
+            )
+
+
 def free_bytes() -> int:
-    """The memory that can still be taken."""
-    return int(max(min(psutil.virtual_memory().available, process_room(), *_container_room()), 0))
+    """The memory that this process can still take."""
+    own = (limit - used - _RESERVED_BYTES for limit, used, _ in _process_limits())
+    return int(max(min([shared_bytes(), *own]), 0))
 
 
-def process_room() -> float:
-    """The bytes left under ``ulimit -v`` and ``ulimit -d``. Without them it is infinite."""
-    if sys.platform != "linux":  # the others have no such limits, or do not enforce them
-        return math.inf
-    import resource
+def shared_bytes() -> int:
+    """The memory that this process and its workers can still take between them."""
+    return int(max(min(psutil.virtual_memory().available, *_container_room()), 0))
 
-    room = math.inf
-    for kind, usage in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            room = min(room, limit - getattr(psutil.Process().memory_info(), usage))
-    return room
+
+def _process_limits() -> Iterator[tuple[float, float, float]]:
+    """For ``ulimit -v`` and ``ulimit -d``, if set: the limit, the usage, and the least to run."""
+    if sys.platform == "linux":  # the others have no such limits, or do not enforce them
+        import resource
+
+        for name, (usage, loaded) in _LOADED_UNDER.items():
+            if (limit := resource.getrlimit(getattr(resource, name))[0]) != resource.RLIM_INFINITY:
+                yield limit, getattr(psutil.Process().memory_info(), usage), loaded
 
 
 def _container_room() -> Iterator[float]:

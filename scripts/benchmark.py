@@ -18,11 +18,18 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from structure.cli.exits import guard_imports, run_and_exit
+
+if __name__ == "__main__":
+    guard_imports()
+
 import peers
 
 import hjbsolve
 import structure
 from hjbsolve import Grid, Model
+from hjbsolve.files.writing import check_writable
+from structure.studies.study import format_of
 from structure.tables import Column, Table
 
 Run = Callable[[], tuple[float, float]]  # returns seconds and a cost
@@ -234,6 +241,9 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="turns of each side (default 3)")
     parser.add_argument("--out", type=Path, help="also write the table: .md, .csv, .tex or .json")
     arguments = parser.parse_args()
+    if arguments.out:
+        format_of(arguments.out)
+        check_writable(arguments.out)
     table = measure(arguments.only, max(arguments.repeats, 1))
     print(table)
     if arguments.out:
@@ -241,4 +251,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -2,6 +2,11 @@
 
 from pathlib import Path
 
+from structure.cli.exits import guard_imports
+
+if __name__ == "__main__":
+    guard_imports()
+
 import hjbsolve
 from structure.studies.convergence import converge
 from structure.studies.publishing import publish, run_script

@@ -4,11 +4,17 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from structure.cli.exits import guard_imports, run_and_exit
+
+if __name__ == "__main__":
+    guard_imports()
+
 import hjbsolve
 from structure.comparison import Comparison, compare
 from structure.plots.figures import BLUE, GREY, RED, add_legend, line_style, new_figure, save_figure
 from structure.plots.paths import path_figure, plot_hysteresis
 from structure.simulation.policies import simulate
+from structure.studies.publishing import make_folder
 from structure.tables import Column, Table
 from structure.tradeoff import hysteresis_curve
 
@@ -57,7 +63,7 @@ def draw_regimes(results: dict[float, Comparison], path: Path) -> None:
 def main(out_dir: Path, exponents: Sequence[float] = EXPONENTS) -> Table:
     """Write three figures to ``out_dir``, and return a row for each exponent."""
     out_dir = Path(out_dir)
-    out_dir.mkdir(parents=True, exist_ok=True)
+    make_folder(out_dir)
     results = {beta: compare(machine(beta)) for beta in exponents}
     draw_regimes(results, out_dir / "concavity.png")
 
@@ -76,8 +82,13 @@ def main(out_dir: Path, exponents: Sequence[float] = EXPONENTS) -> Table:
     return Table([*columns, Column("verdict")], rows)
 
 
-if __name__ == "__main__":
+def run() -> None:
+    """Print the table, and write the figures where the command line says."""
     parser = argparse.ArgumentParser(description=__doc__)
     default = Path(__file__).resolve().parents[1] / "docs" / "figures"
     parser.add_argument("--out", type=Path, default=default, metavar="DIR", help="figures' folder")
     print(main(parser.parse_args().out))
+
+
+if __name__ == "__main__":
+    run_and_exit(run)

@@ -8,6 +8,11 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from structure.cli.exits import guard_imports, run_and_exit
+
+if __name__ == "__main__":
+    guard_imports()
+
 import benchmark
 import converge_domain
 import converge_iteration
@@ -47,7 +52,8 @@ def write_confirmation(docs: Path) -> None:
     write_text(docs / "tables" / "confirm.md", "\n".join(tables))
 
 
-if __name__ == "__main__":
+def run() -> None:
+    """Write the parts that the command line asks for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path(__file__).resolve().parents[1] / "docs")
     parser.add_argument("--benchmark", action="store_true")
@@ -58,3 +64,7 @@ if __name__ == "__main__":
         benchmark.measure().save(arguments.out / "tables" / "benchmark.md")
     if arguments.confirm:
         write_confirmation(arguments.out)
+
+
+if __name__ == "__main__":
+    run_and_exit(run)

@@ -2,6 +2,11 @@
 
 import sys
 
+from structure.cli.exits import ExitCode, guard_imports, run_and_exit
+
+if __name__ == "__main__":
+    guard_imports()
+
 import hjbsolve
 import structure
 from structure.tables import Column, Table
@@ -60,7 +65,13 @@ def report_table() -> Table:
     return Table(columns, [row for name in PRINTED for row in rows_of(name)])
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Print the table. A figure that differs contradicts the report."""
     table = report_table()
     print(table)
-    sys.exit(0 if all(row["agrees"] for row in table.records()) else 1)
+    if not all(row["agrees"] for row in table.records()):
+        sys.exit(ExitCode.CONTRADICTED)
+
+
+if __name__ == "__main__":
+    run_and_exit(main)

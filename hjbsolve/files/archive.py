@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve.errors import InputError
+from hjbsolve.errors import InputError, OutOfMemoryError
+from hjbsolve.files.ledger import note_input
 from hjbsolve.files.writing import StrPath, replacing
 
 FORMAT_VERSION = 1
+_KIND = "solution"
 
 
 def write_archive(path: StrPath, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
@@ -21,12 +23,13 @@ def write_archive(path: StrPath, header: Mapping[str, Any], arrays: Mapping[str,
         "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
         **arrays,
     }
-    with replacing(path) as file:
+    with replacing(path, _KIND) as file:
         np.savez(file, **contents)
 
 
 def read_archive(path: StrPath) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the header and the arrays. Nothing is ever unpickled."""
+    note_input(path, _KIND)
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             # NumPy alone skips the checksum if damage makes an array look shorter.
@@ -38,8 +41,10 @@ def read_archive(path: StrPath) -> tuple[dict[str, Any], dict[str, Any]]:
                 return {**json.loads(arrays.pop("header").tobytes())}, arrays
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except MemoryError:  # the checksums held, so the file is sound
+        raise OutOfMemoryError(f"{path} needs more memory than is free. Free some.") from None
     except (
-        OSError, ValueError, TypeError, KeyError, EOFError, RuntimeError, MemoryError,
+        OSError, ValueError, TypeError, KeyError, EOFError, RuntimeError,
         zipfile.BadZipFile, zlib.error,
     ):  # fmt: skip
         raise damaged(path) from None

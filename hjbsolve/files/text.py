@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from hjbsolve.errors import InputError
+from hjbsolve.files.ledger import note_input
 
 MAX_FILE_BYTES = 5_000_000
 
@@ -25,6 +26,7 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """Read a file that is within the limit."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)

@@ -1,59 +1,88 @@
 """Write a file whole or not at all, and keep text as text in CSV."""
 
 import csv
+import errno
 import io
 import math
 import os
 import secrets
-import shutil
+import stat
+import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from hjbsolve.errors import InputError
+from hjbsolve.files.ledger import StrPath as StrPath
+from hjbsolve.files.ledger import check_not_input, note_written
 
-StrPath = str | os.PathLike[str]
 
-
-def check_writable(path: StrPath) -> None:
-    """Refuse a path that cannot be written, before any work is spent on its content."""
+def check_writable(path: StrPath, kind: str | None = None) -> None:
+    """Refuse a path that cannot or must not be written, before any work is spent on its content."""
     target = Path(path)
     try:
-        target.stat()
+        mode = target.stat().st_mode
     except (FileNotFoundError, NotADirectoryError):
-        pass
+        mode = None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"Cannot write {target}: {reason}. Check the path.") from None
-    if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: create the folder {target.parent} first.")
-    if not os.access(target.parent, os.W_OK):
+    if mode is not None:
+        if stat.S_ISDIR(mode):
+            raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
+        if not stat.S_ISREG(mode):
+            raise InputError(f"Cannot write {target}: it is not an ordinary file. Name one.")
+        # Root may write anything, and anyone may replace a file in a folder of their own.
+        if not (mode & 0o222 and os.access(target, os.W_OK)):
+            raise InputError(f"Cannot write {target}: it is read-only. Name another file.")
+    check_not_input(target, kind)
+    folder = target.resolve().parent if target.is_symlink() else target.parent
+    if not folder.is_dir():
+        raise InputError(f"Cannot write {target}: create the folder {folder} first.")
+    if not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {target}: its folder is read-only. Choose another.")
 
 
 @contextmanager
-def replacing(path: StrPath) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of ``path`` only once it is complete."""
-    check_writable(path)
+def replacing(path: StrPath, kind: str | None = None) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of ``path`` only once it is complete.
+
+    ``kind`` is that of `ledger.note_input`.
+    """
+    check_writable(path, kind)
     target = Path(path).resolve()
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"Cannot write {path}: it is not an ordinary file.")
         with draft.open("xb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file)
         if target.exists():
-            shutil.copymode(target, draft)
+            _keep_permissions(target, draft)
         draft.replace(target)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+    note_written(target)
+
+
+def flush_to_disk(file: BinaryIO) -> None:
+    """Wait until the disk has what was written, on a file system that can tell."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
+
+
+def _keep_permissions(target: Path, draft: Path) -> None:
+    try:
+        os.chmod(draft, stat.S_IMODE(target.stat().st_mode))
+    except OSError as error:
+        warnings.warn(f"Cannot keep the permissions of {target}: {error.strerror}.", stacklevel=1)
 
 
 def write_text(path: StrPath, text: str) -> None:

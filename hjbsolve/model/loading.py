@@ -7,6 +7,7 @@ from typing import Any
 
 from hjbsolve import checks
 from hjbsolve.errors import InputError
+from hjbsolve.files.ledger import note_input
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import BACKSLASH, keyed, parse_keys
 from hjbsolve.files.text import read_text
@@ -70,6 +71,7 @@ def read_keys(source: StrPath) -> dict[str, Any]:
             if re.search(r"[\b\t\n\f\r]", table["failure_table"]):
                 raise InputError(f"failure_table is {table['failure_table'][:60]!r}. {BACKSLASH}")
             table["failure_table"] = path.parent / table["failure_table"].replace("\\", "/")
+            note_input(table["failure_table"])  # even if a change keeps it from being read
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a model.") from None
     except InputError as error:

@@ -129,6 +129,7 @@ def confirm(
         scheduler=scheduler,
         progress=progress,
         on_crash=trial.crashed,
+        retry=lambda row: row["verdict"] == "failed" or "out-of-memory" in (row["reason"] or ""),
     )
     saved = [trial.save(row, folder) for row in rows if row["verdict"] not in _AGREEING]
     return Confirmation(seed, tuple(rows), tuple(saved))

@@ -11,6 +11,7 @@ import json
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,10 +21,11 @@ from filelock import FileLock, Timeout
 
 from hjbsolve import checks
 from hjbsolve.errors import InputError
+from hjbsolve.files.ledger import separate_ledger
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.sheets import Sheet, find_sheet
 from hjbsolve.files.text import plain_name, read_text
-from hjbsolve.files.writing import StrPath, check_writable, csv_text, write_text
+from hjbsolve.files.writing import StrPath, check_writable, csv_text, flush_to_disk, write_text
 from structure.tables import strict_json, visible
 
 Row = dict[str, Any]
@@ -69,7 +71,8 @@ class Results:
 
     def __init__(self, layout: Layout, path: Path | None) -> None:
         self._layout, self._path = layout, path
-        self.rows = _read(path, layout) if path is not None and path.exists() else {}
+        with separate_ledger():  # the one file that is read in order to be rewritten
+            self.rows = _read(path, layout) if path is not None and path.exists() else {}
 
     def add(self, rows: list[Row]) -> None:
         """Append rows, and wait until the disk has them."""
@@ -77,8 +80,7 @@ class Results:
             try:
                 with self._path.open("ab") as file:
                     file.write(self._layout.lines(rows).encode())
-                    file.flush()
-                    os.fsync(file.fileno())
+                    flush_to_disk(file)
             except OSError as error:
                 raise InputError(
                     f"Cannot write {self._path}: {error.strerror}. Mend that, and run again."
@@ -101,9 +103,15 @@ def open_results(path: StrPath | None, layout: Layout) -> Iterator[Results]:
         return
     check_writable(path)
     target = Path(path)
-    if target.exists() and not (target.is_file() and os.access(target, os.R_OK | os.W_OK)):
-        raise InputError(f"Cannot write {path}: it is read-only or no ordinary file. Name another.")
-    real = target.resolve()
+    if target.exists() and not os.access(target, os.R_OK):
+        raise InputError(f"Cannot read {path}, so it cannot be resumed. Name another file.")
+    with _locked(target):
+        yield Results(layout, target)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    real = path.resolve()
     marker = real.with_name(f".{real.name}.lock")
     lock = FileLock(marker)
     try:
@@ -111,17 +119,24 @@ def open_results(path: StrPath | None, layout: Layout) -> Iterator[Results]:
     except Timeout:
         if not marker.exists():  # filelock takes a marker that it cannot create for a busy one
             raise InputError(f"Cannot create a file beside {path}. Name another.") from None
-        raise InputError(f"Another run is writing {path}. Wait, or name another file.") from None
+        raise InputError(
+            f"Another run is writing {path}. Wait, or name another file. If none is running, "
+            f"delete the lock {marker}."
+        ) from None
     except OSError as error:
-        raise InputError(f"Cannot lock {path}: {error.strerror}. Name another file.") from None
+        warnings.warn(
+            f"Cannot lock {marker}: {error.strerror}. Start no other run on {path} meanwhile.",
+            stacklevel=1,
+        )
     try:
-        yield Results(layout, target)
+        yield
     finally:
         # Removed while still held, so that it is never another run's lock that goes.
         # Windows forbids this, and there the release removes it.
         with suppress(OSError):
             marker.unlink()
-        lock.release()
+        with suppress(OSError):
+            lock.release()
 
 
 def _digest(text: str) -> str:

@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing
 from time import sleep
 
 import cloudpickle  # type: ignore[import-untyped]
-import loky
 
 from hjbsolve import checks
 from hjbsolve.errors import InputError
@@ -38,6 +37,7 @@ def run_batch(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     on_crash: Task | None = None,
+    retry: Callable[[Row], bool] | None = None,
 ) -> list[Row]:
     """Run ``task(0)`` to ``task(count - 1)``, leaving out the points that ``out`` already holds.
 
@@ -57,13 +57,16 @@ def run_batch(
         A CSV file that takes the rows as they arrive, and is sorted at the end.
     workers
         The number of local processes, by default one for each usable core. With 1 the points run
-        in this process, where nothing survives a crash.
+        in this process, where nothing survives a crash. Fewer start if the limits of the system
+        allow no more.
     scheduler
         The address of a Dask scheduler whose workers run the points instead.
     progress
         Called with the points done and ``count``, at the start and as rows arrive.
     on_crash
         Gives the values of a point that keeps killing its worker. Without it, that is an error.
+    retry
+        Whether a row that ``out`` holds is computed again, as after a shortage of memory.
 
     Returns
     -------
@@ -85,6 +88,8 @@ def run_batch(
     report = progress or (lambda done, total: None)
 
     with open_results(out, layout) as results, ExitStack() as stack:
+        if retry is not None:
+            results.rows = {point: row for point, row in results.rows.items() if not retry(row)}
         waiting = deque(point for point in range(count) if point not in results.rows)
         if workers == 1 or not waiting:
             finished = _run_here(task, waiting)
@@ -106,7 +111,7 @@ def _start_pool(task: Task, workers: int | None, scheduler: str | None) -> Pool:
         raise InputError(f"The job cannot be sent to workers ({error}): use workers=1.") from None
     if scheduler is not None:
         return ClusterPool(pickled_task, scheduler)
-    return LocalPool(pickled_task, workers or loky.cpu_count())
+    return LocalPool(pickled_task, workers)
 
 
 def _take(waiting: deque[int], most: int) -> list[int]:

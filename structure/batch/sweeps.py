@@ -115,7 +115,8 @@ def sweep(
     levels, include_demand
         Apply `Model.discretise` at each point.
     out
-        A CSV file that takes the rows as they arrive. The same call resumes it.
+        A CSV file that takes the rows as they arrive. The same call resumes it, and tries again
+        the points that crashed or ran out of memory.
     workers, scheduler
         The number of local processes, by default one a core, or a Dask scheduler's address.
     progress
@@ -150,8 +151,16 @@ def sweep(
             "status": "crashed",
             "message": "This point keeps killing its worker, perhaps for lack of memory.",
         },
+        retry=_failed_by_chance,
     )
     return Sweep(family.keys.get("name", "model"), family.vary, tuple(rows))
+
+
+def _failed_by_chance(row: Row) -> bool:
+    """Whether the computer may be to blame, and not the point."""
+    if row["status"] == "invalid":  # as release 0.1.0 stored a shortage of memory
+        return " GB of memory, and " in (row["message"] or "")
+    return row["status"] in ("out-of-memory", "crashed")
 
 
 def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -162,7 +171,7 @@ def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     given = {"tol": 1e-6, "method": "accelerated-rvi", "grid": None, **given}
     # This also compiles the kernels once, where each worker would do it for itself.
     trial = {**given, "grid": given["grid"] or Grid.uniform(-1, 1, 3)}
-    with suppress(NotConvergedError):
+    with suppress(NotConvergedError, MemoryError):
         solve(load("example3"), **{"max_iterations": 1, "max_seconds": 1, **trial})
     return given
 
@@ -180,6 +189,8 @@ def _described(options: Mapping[str, Any]) -> dict[str, Any]:
 def _solve_point(family: Family, options: Mapping[str, Any], index: int) -> Row:
     try:
         values = _results(family.model(index), options)
+    except MemoryError as error:
+        values = {"status": "out-of-memory", "message": str(error) or "The memory ran out."}
     except InfeasibleError as error:
         values = {"status": "infeasible", "message": str(error)}
     except InputError as error:

@@ -61,7 +61,7 @@ def converge(
         raise InputError(f"Unknown format {format!r}. {checks.suggestion(format, FORMATS)}")
     if json and format not in (None, "json"):
         raise InputError(f"--json and --format {format} disagree: give one of them.")
-    output.check_outputs(out, plot=plot, reads=[source.model])
+    output.check_outputs(out, plot=plot)
     if out is not None:
         format_of(out)
     keywords = options.keywords()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import hjbsolve
+from hjbsolve import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import parse_keys
@@ -78,13 +79,18 @@ class SolveOptions:
     max_seconds: Annotated[float | None, Option(help="Cap on the solver's time.")] = None
     max_nodes: Annotated[int | None, Option(help="Cap on the size of a grid.")] = None
 
-    def keywords(self) -> dict[str, Any]:
-        """The same, as that function takes them."""
+    def keywords(self, model: "Model | None" = None) -> dict[str, Any]:
+        """The same, as that function takes them. A grid too large for ``model`` is never built."""
         keywords = dataclasses.asdict(self)
         extent = [keywords.pop(key) for key in ("low", "high", "nodes")]
         if keywords.pop("graded") or extent != [None] * 3:
             if None in extent:
                 raise InputError("A grid of your own needs --low, --high and --nodes: give all.")
+            from hjbsolve.grid import MAX_NODES
+            from hjbsolve.scheme.chain import check_memory
+
+            nodes = checks.whole("nodes", self.nodes, 3, MAX_NODES)
+            check_memory(nodes, 2 if model is None else len(model.dynamics))
             build: Any = hjbsolve.Grid.graded if self.graded else hjbsolve.Grid.uniform
             keywords["grid"] = build(*extent)
         return keywords

@@ -1,38 +1,25 @@
 """Results go to standard output, and progress and messages to standard error."""
 
-import os
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hjbsolve.errors import InputError
+from hjbsolve.files.ledger import announce_output
 from hjbsolve.files.writing import check_writable
+from structure.cli.exits import ExitCode as ExitCode
+from structure.cli.exits import say as say
 from structure.records import strict_json
-from structure.tables import Table, visible
+from structure.tables import Table
 
 if TYPE_CHECKING:
     from hjbsolve.results import Step
 
 _QUIET_SECONDS = 0.7  # a shorter run shows no progress
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
-
-
-class ExitCode(IntEnum):
-    """What a command's exit status means. 0 is an answer."""
-
-    CONTRADICTED = 1
-    BAD_INPUT = 2
-    UNDECIDED = 3
-
-
-def say(message: str) -> None:
-    """Write one line for the user."""
-    print(visible(message), file=sys.stderr, flush=True)
 
 
 def show(tables: Iterable[Table], record: object, as_json: bool) -> None:
@@ -43,6 +30,8 @@ def show(tables: Iterable[Table], record: object, as_json: bool) -> None:
     from rich.console import Console
 
     console = Console(width=None if sys.stdout.isatty() else 100)
+    if console.legacy_windows:  # it would show the codes of captured styles as they are
+        console = Console(width=console.width, color_system=None)
     with console.capture() as captured:
         for index, table in enumerate(tables):
             if index:
@@ -52,32 +41,27 @@ def show(tables: Iterable[Table], record: object, as_json: bool) -> None:
 
 
 def emit(text: str) -> None:
-    """Write a result. A reader that leaves early, as ``head`` does, costs no file or exit code."""
-    try:
-        print(text, end="", flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Write a result."""
+    print(text, end="", flush=True)
 
 
-def check_outputs(
-    *paths: Path | None, plot: Path | None = None, reads: Iterable[object] = ()
-) -> None:
-    """Refuse output files that cannot be written, or would replace an input, before any work."""
+def check_outputs(*paths: Path | None, plot: Path | None = None) -> None:
+    """Announce a command's output files before any work, and refuse those that it cannot write.
+
+    From here on, reading one of them as an input is refused too.
+    """
     if plot is not None and plot.suffix.lower() not in FIGURE_SUFFIXES:
         raise InputError(f"Cannot tell the format of {plot}: end it in .png, .pdf or .svg.")
-    taken = {Path(str(source)).resolve() for source in reads if Path(str(source)).is_file()}
     for path in filter(None, (*paths, plot)):
         check_writable(path)
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice, and would be overwritten: use another name.")
-        taken.add(path.resolve())
+        announce_output(path)
 
 
 @contextmanager
 def progress(title: str) -> Iterator[Callable[..., None]]:
     """Yield ``update(done, total, detail)``, which drives a bar on a terminal once a run is long.
 
-    Inside the block, a warning and the first compilation each print one line.
+    Inside the block, the first compilation prints one line.
     """
     from hjbsolve.jit import on_first_compile
 
@@ -95,8 +79,6 @@ def progress(title: str) -> Iterator[Callable[..., None]]:
         bars[0].update(0, completed=done, total=total, description=f"{title} {detail}")
 
     with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         stack.enter_context(on_first_compile(lambda: say("Compiling the kernels for a first run.")))
         yield update
 

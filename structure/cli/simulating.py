@@ -33,8 +33,9 @@ def simulate(
     """Simulate the computed policy, your thresholds, or a hysteresis band."""
     from structure.simulation import policies
 
-    output.check_outputs(plot=plot, reads=[source.model])
-    model, keywords = source.load(), options.keywords()
+    output.check_outputs(plot=plot)
+    model = source.load()
+    keywords = options.keywords(model)
     with output.progress("Simulating") as update:
         run = policies.simulate(
             model,
@@ -75,7 +76,7 @@ def hysteresis(
 
     if out is not None and out.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {out}: end it in {', '.join(SUFFIXES)}.")
-    output.check_outputs(out, plot=plot, reads=[source.model])
+    output.check_outputs(out, plot=plot)
     curve = hysteresis_curve(
         source.load(), parse_numbers("--widths", widths), rates=parse_numbers("--rates", rates)
     )

@@ -39,9 +39,9 @@ class Files:
     ] = None
     plot: Plot = None
 
-    def check(self, source: object) -> None:
+    def check(self) -> None:
         """Refuse a bad path before any work."""
-        output.check_outputs(self.save, self.csv, plot=self.plot, reads=[source])
+        output.check_outputs(self.save, self.csv, plot=self.plot)
 
     def write(self, solution: "Solution", comparison: "Comparison | None" = None) -> None:
         """Write each file that was asked for."""
@@ -60,8 +60,9 @@ class Files:
 
 def solve(source: ModelSource, options: SolveOptions, files: Files, json: Json = False) -> None:
     """Find the optimal cost and policy, each with its error."""
-    files.check(source.model)
-    model, keywords = source.load(), options.keywords()
+    files.check()
+    model = source.load()
+    keywords = options.keywords(model)
     try:
         with output.solver_progress() as progress:
             solution = hjbsolve.solve(model, progress=progress, **keywords)
@@ -83,8 +84,9 @@ def compare(
 
     With --rates or --thresholds, test that claim instead.
     """
-    files.check(source.model)
-    model, keywords = source.load(), options.keywords()
+    files.check()
+    model = source.load()
+    keywords = options.keywords(model)
     keywords["rates"] = parse_numbers("--rates", rates)
     keywords["thresholds"] = parse_numbers("--thresholds", thresholds)
     with output.solver_progress() as progress:
@@ -100,7 +102,7 @@ def show(
     json: Json = False,
 ) -> None:
     """Print, plot or export a saved solution without solving again."""
-    files.check(solution)
+    files.check()
     _report(hjbsolve.load_solution(solution), files, json)
 
 

@@ -34,7 +34,7 @@ def sweep(
     """Solve a model at every combination of some keys' values."""
     from structure.batch import sweeps
 
-    output.check_outputs(batch.out, plot=plot, reads=[source.model])
+    output.check_outputs(batch.out, plot=plot)
     values = parse_vary(vary)
     if plot is not None:
         from structure.plots.figures import save_figure

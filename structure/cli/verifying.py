@@ -44,8 +44,9 @@ def verify(
         checks.non_negative("--at", abs(at))
         if plot is None:
             raise InputError("--at only places the plot's Hamiltonian: add --plot FILE.")
-    output.check_outputs(plot=plot, reads=[source.model])
-    model, keywords = source.load(), options.keywords()
+    output.check_outputs(plot=plot)
+    model = source.load()
+    keywords = options.keywords(model)
     keywords["thresholds"] = parse_numbers("--thresholds", thresholds)
     keywords["rates"] = parse_numbers("--rates", rates)
     with output.solver_progress() as progress:

@@ -4,21 +4,27 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from hjbsolve.errors import InputError, NotConvergedError
+from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath
+from structure.cli.exits import run_and_exit
 from structure.plots.figures import save_figure
 from structure.plots.studies import study_figure
 from structure.studies.study import Study
 
 
+def make_folder(folder: Path) -> None:
+    """Create a folder for a script's files, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another.") from None
+
+
 def publish(study: Study, out_dir: StrPath, name: str) -> None:
     """Write ``figures/NAME.png`` and ``tables/NAME.md`` under ``out_dir``."""
     figures, tables = Path(out_dir, "figures"), Path(out_dir, "tables")
-    for folder in (figures, tables):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another.") from None
+    make_folder(figures)
+    make_folder(tables)
     save_figure(study_figure(study), figures / f"{name}.png")
     study.save(tables / f"{name}.md")
 
@@ -29,9 +35,10 @@ def run_script(main: Callable[[Path], None], description: str | None) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path(), metavar="DIR", help="where figures/ and tables/ go"
     )
-    folder = parser.parse_args().out
-    try:
+
+    def run() -> None:
+        folder = parser.parse_args().out
         main(folder)
-    except (InputError, NotConvergedError) as error:
-        parser.exit(2 if isinstance(error, InputError) else 3, f"Error: {error}\n")
-    print(f"Wrote into {folder / 'figures'} and {folder / 'tables'}.")
+        print(f"Wrote into {folder / 'figures'} and {folder / 'tables'}.")
+
+    run_and_exit(run)

@@ -75,7 +75,7 @@ def test_the_limits_of_the_process(machine, name, usage):
             Grid.uniform(-9, 1, 40_000_000)
     finally:
         resource.setrlimit(kind, before)
-    assert free == pytest.approx(500 * MB, rel=0.1)
+    assert 300 * MB < free < 500 * MB
 
 
 @pytest.mark.parametrize("foreseen", [True, False])

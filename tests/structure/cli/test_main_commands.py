@@ -1,44 +1,18 @@
 """The commands solve, compare, show, confirm, init and examples, through the real entry point."""
 
-import json
 import os
 import pty
 import signal
 import subprocess
 import sys
 from importlib.metadata import version
-from typing import NamedTuple
 
 import pytest
 
 import hjbsolve
-from structure.cli.app import main
 from tests.reference import expected
 
 PROCESS = [sys.executable, "-c", "from structure.cli.app import main; main()"]
-
-
-class Outcome(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        return json.loads(self.out, parse_constant=pytest.fail)
-
-
-@pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(words, *more):
-        monkeypatch.setattr(sys, "argv", ["hjbsolve", *words.split(), *more])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return Outcome(stop.value.code, *capsys.readouterr())
-
-    return run
 
 
 def test_solve_prints_the_agreed_fields(run):
