@@ -24,6 +24,9 @@ BACKSLASH = "A backslash in double quotes starts an escape: write the path with 
 # Each is matched against a faulty line with its strings and comments blanked. The first wins.
 _SLIPS = (
     (r"[“”„‘’«»]", 'These quotes are curly, as a word processor makes them: type plain ones (").'),
+    (r"^```", "Remove the lines of backticks around the model."),
+    (r"^//|^/\*", "JSON has no comments, and those of TOML start with #."),
+    (r"^[\]}],?$", "Look for a comma too many, or a bracket too few, just before this."),
     (r"[−–—]", "This dash is no minus sign: type a plain one (-)."),
     (r"[^\S \t]|\u200b", "The line holds an invisible special space: type it again."),
     (

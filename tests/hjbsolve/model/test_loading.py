@@ -144,6 +144,8 @@ def test_the_manual_names_every_key_and_built_in_model():
         ("mttr = 2h", "no unit"),
         ("repair_rate = 1/2", "formula"),
         ("rates = [5; 7]", "commas between"),
+        ("```toml\ndemand = 4\n```", "backticks"),
+        ('{\n// in May\n"demand": 4}', "no comments"),
         ("demand: 4", "Write ="),
         ("holding cost = 4", "cannot hold a space"),
         ("demand =\xa04", "invisible"),
