@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from hjbsolve.model.tables import to_table
 from hjbsolve.results import Switch
 from hjbsolve.solution import Solution
 from structure.policy import Curve, ModePolicy, Policy, Stretch
@@ -49,6 +50,7 @@ def extract(solution: Solution) -> Policy:
         measures=solution.measures,
         modes=modes,
         notes=tuple(notes),
+        model_keys=to_table(solution.model),
     )
 
 

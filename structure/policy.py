@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hjbsolve.results import Chattering, ErrorBudget, Estimate
@@ -131,6 +131,7 @@ class Policy(ModePolicy, Report):
     measures: dict[str, Estimate]
     modes: tuple[ModePolicy, ...]
     notes: tuple[str, ...]
+    model_keys: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve solve --json`` prints. An error that is not estimated becomes None."""

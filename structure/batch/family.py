@@ -12,6 +12,7 @@ import numpy as np
 from hjbsolve import checks
 from hjbsolve.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
+from hjbsolve.files.failure_table import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw
@@ -33,6 +34,7 @@ class Family:
     vary: dict[str, tuple[float, ...]]
     levels: int | None = None
     include_demand: bool = True
+    reading: Reading | None = None
 
     @classmethod
     def of(
@@ -50,16 +52,17 @@ class Family:
             keys = dict(model) if isinstance(model, Mapping) else read_keys(model)
         family, fixed = cls(keys, _checked_values(vary), levels, include_demand), dict(changes)
         checks.whole("The number of points", family.count, 1, MAX_POINTS)
+        reading = model.reading if isinstance(model, Model) else None
         with suppress(InputError):  # a varied key may be what the model lacks
-            keys, fixed = _spelt_out(keys, fixed), {}
+            (keys, reading), fixed = _spelt_out(keys, fixed, reading), {}
         faults = []
         for index in np.linspace(0, family.count - 1, min(family.count, _MOST_PROBES), dtype=int):
             try:
-                valid = _spelt_out(keys, {**fixed, **family.point(int(index))})
+                valid, reading = _spelt_out(keys, {**fixed, **family.point(int(index))}, reading)
             except InputError as error:
                 faults.append(error)
                 continue
-            family = dataclasses.replace(family, keys=valid)
+            family = dataclasses.replace(family, keys=valid, reading=reading)
             if levels is not None:
                 Model(**{**valid, "discount_rate": 1}).discretise(
                     levels, include_demand=include_demand
@@ -123,14 +126,14 @@ def _checked_values(vary: Mapping[str, Sequence[float]]) -> dict[str, tuple[floa
     return checked
 
 
-def _spelt_out(keys: Keys, changes: Keys) -> Keys:
-    """The checked keys of a model that may be infeasible, with any failure table read in."""
+def _spelt_out(keys: Keys, changes: Keys, reading: Reading | None) -> tuple[Keys, Reading | None]:
+    """The checked keys of a model that may be infeasible, and the last failure table read in."""
     try:
-        return _keys_of(build(keys, changes))
+        spelt = _keys_of(model := build(keys, changes))
     except InfeasibleError:  # with discounting, any demand is valid
-        spelt = _keys_of(build(keys, {**changes, "discount_rate": 1}))
+        spelt = _keys_of(model := build(keys, {**changes, "discount_rate": 1}))
         del spelt["discount_rate"]
-        return spelt
+    return spelt, model.reading or reading
 
 
 def _keys_of(model: Model) -> Keys:

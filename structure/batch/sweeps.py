@@ -9,6 +9,7 @@ from typing import Any
 
 from hjbsolve import checks
 from hjbsolve.errors import InfeasibleError, InputError, NotConvergedError
+from hjbsolve.files.failure_table import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.grid import Grid
 from hjbsolve.model.definition import Model
@@ -40,11 +41,13 @@ class Sweep(Report):
 
     A row holds ``point``, the varied keys, ``status``, ``cost``, ``hedging_level``, their errors,
     ``regime``, the service measures and ``message``. A value that does not exist is None.
+    ``reading`` is the model's.
     """
 
     model: str
     vary: dict[str, tuple[float, ...]]
     rows: tuple[Row, ...]
+    reading: Reading | None = None
 
     @property
     def statuses(self) -> dict[str, int]:
@@ -153,7 +156,7 @@ def sweep(
         },
         retry=_failed_by_chance,
     )
-    return Sweep(family.keys.get("name", "model"), family.vary, tuple(rows))
+    return Sweep(family.keys.get("name", "model"), family.vary, tuple(rows), family.reading)
 
 
 def _failed_by_chance(row: Row) -> bool:

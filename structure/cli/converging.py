@@ -72,10 +72,12 @@ def converge(
     model = source.load()
     with output.solver_progress() as progress:
         result = convergence.converge(model, study, progress=progress, **keywords)
-    if format in (None, "text"):
-        output.show(result.tables(), result.to_dict(), json)
+    if format in (None, "text", "json"):
+        output.show(result.tables(), result.to_dict(), json or format == "json", model)
     else:
         output.emit(result.render(format))
+        for note in model.notes:
+            output.say(note)
     if format == "csv":  # which has no place for the notes
         for note in result.table().notes:
             output.say(note)

@@ -16,14 +16,25 @@ from structure.records import strict_json
 from structure.tables import Table
 
 if TYPE_CHECKING:
+    from hjbsolve.files.failure_table import Reading
+    from hjbsolve.model.definition import Model
     from hjbsolve.results import Step
 
 _QUIET_SECONDS = 0.7  # a shorter run shows no progress
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def show(tables: Iterable[Table], record: object, as_json: bool) -> None:
-    """Print a result: ``record`` as JSON, or else the tables."""
+def show(
+    tables: Iterable[Table],
+    record: dict[str, Any],
+    as_json: bool,
+    read: "Model | Reading | None" = None,
+) -> None:
+    """Print a result, with what was ``read`` for it: ``record`` as JSON, or else the tables."""
+    if read is not None:
+        from structure.inputs import with_inputs
+
+        tables, record = with_inputs(list(tables), record, read)
     if as_json:
         emit(strict_json(record) + "\n")
         return

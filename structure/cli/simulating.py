@@ -48,7 +48,7 @@ def simulate(
             progress=lambda share: update(share, 1.0),
             **keywords,
         )
-    output.show(run.tables(), run.to_dict(), json)
+    output.show(run.tables(), run.to_dict(), json, model)
     if plot is not None:
         from structure.plots.figures import save_figure
         from structure.plots.paths import path_figure
@@ -77,10 +77,11 @@ def hysteresis(
     if out is not None and out.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {out}: end it in {', '.join(SUFFIXES)}.")
     output.check_outputs(out, plot=plot)
+    model = source.load()
     curve = hysteresis_curve(
-        source.load(), parse_numbers("--widths", widths), rates=parse_numbers("--rates", rates)
+        model, parse_numbers("--widths", widths), rates=parse_numbers("--rates", rates)
     )
-    output.show([curve.table()], curve.to_dict(), json)
+    output.show([curve.table()], curve.to_dict(), json, model)
     if out is not None:
         curve.table().save(out)
     if plot is not None:

@@ -91,7 +91,7 @@ def compare(
     keywords["thresholds"] = parse_numbers("--thresholds", thresholds)
     with output.solver_progress() as progress:
         result = structure.compare(model, progress=progress, **keywords)
-    output.show(result.tables(), result.to_dict(), json)
+    output.show(result.tables(), result.to_dict(), json, model)
     files.write(result.solution, result)
     raise Exit(_EXIT_CODES.get(result.verdict, 0))
 
@@ -108,5 +108,5 @@ def show(
 
 def _report(solution: "Solution", files: Files, json: bool) -> None:
     policy = structure.extract(solution)
-    output.show(policy.tables(), policy.to_dict(), json)
+    output.show(policy.tables(), policy.to_dict(), json, solution.model)
     files.write(solution)

@@ -54,7 +54,7 @@ def sweep(
             **vars(batch),
             **options.keywords(),
         )
-    output.show([result.table(brief=True)], result.to_dict(), json)
+    output.show([result.table(brief=True)], result.to_dict(), json, result.reading)
     if plot is not None:
         save_figure(plot_sweep(result, column).figure, plot)  # type: ignore[arg-type]
         if all(row[column] is None for row in result.rows):

@@ -51,7 +51,7 @@ def verify(
     keywords["rates"] = parse_numbers("--rates", rates)
     with output.solver_progress() as progress:
         result = verification.verify(model, relaxed=not hold, progress=progress, **keywords)
-    output.show(result.tables(), result.to_dict(), json)
+    output.show(result.tables(), result.to_dict(), json, model)
     if plot is not None:
         from structure.plots.figures import save_figure
         from structure.plots.proof import proof_figure
