@@ -1,6 +1,5 @@
 """`solve`: the one entry to the solver."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -214,7 +213,7 @@ def _notes(
 
 def _unreached_levels(model: Model, switches: list[Switch]) -> Iterator[str]:
     """A rate barely above the demand can climb a long way, to a level that it never reaches."""
-    for before, stop in itertools.pairwise([None, *switches]):
+    for before, stop in zip([None, *switches], switches, strict=False):
         mode = model.dynamics[stop.mode]
         surplus = stop.rate_below - mode.demand
         slow = stop.kind == "arrival" and 0 < surplus < _NEAR_TIE * mode.demand

@@ -75,8 +75,8 @@ class Loads:
         jumps, drift = self.table.jumps[controls], self.table.drift[controls]
         points = Points(gap, gap_noise, jumps, load, noise)
         _read_points(self.chain, self.values, self.mode, nodes.ravel(), drift, points)
-        wide = (part.reshape(columns) for part in points[:3])
-        return Points(*wide, load.reshape(nodes.shape), noise.reshape(nodes.shape))
+        gap, gap_noise, jumps = (part.reshape(columns) for part in points[:3])
+        return Points(gap, gap_noise, jumps, load.reshape(nodes.shape), noise.reshape(nodes.shape))
 
     def pace(self, points: Points, controls: np.ndarray | int) -> Floats:
         """The pace of a control that moves."""

@@ -64,7 +64,8 @@ class Scales:
     def _movers(self) -> Iterator[tuple[float, float]]:
         modes = self.model.dynamics
         for mode in modes:
-            levels = (way.law.rates for way in mode.exits if isinstance(way.law, StepLaw))
+            laws: list[object] = [way.law for way in mode.exits]
+            levels = (law.rates for law in laws if isinstance(law, StepLaw))
             rates = np.concatenate([[mode.max_rate], *levels])
             rates = rates[(rates <= mode.max_rate) & ~tied(rates, mode.demand)]
             speeds = np.abs(rates - mode.demand)

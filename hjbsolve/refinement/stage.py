@@ -161,7 +161,9 @@ class Problem:
             if table.drift.size > 1:
                 controls = iterate.policy[mode] - chain.first[mode]
                 loads = Loads(table, mode, chain, iterate.values, controls)
-                edge = response and Loads(table, mode, response.chain, response.values, controls)
+                edge = None
+                if response is not None:
+                    edge = Loads(table, mode, response.chain, response.values, controls)
                 sightings += SwitchFinder(grid.x, loads, edge).find()
         if response is None:
             return Edge(0, price), sightings

@@ -146,7 +146,7 @@ class _Draw:
         if random.random() < 0.25:
             for mode in random.sample(modes, random.randint(1, count - 1)):
                 mode["demand"] = self._spread(random.randint(0, 2 * demand) / unit)
-        pairs = {(mode, (mode + 1) % count) for mode in range(count)}
+        pairs: set[tuple[int, ...]] = {(mode, (mode + 1) % count) for mode in range(count)}
         pairs |= {tuple(random.sample(range(count), 2)) for _ in range(random.randint(0, count))}
         laws = random.random() < 0.15
         transitions = []

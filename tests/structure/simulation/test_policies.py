@@ -13,7 +13,7 @@ from tests.structure.simulation.random_plants import random_plant
 # Two half-widths of a 95% interval are four standard errors.
 WIDTHS = 2
 HORIZONS = dict.fromkeys(["example1", "example2", "example4", "example5"], 3e7)
-HORIZONS |= {"near-critical": 5e7, "quadratic-cost": 1e7}
+HORIZONS |= {"just-meets-demand-four-modes": 2e7, "near-critical": 5e7, "quadratic-cost": 1e7}
 
 
 def assert_agrees(run):
