@@ -19,7 +19,7 @@ _NEGLIGIBLE_BYTES = 2e7  # asking costs more than work of this size
 LOADED_BYTES = 250_000_000
 _LOADED_UNDER = {"RLIMIT_AS": ("vms", 560_000_000), "RLIMIT_DATA": ("data", 260_000_000)}
 # Libraries that load after a grid is laid out end the process if they find no room.
-_RESERVED_BYTES = 150_000_000
+_RESERVED_BYTES = 80_000_000
 # By kind of file system: the limit, the usage, and the prefix of the statistics.
 _CGROUP_FILES = {
     "cgroup2": ("memory.max", "memory.current", ""),
@@ -58,13 +58,8 @@ def check_room_to_start() -> None:
 
 def free_bytes() -> int:
     """The memory that this process can still take."""
-    own = (limit - used - _RESERVED_BYTES for limit, used, _ in _process_limits())
-    return int(max(min([shared_bytes(), *own]), 0))
-
-
-def shared_bytes() -> int:
-    """The memory that this process and its workers can still take between them."""
-    return int(max(min(psutil.virtual_memory().available, *_container_room()), 0))
+    own = (limit - max(used + _RESERVED_BYTES, least) for limit, used, least in _process_limits())
+    return int(max(min(psutil.virtual_memory().available, *_container_room(), *own), 0))
 
 
 def _process_limits() -> Iterator[tuple[float, float, float]]:

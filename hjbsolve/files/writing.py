@@ -44,6 +44,14 @@ def check_writable(path: StrPath, kind: str | None = None) -> None:
         raise InputError(f"Cannot write {target}: its folder is read-only. Choose another.")
 
 
+def check_folder(path: StrPath) -> None:
+    """Refuse a folder for outputs that could not be made or written in, without making it."""
+    folder = Path(path).absolute()
+    nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"Cannot write in {path}: {nearest} is no folder that can be written.")
+
+
 @contextmanager
 def replacing(path: StrPath, kind: str | None = None) -> Iterator[BinaryIO]:
     """Open a file that takes the place of ``path`` only once it is complete.

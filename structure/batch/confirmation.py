@@ -7,7 +7,7 @@ from typing import Any
 
 from hjbsolve import checks
 from hjbsolve.errors import InputError
-from hjbsolve.files.writing import StrPath
+from hjbsolve.files.writing import StrPath, check_folder
 from hjbsolve.model.definition import Model
 from hjbsolve.solver import check_options
 from structure.batch.machines import random_machine, save_model, tied_machine
@@ -119,6 +119,7 @@ def confirm(
     folder = Path(save_to)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file: name a folder for the unconfirmed machines.")
+    check_folder(folder)
     rows = run_batch(
         trial,
         checks.whole("instances", instances, 1),

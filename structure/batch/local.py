@@ -15,7 +15,7 @@ from contextlib import contextmanager
 
 import psutil
 from loky import ProcessPoolExecutor, cpu_count
-from loky.process_executor import TerminatedWorkerError
+from loky.process_executor import BrokenProcessPool, TerminatedWorkerError
 
 from hjbsolve import memory
 from structure.batch.pool import Values, run_pickled_chunk
@@ -46,7 +46,8 @@ class LocalPool:
         if multiprocessing.current_process().daemon:  # another pool's worker may have no children
             self._workers = 0
         self._reduce_to(_workers_by_open_files(), "the limit on open files allows no more")
-        self._reduce_to(memory.shared_bytes() // memory.LOADED_BYTES, "the memory holds no more")
+        # Under ulimit -v, the threads that serve a worker take about as much from this process.
+        self._reduce_to(memory.free_bytes() // memory.LOADED_BYTES, "the memory holds no more")
 
     def capacity(self) -> int:
         return max(self._workers, 1)
@@ -77,6 +78,10 @@ class LocalPool:
         except TerminatedWorkerError:
             self._stop(executor)
             return None
+        except BrokenProcessPool as error:  # as when one of its threads could not start
+            self._stop(executor)
+            self._reduce_to(self._workers - 1, f"one broke down ({error})")
+            return []
 
     def close(self) -> None:
         while self._executors:

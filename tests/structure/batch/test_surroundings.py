@@ -80,7 +80,7 @@ def test_inside_a_worker_of_another_pool(monkeypatch):
 
 
 def test_no_more_workers_than_the_memory_holds(monkeypatch):
-    monkeypatch.setattr(memory, "shared_bytes", lambda: 10**8)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**8)
     with pytest.warns(UserWarning, match="1 of 8 workers: the memory"):
         assert workers_used(workers=8) == {os.getpid()}
 
@@ -89,6 +89,19 @@ def test_a_system_that_starts_no_process(monkeypatch):
     monkeypatch.setattr(local, "ProcessPoolExecutor", unsupported(errno.EAGAIN))
     with pytest.warns(UserWarning, match="no more would start"):
         assert workers_used(workers=2) == {os.getpid()}
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_system_that_starts_no_thread_for_a_worker(monkeypatch):
+    monkeypatch.setattr("loky.backend.queues.Queue._start_thread", unsupported(errno.EAGAIN))
+    with pytest.warns(UserWarning, match="broke down"):
+        assert workers_used(workers=2) == {os.getpid()}
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="no folder that can be written"):
+        structure.confirm(1, save_to=tmp_path / "file" / "inside", progress=pytest.fail)
 
 
 def test_few_open_files_in_a_folder_with_modules_of_the_user(tmp_path):
