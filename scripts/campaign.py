@@ -7,6 +7,11 @@ import argparse
 import sys
 from pathlib import Path
 
+from structure.cli.exits import guard_imports, run_and_exit
+
+if __name__ == "__main__":
+    guard_imports()
+
 from structure.batch.campaign import campaign
 from structure.cli import output
 
@@ -28,4 +33,4 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_and_exit(lambda: sys.exit(main()))

@@ -11,6 +11,7 @@ import pytest
 import typer
 
 from hjbsolve import Grid, memory
+from hjbsolve.scheme.chain import bytes_per_node
 
 ROOT = Path(__file__).parents[3]
 COMMAND = ["-c", "from structure.cli.app import main; main()"]
@@ -121,7 +122,7 @@ def test_a_grid_beyond_the_memory_is_never_built(run, monkeypatch, command):
     monkeypatch.setattr(memory, "free_bytes", lambda: 3 * 10**9)
     monkeypatch.setattr(Grid, "uniform", raising(AssertionError()))
     code, _, message = run(f"{command} example1 --low -50 --high 5 --nodes 40000000")
-    assert (code, "give at most 15,000,000 nodes" in message) == (3, True)
+    assert (code, f"give at most {3 * 10**9 // bytes_per_node(2):,} nodes" in message) == (3, True)
 
 
 def test_the_partial_result_is_printed_when_the_memory_runs_out(run, monkeypatch):
