@@ -65,6 +65,7 @@ def test_ctrl_c_that_a_library_turns_into_another_error(run, monkeypatch):
 
 @pytest.mark.parametrize("words", ["compare example3", FALSE_CLAIM, "--help", "--version"])
 def test_a_full_disk_under_the_standard_output(run, monkeypatch, words):
+    run(words)  # a first run also says that it compiles
     monkeypatch.setattr(sys, "stdout", failing_stream(errno.ENOSPC))
     assert run(words) == (2, "", "Error: Cannot write the standard output: No room.\n")
 
