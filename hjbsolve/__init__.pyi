@@ -3,10 +3,10 @@ from .errors import InputError as InputError
 from .errors import NotConvergedError as NotConvergedError
 from .errors import OutOfMemoryError as OutOfMemoryError
 from .errors import SlowIterationWarning as SlowIterationWarning
-from .grid import Grid as Grid
 from .model.definition import Model as Model
 from .model.loading import examples as examples
 from .model.loading import load as load
-from .solution import Solution as Solution
+from .results.solution import Solution as Solution
+from .results.storage import load_solution as load_solution
+from .scheme.grid import Grid as Grid
 from .solver import solve as solve
-from .storage import load_solution as load_solution

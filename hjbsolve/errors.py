@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hjbsolve.solution import Solution
+    from hjbsolve.results.solution import Solution
 
 
 class InputError(ValueError):

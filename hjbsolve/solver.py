@@ -5,22 +5,22 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hjbsolve import checks
+from hjbsolve.base import checks
+from hjbsolve.base.memory import most_nodes
+from hjbsolve.base.quantities import Step, Switch
 from hjbsolve.errors import InputError, NotConvergedError, RefinementOutOfMemoryError
-from hjbsolve.grid import MAX_NODES, Grid
-from hjbsolve.memory import most_nodes
-from hjbsolve.model.controls import tabulate
+from hjbsolve.model.actions import tabulate
 from hjbsolve.model.definition import Model
 from hjbsolve.refinement.domain import is_settled
 from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.refinement.search import LAW_ACCURACY, Search
 from hjbsolve.refinement.stage import Problem
-from hjbsolve.results import Step, Switch
+from hjbsolve.results.solution import Solution
 from hjbsolve.scheme.chain import bytes_per_node
+from hjbsolve.scheme.grid import MAX_NODES, Grid
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
-from hjbsolve.solution import Solution
 
 METHODS = ("accelerated-rvi", "rvi")
 _TOLERANCES = (1e-12, 0.1)

@@ -29,8 +29,8 @@ import hjbsolve
 import structure
 from hjbsolve import Grid, Model
 from hjbsolve.files.writing import check_writable
+from structure.reports.tables import Column, Table
 from structure.studies.study import format_of
-from structure.tables import Column, Table
 
 Run = Callable[[], tuple[float, float]]  # returns seconds and a cost
 Row = tuple[str, float | None, float | None, str, str, bool | None, str]

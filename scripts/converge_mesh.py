@@ -8,8 +8,8 @@ if __name__ == "__main__":
     guard_imports()
 
 import hjbsolve
+from structure.cli.publishing import publish, run_script
 from structure.studies.convergence import converge
-from structure.studies.publishing import publish, run_script
 
 
 def main(out_dir: Path) -> None:

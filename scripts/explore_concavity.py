@@ -10,13 +10,13 @@ if __name__ == "__main__":
     guard_imports()
 
 import hjbsolve
-from structure.comparison import Comparison, compare
+from structure.cli.publishing import make_folder
+from structure.evidence.comparison import Comparison, compare
 from structure.plots.figures import BLUE, GREY, RED, add_legend, line_style, new_figure, save_figure
 from structure.plots.paths import path_figure, plot_hysteresis
+from structure.reports.tables import Column, Table
 from structure.simulation.policies import simulate
-from structure.studies.publishing import make_folder
-from structure.tables import Column, Table
-from structure.tradeoff import hysteresis_curve
+from structure.theory.tradeoff import hysteresis_curve
 
 EXPONENTS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1, 1.01, 1.2, 1.5, 2, 2.5, 3)
 DRAWN_EXPONENTS = (1, 1.2, 1.5, 2, 3)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 import hjbsolve
-from hjbsolve.arrays import Floats
-from hjbsolve.model.controls import tabulate
+from hjbsolve.base.arrays import Floats
+from hjbsolve.model.actions import tabulate
 from hjbsolve.scheme.chain import build_chain
 from hjbsolve.scheme.sweeps import uniformisation_rate
 

@@ -9,7 +9,7 @@ if __name__ == "__main__":
 
 import hjbsolve
 import structure
-from structure.tables import Column, Table
+from structure.reports.tables import Column, Table
 
 TOL = 1e-8
 # As printed in the report, so that each is checked to its last digit.

@@ -1,8 +1,8 @@
 from .batch.confirmation import confirm as confirm
 from .batch.sweeps import sweep as sweep
-from .comparison import Comparison as Comparison
-from .comparison import compare as compare
-from .extraction import extract as extract
+from .evidence.checklist import verify as verify
+from .evidence.comparison import Comparison as Comparison
+from .evidence.comparison import compare as compare
 from .plots.failures import plot_failure_rates as plot_failure_rates
 from .plots.paths import plot_hysteresis as plot_hysteresis
 from .plots.paths import plot_path as plot_path
@@ -15,7 +15,8 @@ from .plots.solution import solution_figure as solution_figure
 from .plots.studies import plot_study as plot_study
 from .plots.studies import study_figure as study_figure
 from .plots.sweeps import plot_sweep as plot_sweep
-from .policy import Policy as Policy
+from .shape.extraction import extract as extract
+from .shape.policy import Policy as Policy
 from .simulation.policies import simulate as simulate
 from .simulation.rules import Rule as Rule
 from .studies.convergence import converge as converge
@@ -24,7 +25,6 @@ from .theory.guess import initial_guess as initial_guess
 from .theory.hysteresis import hysteresis as hysteresis
 from .theory.optimum import analytic_optimum as analytic_optimum
 from .theory.stationary import stationary_law as stationary_law
+from .theory.tradeoff import hysteresis_curve as hysteresis_curve
 from .theory.value import transient_part as transient_part
 from .theory.value import value_function as value_function
-from .tradeoff import hysteresis_curve as hysteresis_curve
-from .verification import verify as verify

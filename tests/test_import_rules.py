@@ -6,7 +6,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SOLVER = ("hjbsolve.solver", "hjbsolve.solution", "hjbsolve.storage", "hjbsolve.scheme")
+SOLVER = (
+    "hjbsolve.solver",
+    "hjbsolve.results.solution",
+    "hjbsolve.results.storage",
+    "hjbsolve.scheme",
+)
 SOLVER += ("hjbsolve.refinement", "hjbsolve.readout")
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -46,8 +51,8 @@ def reach(prefix):
     ("importer", "forbidden"),
     [
         ("hjbsolve", ("structure",)),
-        ("structure.extraction", ("structure.theory",)),
-        ("structure.theory", (*SOLVER, "structure.extraction", "structure.policy")),
+        ("structure.shape.extraction", ("structure.theory",)),
+        ("structure.theory", (*SOLVER, "structure.shape.extraction", "structure.shape.policy")),
         ("structure.simulation.run", (*SOLVER, "structure.theory")),
         ("hjbsolve.model", SOLVER),
         ("hjbsolve.scheme", ("hjbsolve.readout", "hjbsolve.refinement")),
@@ -61,4 +66,6 @@ def test_imports_run_one_way(importer, forbidden):
 
 
 def test_the_comparison_sees_both_sides():
-    assert {"structure.theory.optimum", "hjbsolve.scheme.bellman"} <= reach("structure.comparison")
+    assert {"structure.theory.optimum", "hjbsolve.scheme.bellman"} <= reach(
+        "structure.evidence.comparison"
+    )

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failure_table import Reading, read_table
 from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
-from hjbsolve.model.controls import Dynamics, Exit, tabulate
-from hjbsolve.model.drift import Trend, extreme_trend
+from hjbsolve.model.actions import Dynamics, Exit, tabulate
 from hjbsolve.model.modes import Mode, Transition, as_modes, as_transitions, check_connected
 from hjbsolve.model.ties import TIE, tied
+from hjbsolve.model.trend import Trend, extreme_trend
 from hjbsolve.model.units import Units, as_units
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")

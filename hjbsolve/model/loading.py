@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.ledger import note_input
 from hjbsolve.files.numerals import parse_number

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.laws import Law, StepLaw, as_law
 from hjbsolve.model.ties import TIE

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 
 MAX_LABEL_LENGTH = 40

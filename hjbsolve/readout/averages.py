@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices, weighted_sum
-from hjbsolve.model.controls import Controls
+from hjbsolve.base.arrays import Floats, Indices, weighted_sum
+from hjbsolve.model.actions import Controls
 from hjbsolve.model.definition import Model
 from hjbsolve.readout.switches import Sighting
 from hjbsolve.scheme.chain import Chain, inverse_widths

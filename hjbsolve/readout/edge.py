@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.readout.switches import Sighting
 from hjbsolve.scheme.chain import Chain, Values
 from hjbsolve.scheme.iteration import Iterate

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON, Floats, Indices
-from hjbsolve.jit import kernel
-from hjbsolve.model.controls import Controls
+from hjbsolve.base.arrays import EPSILON, Floats, Indices
+from hjbsolve.base.jit import kernel
+from hjbsolve.model.actions import Controls
 from hjbsolve.scheme.chain import Chain, Values
 
 ROUNDING = 32 * EPSILON

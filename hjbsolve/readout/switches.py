@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
+from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.readout.loads import Loads
 
 # A continuous law's control climbs through many samples. Only a leap over this share is a switch.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hjbsolve.errors import InputError
-from hjbsolve.model.drift import extreme_trend
+from hjbsolve.model.trend import extreme_trend
 from hjbsolve.readout.switches import LEAP
 from hjbsolve.refinement.mesh import MAX_CELLS, widest_cell
 from hjbsolve.refinement.scales import Scales

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON, Floats
+from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.model.definition import Model
 
 _MAX_KINKS = 64

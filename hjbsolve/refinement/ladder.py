@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hjbsolve.model.controls import Controls
+from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Rung, Switch
+from hjbsolve.model.actions import Controls
 from hjbsolve.readout.switches import Sighting
 from hjbsolve.refinement.richardson import extrapolate
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.refinement.stage import Stage
-from hjbsolve.results import Chattering, ErrorBudget, Estimate, Rung, Switch
 
 _Key = tuple[object, ...]
 # Two steps of extrapolation weigh three grids by 8/3, -2 and 1/3.

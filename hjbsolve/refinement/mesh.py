@@ -8,8 +8,8 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hjbsolve.grid import Grid
 from hjbsolve.refinement.scales import Scales
+from hjbsolve.scheme.grid import Grid
 
 MAX_CELLS = 2**15
 _FINEST_CELL = 1e-9  # of the stock level, so that its halves are still far above rounding

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from hjbsolve.results import Estimate
+from hjbsolve.base.quantities import Estimate
 
 LEVELS_NEEDED = 5
 _FIRST_ORDER_RATIOS = (1.6, 2.6)

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from hjbsolve.grid import Grid
-from hjbsolve.model.controls import tabulate
+from hjbsolve.model.actions import tabulate
 from hjbsolve.refinement.domain import Domain
 from hjbsolve.refinement.kinks import find_kinks
 from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.mesh import Focus, base_grid
 from hjbsolve.refinement.richardson import LEVELS_NEEDED
 from hjbsolve.refinement.stage import Problem, Stage
+from hjbsolve.scheme.grid import Grid
 
 LAW_ACCURACY = 1 / 8  # the first gap allowed to a continuous law, as a share of the tolerance
 _FIRST_PARTS = 8

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
-from hjbsolve.grid import Grid
-from hjbsolve.model.controls import Controls
-from hjbsolve.model.drift import extreme_trend
+from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.model.actions import Controls
+from hjbsolve.model.trend import extreme_trend
 from hjbsolve.readout import averages
 from hjbsolve.readout.edge import Edge, respond_to_edge, trim_high_edge, trim_low_edge
 from hjbsolve.readout.loads import Loads
@@ -17,6 +16,7 @@ from hjbsolve.refinement.kinks import roughness
 from hjbsolve.refinement.scales import Scales
 from hjbsolve.scheme import iteration
 from hjbsolve.scheme.chain import Chain, build_chain, check_memory
+from hjbsolve.scheme.grid import Grid
 from hjbsolve.scheme.monitor import Monitor
 
 _COARSEST_START = 200

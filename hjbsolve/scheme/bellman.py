@@ -7,8 +7,8 @@ there are many controls, those that provably lose at every node of a block are p
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON, Floats, Indices
-from hjbsolve.jit import kernel
+from hjbsolve.base.arrays import EPSILON, Floats, Indices
+from hjbsolve.base.jit import kernel
 from hjbsolve.scheme.chain import Chain, Values
 
 BLOCK = 128

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
-from hjbsolve.grid import Grid
-from hjbsolve.memory import check_room
-from hjbsolve.model.controls import Controls
+from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.memory import check_room
+from hjbsolve.model.actions import Controls
 from hjbsolve.model.definition import Model
+from hjbsolve.scheme.grid import Grid
 
 # A slight leak gives every policy finite values, even one that splits the chain in two.
 _LEAK = 1e-100

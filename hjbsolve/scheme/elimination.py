@@ -9,8 +9,8 @@ they keep their digits however stiff the chain is.
 ``step`` is +1 below the meeting node and -1 above it.
 """
 
-from hjbsolve.arrays import Floats, Indices
-from hjbsolve.jit import kernel
+from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.jit import kernel
 from hjbsolve.scheme.chain import Chain, Values
 
 _NEGLIGIBLE = 1e-280  # flushed to zero, because subnormal numbers are very slow

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
-from hjbsolve.jit import interruptibly
+from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.jit import interruptibly
 from hjbsolve.scheme import elimination
 from hjbsolve.scheme.chain import Chain, Values
 

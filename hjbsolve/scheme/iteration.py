@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON, Floats, Indices, weighted_sum
+from hjbsolve.base.arrays import EPSILON, Floats, Indices, weighted_sum
+from hjbsolve.base.jit import interruptibly
 from hjbsolve.errors import SlowIterationWarning
-from hjbsolve.jit import interruptibly
 from hjbsolve.scheme import bellman
 from hjbsolve.scheme.chain import Chain, Values, blank_values
 from hjbsolve.scheme.evaluation import Evaluator

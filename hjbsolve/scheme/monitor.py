@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from hjbsolve.results import Step
+from hjbsolve.base.quantities import Step
 
 _GRACE_SECONDS = 0.5
 _SMALL_GRID = 1000

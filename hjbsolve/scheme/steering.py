@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
+from hjbsolve.base.arrays import Floats, Indices
 
 _STEPS_WITH_GUESSES = 200  # after that every step is an improvement, so the iteration must end
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve.arrays import Floats, Indices
-from hjbsolve.jit import interruptibly, kernel
+from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.jit import interruptibly, kernel
 from hjbsolve.scheme.chain import Chain
 from hjbsolve.scheme.lanes import WIDTH, load, minimum, repeat, store
 

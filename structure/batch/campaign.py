@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve import checks
+from hjbsolve.base import checks
+from hjbsolve.base.quantities import Estimate, Switch
 from hjbsolve.errors import NotConvergedError
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
-from hjbsolve.results import Estimate, Switch
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import check_options, solve
 from structure.batch.machines import save_model
 from structure.batch.plants import random_plant
 from structure.batch.restatements import RESTATEMENTS, Restatement, as_drawn
 from structure.batch.runner import run_batch
-from structure.extraction import distinct_switches
-from structure.tables import Column, Table
+from structure.reports.tables import Column, Table
+from structure.shape.extraction import distinct_switches
 
 OUTCOMES = ("agrees", "disagrees", "not-converged", "failed")
 # A threshold carries mass if the plant spends this share of its time near it, in its mode.

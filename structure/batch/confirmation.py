@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, check_folder
 from hjbsolve.model.definition import Model
 from hjbsolve.solver import check_options
 from structure.batch.machines import random_machine, save_model, tied_machine
 from structure.batch.runner import run_batch
-from structure.comparison import compare
-from structure.records import as_plain
-from structure.tables import Column, Report, Table
+from structure.evidence.comparison import compare
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
 from structure.theory.algorithm import algorithm1
 
 VERDICTS = ("confirmed", "no-feedback-optimum", "inconclusive", "contradicted", "failed")

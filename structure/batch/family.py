@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failure_table import Reading
 from hjbsolve.files.writing import StrPath
@@ -18,7 +18,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw
 from hjbsolve.model.loading import build, read_keys
 from hjbsolve.model.tables import to_table
-from structure.batch.results import MAX_POINTS
+from structure.batch.results_file import MAX_POINTS
 
 Keys = dict[str, Any]
 

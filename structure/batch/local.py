@@ -17,7 +17,7 @@ import psutil
 from loky import ProcessPoolExecutor, cpu_count
 from loky.process_executor import BrokenProcessPool, TerminatedWorkerError
 
-from hjbsolve import memory
+from hjbsolve.base import memory
 from structure.batch.pool import Values, run_pickled_chunk
 
 _ONE_THREAD = {

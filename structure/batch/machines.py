@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.writing import write_text
 from hjbsolve.model.definition import Model
 from structure.batch.plants import NEAR_TIES, log_uniform, nudged
-from structure.tables import visible
+from structure.reports.tables import visible
 
 SHAPES = ("convex", "affine", "concave", "irregular")
 MOST_LEVELS = 50

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.model.definition import Model
 

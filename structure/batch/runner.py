@@ -10,13 +10,13 @@ from time import sleep
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath
 from structure.batch.cluster import ClusterPool
 from structure.batch.local import LocalPool
 from structure.batch.pool import Pool, Task, Values, run_chunk
-from structure.batch.results import MAX_POINTS, Layout, Row, open_results
+from structure.batch.results_file import MAX_POINTS, Layout, Row, open_results
 
 MAX_WORKERS = 1024
 

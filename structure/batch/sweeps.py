@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InfeasibleError, InputError, NotConvergedError
 from hjbsolve.files.failure_table import Reading
 from hjbsolve.files.writing import StrPath
-from hjbsolve.grid import Grid
 from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load
+from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
 from structure.batch.family import Family
-from structure.batch.results import Row
+from structure.batch.results_file import Row
 from structure.batch.runner import run_batch
-from structure.extraction import extract
-from structure.tables import Column, Report, Table
+from structure.reports.tables import Column, Report, Table
+from structure.shape.extraction import extract
 
 # Stored results hold a digest of these columns, so a change keeps them from resuming.
 _MEASURES = (

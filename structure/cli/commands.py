@@ -35,7 +35,7 @@ _COMMANDS = (
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**values: Any) -> None:
-        from hjbsolve.memory import check_room_to_start
+        from hjbsolve.base.memory import check_room_to_start
 
         check_room_to_start()
         try:

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from structure.cli import output
 from structure.cli.options import Json, ModelSource, Plot, SolveOptions
-from structure.tables import FORMATS
+from structure.reports.tables import FORMATS
 
 
 @dataclass(frozen=True)

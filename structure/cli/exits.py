@@ -66,14 +66,14 @@ def guard_imports() -> None:
 
     sys.excepthook = end
     _fit_to_limits()
-    from hjbsolve.memory import check_room_to_start
+    from hjbsolve.base.memory import check_room_to_start
 
     check_room_to_start()
 
 
 def say(message: str) -> None:
     """Write one line for the user."""
-    from structure.tables import visible
+    from structure.reports.tables import visible
 
     print(visible(message), file=sys.stderr, flush=True)
 

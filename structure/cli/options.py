@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import hjbsolve
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import parse_keys
@@ -86,8 +86,8 @@ class SolveOptions:
         if keywords.pop("graded") or extent != [None] * 3:
             if None in extent:
                 raise InputError("A grid of your own needs --low, --high and --nodes: give all.")
-            from hjbsolve.grid import MAX_NODES
             from hjbsolve.scheme.chain import check_memory
+            from hjbsolve.scheme.grid import MAX_NODES
 
             nodes = checks.whole("nodes", self.nodes, 3, MAX_NODES)
             check_memory(nodes, 2 if model is None else len(model.dynamics))

@@ -12,13 +12,13 @@ from hjbsolve.files.ledger import announce_output
 from hjbsolve.files.writing import check_writable
 from structure.cli.exits import ExitCode as ExitCode
 from structure.cli.exits import say as say
-from structure.records import strict_json
-from structure.tables import Table
+from structure.reports.plain import strict_json
+from structure.reports.tables import Table
 
 if TYPE_CHECKING:
+    from hjbsolve.base.quantities import Step
     from hjbsolve.files.failure_table import Reading
     from hjbsolve.model.definition import Model
-    from hjbsolve.results import Step
 
 _QUIET_SECONDS = 0.7  # a shorter run shows no progress
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
@@ -32,7 +32,7 @@ def show(
 ) -> None:
     """Print a result, with what was ``read`` for it: ``record`` as JSON, or else the tables."""
     if read is not None:
-        from structure.inputs import with_inputs
+        from structure.reports.inputs import with_inputs
 
         tables, record = with_inputs(list(tables), record, read)
     if as_json:
@@ -74,7 +74,7 @@ def progress(title: str) -> Iterator[Callable[..., None]]:
 
     Inside the block, the first compilation prints one line.
     """
-    from hjbsolve.jit import on_first_compile
+    from hjbsolve.base.jit import on_first_compile
 
     began, bars = time.perf_counter(), list[Any]()
 

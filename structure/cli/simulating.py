@@ -8,7 +8,7 @@ from typer import Option
 from hjbsolve.errors import InputError
 from structure.cli import output
 from structure.cli.options import Json, ModelSource, Plot, SolveOptions, Thresholds, parse_numbers
-from structure.tables import SUFFIXES
+from structure.reports.tables import SUFFIXES
 
 
 def simulate(
@@ -72,7 +72,7 @@ def hysteresis(
     json: Json = False,
 ) -> None:
     """Price hysteresis bands exactly: cost against switches per unit of time."""
-    from structure.tradeoff import hysteresis_curve
+    from structure.theory.tradeoff import hysteresis_curve
 
     if out is not None and out.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {out}: end it in {', '.join(SUFFIXES)}.")

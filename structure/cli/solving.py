@@ -20,8 +20,8 @@ from structure.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from hjbsolve.solution import Solution
-    from structure.comparison import Comparison
+    from hjbsolve.results.solution import Solution
+    from structure.evidence.comparison import Comparison
 
 _EXIT_CODES = {
     "contradicted": output.ExitCode.CONTRADICTED,

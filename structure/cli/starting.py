@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 import hjbsolve
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.text import read_text
 from hjbsolve.files.writing import write_text
 from structure.cli import output
 from structure.cli.options import Json
-from structure.tables import Column, Table
+from structure.reports.tables import Column, Table
 
 _STARTER = Path(__file__).with_name("starter.toml")
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.text import plain_name
@@ -85,7 +85,7 @@ def parse_vary(entries: Sequence[str]) -> dict[str, list[float]]:
 def _parse_range(key: str, text: str) -> list[float]:
     import numpy as np
 
-    from structure.batch.results import MAX_POINTS
+    from structure.batch.results_file import MAX_POINTS
 
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from structure.cli import output
 from structure.cli.options import (
@@ -38,7 +38,7 @@ def verify(
 
     With --thresholds, test whether that policy is optimal.
     """
-    from structure import verification
+    from structure.evidence import checklist as verification
 
     if at is not None:
         checks.non_negative("--at", abs(at))

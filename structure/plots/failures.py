@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hjbsolve.arrays import Floats
-from hjbsolve.model.controls import Dynamics, Exit
+from hjbsolve.base.arrays import Floats
+from hjbsolve.model.actions import Dynamics, Exit
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import StepLaw, UnsavedCallable, evaluate_law
-from hjbsolve.solution import Solution
-from structure.extraction import extract
+from hjbsolve.results.solution import Solution
 from structure.plots.figures import (
     GREY,
     RED,
@@ -21,6 +20,7 @@ from structure.plots.figures import (
     line_style,
     literal,
 )
+from structure.shape.extraction import extract
 from structure.theory.envelope import lower_envelope
 from structure.theory.machine import failed_assumption
 from structure.theory.optimum import analytic_optimum

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, replacing
-from structure.tables import visible
+from structure.reports.tables import visible
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
-from structure.claims import envelope_slopes, ratio_limit
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
+from structure.evidence.checklist import Verification
+from structure.evidence.claims import envelope_slopes, ratio_limit
 from structure.plots.figures import (
     BLUE,
     GREEN,
@@ -23,7 +24,6 @@ from structure.plots.figures import (
 )
 from structure.plots.windows import nodes_in, show_window, switch_window, thinned
 from structure.theory.value import ValueFunction
-from structure.verification import Verification
 
 _SAMPLES = 400
 _FEW_SLOPES, _MOST_SLOPES = 15, 60

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hjbsolve.solution import Solution
-from structure.extraction import distinct_switches, extract
+from hjbsolve.results.solution import Solution
 from structure.plots.failures import plot_failure_rates
 from structure.plots.figures import (
     BLACK,
@@ -27,6 +26,7 @@ from structure.plots.windows import (
     switch_window,
     thinned,
 )
+from structure.shape.extraction import distinct_switches, extract
 from structure.simulation.computed import computed_rules
 from structure.theory.optimum import Optimum
 from structure.theory.stationary import stationary_law

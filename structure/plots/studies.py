@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from structure.plots.figures import (
     BLUE,

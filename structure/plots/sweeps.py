@@ -8,8 +8,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from structure.batch.sweeps import QUANTITIES, Sweep
 from structure.plots.figures import axes_or_new, explain_blank, line_style, literal, number

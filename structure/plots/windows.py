@@ -5,11 +5,11 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.refinement.scales import Scales
-from hjbsolve.solution import Solution
-from structure.extraction import extract
+from hjbsolve.results.solution import Solution
 from structure.plots.figures import number
+from structure.shape.extraction import extract
 
 Window = tuple[float, float]
 

@@ -8,7 +8,7 @@ import math
 
 from scipy.special import stdtrit
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from structure.simulation.result import Estimate
 
 BATCHES = 32

@@ -11,9 +11,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbsolve.arrays import EPSILON, Floats
+from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.errors import InputError
-from hjbsolve.model.controls import Dynamics
+from hjbsolve.model.actions import Dynamics
 from hjbsolve.model.definition import Model
 from structure.simulation.rules import SHARE_ROUNDING, Band, Rule
 

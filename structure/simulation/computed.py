@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hjbsolve.results import Switch
-from hjbsolve.solution import Solution
-from structure.extraction import distinct_switches, extract
-from structure.policy import Curve
+from hjbsolve.base.quantities import Switch
+from hjbsolve.results.solution import Solution
+from structure.shape.extraction import distinct_switches, extract
+from structure.shape.policy import Curve
 from structure.simulation.rules import Mixture, Rule
 
 

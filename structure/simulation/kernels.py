@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
-from hjbsolve.jit import kernel
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.jit import kernel
 from structure.simulation.cells import Integers
 
 # Below this relative length, the midpoint is more accurate than a difference of powers.

@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
-from structure.extraction import extract
-from structure.records import as_plain
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
+from structure.shape.extraction import extract
 from structure.simulation.computed import computed_rules
 from structure.simulation.result import Simulation
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
-from structure.tables import Column, Report, Table
 from structure.theory.hysteresis import hysteresis
 from structure.theory.machine import failed_assumption
 from structure.theory.stationary import stationary_law

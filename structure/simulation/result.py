@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from structure.simulation.cells import Integers
 
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError, SlowIterationWarning
 from hjbsolve.model.definition import Model
 from structure.simulation import batches

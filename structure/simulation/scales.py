@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
-from hjbsolve.model.controls import Controls
+from hjbsolve.model.actions import Controls
 from hjbsolve.model.definition import Model
-from hjbsolve.model.drift import Trend, extreme_trend
+from hjbsolve.model.trend import Trend, extreme_trend
 from structure.simulation.cells import Cells
 
 _NO_DRIFT = 1e-13

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
-from hjbsolve.grid import Grid
 from hjbsolve.model.definition import Model
 from hjbsolve.refinement.richardson import extrapolate
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
+from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
+from structure.reports.tables import Column, Table
 from structure.studies.fits import FEWEST_ROWS, fit_rate
 from structure.studies.grids import halvings, nested_grids
 from structure.studies.reference import Progress, reference_for
 from structure.studies.study import Study
-from structure.tables import Column, Table
 
 _MOST_CUTS = 100
 _GRIDS = 4  # enough for two steps of extrapolation

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 
 # An error this many times its own uncertainty is known to a fifth of its size.
 CLEARANCE = 5

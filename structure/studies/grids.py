@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hjbsolve.grid import Grid
 from hjbsolve.refinement.scales import Scales
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
+from hjbsolve.scheme.grid import Grid
 
 # The solver splits each cell of its base grid at least this many times in two.
 _SURE_HALVINGS = 7

@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
-from hjbsolve import checks
-from hjbsolve.grid import Grid
+from hjbsolve.base import checks
 from hjbsolve.model.definition import Model
+from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
+from structure.reports.tables import Column, Table
 from structure.studies.fits import fit_rate
 from structure.studies.grids import even_grid
 from structure.studies.reference import Progress, Reference
 from structure.studies.study import Study
 from structure.studies.timing import compile_methods, solve_within
-from structure.tables import Column, Table
 
 _NODES = 401
 _TAIL = 1e-4

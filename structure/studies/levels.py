@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import MAX_LEVELS, is_continuous
 from hjbsolve.solver import solve
-from structure.extraction import extract
+from structure.reports.tables import Column, Table
+from structure.shape.extraction import extract
 from structure.studies.fits import FEWEST_ROWS, fit_order, observed_orders
 from structure.studies.reference import Progress, reference_for
 from structure.studies.study import Study
-from structure.tables import Column, Table
 
 _COLUMNS = (
     Column("levels"),

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
-from hjbsolve.grid import Grid
 from hjbsolve.model.definition import Model
 from hjbsolve.refinement.scales import Scales
+from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
-from structure.extraction import extract
-from structure.records import as_plain
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Table
+from structure.shape.extraction import extract
 from structure.studies.fits import FEWEST_ROWS, Fit, fit_order, observed_orders
 from structure.studies.grids import error_besides_mesh, halvings, nested_grids
 from structure.studies.reference import Progress, Threshold, reference_for, thresholds_of
 from structure.studies.study import Study
-from structure.tables import Column, Table
 
 _MOST_GRIDS = 20
 _THRESHOLD_ROUNDING = 1e-11  # as a share of the threshold and an excursion

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hjbsolve.base.quantities import Step
 from hjbsolve.errors import NotConvergedError
 from hjbsolve.model.definition import Model
-from hjbsolve.results import Step
 from hjbsolve.solver import solve
-from structure.extraction import extract
-from structure.policy import ModePolicy
+from structure.shape.extraction import extract
+from structure.shape.policy import ModePolicy
 from structure.theory.machine import failed_assumption
 from structure.theory.optimum import Optimum, analytic_optimum
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, write_text
-from structure.records import as_plain, strict_json
+from structure.reports.plain import as_plain, strict_json
+from structure.reports.tables import SUFFIXES, Cell, Column, Table
 from structure.studies.fits import CLEARANCE, FEWEST_ROWS, Fit
 from structure.studies.reference import Reference
-from structure.tables import SUFFIXES, Cell, Column, Table
 
 _ROUGH = 0.05  # a fit's standard error, as a share of its value
 

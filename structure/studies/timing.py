@@ -4,10 +4,10 @@ from contextlib import suppress
 from typing import Any
 
 from hjbsolve.errors import NotConvergedError
-from hjbsolve.grid import Grid
 from hjbsolve.model.definition import Model
 from hjbsolve.refinement.scales import Scales
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
+from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import METHODS, solve
 
 _NODES = 101

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.model.definition import Model
 from hjbsolve.solver import solve
+from structure.reports.tables import Column, Table
 from structure.studies.fits import FEWEST_ROWS, fit_order
 from structure.studies.grids import error_besides_mesh, even_grid
 from structure.studies.reference import Progress, Reference, reference_for
 from structure.studies.study import Study
 from structure.studies.timing import compile_methods, solve_within
-from structure.tables import Column, Table
 
 _MOST_RUNS = 9
 _FIRST_CELLS = 128

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from structure.records import as_plain
+from structure.reports.plain import as_plain
 from structure.theory.envelope import Level, slope
 from structure.theory.machine import Machine, require_covered
 

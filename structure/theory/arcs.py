@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-from hjbsolve.arrays import EPSILON
+from hjbsolve.base.arrays import EPSILON
 from structure.theory.envelope import Level
 from structure.theory.exponentials import exp_difference, exp_remainder
 from structure.theory.machine import Machine

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from structure.records import as_plain
+from structure.reports.plain import as_plain
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.model.ties import TIE
 
 

@@ -15,10 +15,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from structure.records import as_plain
+from structure.reports.plain import as_plain
 from structure.theory.envelope import Level
 from structure.theory.exponentials import exp_difference
 from structure.theory.machine import Machine, require_covered

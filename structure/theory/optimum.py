@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.quantities import Chattering
 from hjbsolve.model.definition import Model
-from hjbsolve.results import Chattering
-from structure.records import as_plain
+from structure.reports.plain import as_plain
 from structure.theory.algorithm import Selection, select
 from structure.theory.envelope import Level, intercept
 from structure.theory.machine import Machine, require_covered

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 
 FIRST_INTERVALS = 512
 _ACCURACY = 1e-7

@@ -18,7 +18,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hjbsolve.arrays import EPSILON
+from hjbsolve.base.arrays import EPSILON
 from structure.theory.arcs import Arc, Line, march_to_root
 from structure.theory.envelope import Level, intercept
 from structure.theory.machine import Machine

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hjbsolve.arrays import EPSILON
+from hjbsolve.base.arrays import EPSILON
 from hjbsolve.model.definition import Model
 from structure.theory.arcs import find_root
 from structure.theory.check import Check

@@ -9,7 +9,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve import Grid, InputError, NotConvergedError, SlowIterationWarning
-from hjbsolve.jit import interruptibly
+from hjbsolve.base.jit import interruptibly
 from tests.reference import EXAMPLES, expected, reference_model
 from tests.structure.simulation.random_plants import random_plant
 

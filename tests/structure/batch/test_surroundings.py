@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import structure
-from hjbsolve import Grid, InputError, memory
+from hjbsolve import Grid, InputError
+from hjbsolve.base import memory
 from structure.batch import local, sweeps
 from structure.batch.runner import run_batch
 

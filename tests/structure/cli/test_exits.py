@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 import typer
 
-from hjbsolve import Grid, memory
 from hjbsolve.scheme.chain import bytes_per_node
+from hjbsolve import Grid
+from hjbsolve.base import memory
 
 ROOT = Path(__file__).parents[3]
 COMMAND = ["-c", "from structure.cli.app import main; main()"]

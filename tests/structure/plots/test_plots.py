@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 import hjbsolve
-from structure.comparison import compare
+from structure.evidence.checklist import verify
+from structure.evidence.comparison import compare
 from structure.plots.failures import plot_failure_rates
 from structure.plots.figures import new_figure, save_figure
 from structure.plots.paths import plot_hysteresis, plot_path
 from structure.plots.proof import plot_hamiltonian, plot_ratio
 from structure.plots.solution import plot_density, plot_feedback, plot_value, solution_figure
 from structure.simulation.policies import simulate
-from structure.tradeoff import hysteresis_curve
-from structure.verification import verify
+from structure.theory.tradeoff import hysteresis_curve
 from tests.reference import expected, reference_model
 from tests.structure.simulation.random_plants import random_plant
 

@@ -4,7 +4,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.errors import InputError
-from structure.extraction import extract
+from structure.shape.extraction import extract
 from structure.simulation.policies import simulate
 from structure.simulation.rules import threshold_rules
 from tests.reference import CASES, expected, reference_model

@@ -220,6 +220,6 @@ def test_a_callable_with_a_kink_matches_its_table():
 def test_the_theory_loads_neither_numba_nor_the_solver():
     code = (
         "import sys, structure.theory.verification, structure.theory.hysteresis;"
-        "print({'numba', 'hjbsolve.solution'} & set(sys.modules))"
+        "print({'numba', 'hjbsolve.results.solution'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

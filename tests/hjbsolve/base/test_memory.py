@@ -6,7 +6,8 @@ import psutil
 import pytest
 
 import hjbsolve
-from hjbsolve import Grid, memory
+from hjbsolve import Grid
+from hjbsolve.base import memory
 from hjbsolve.refinement.stage import Problem
 from tests.reference import expected
 

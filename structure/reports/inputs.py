@@ -5,7 +5,7 @@ from typing import Any
 from hjbsolve.files.failure_table import Reading
 from hjbsolve.model.definition import Model
 from hjbsolve.model.tables import to_table
-from structure.tables import Column, Table
+from structure.reports.tables import Column, Table
 
 _MOST_LEVELS = 40
 

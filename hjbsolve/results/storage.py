@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Rung, Step, Switch
 from hjbsolve.files.archive import damaged, read_archive, write_archive
 from hjbsolve.files.writing import StrPath, csv_text, replacing
-from hjbsolve.grid import Grid
 from hjbsolve.model.tables import from_table, to_table
-from hjbsolve.results import Chattering, ErrorBudget, Estimate, Rung, Step, Switch
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
+from hjbsolve.scheme.grid import Grid
 
 _ARRAYS = ("feedback", "stationary", "slopes", "gaps")
 _SCALARS = {

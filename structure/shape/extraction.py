@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from hjbsolve.base.quantities import Switch
 from hjbsolve.model.tables import to_table
-from hjbsolve.results import Switch
-from hjbsolve.solution import Solution
-from structure.policy import Curve, ModePolicy, Policy, Stretch
+from hjbsolve.results.solution import Solution
+from structure.shape.policy import Curve, ModePolicy, Policy, Stretch
 
 _CURVE_BANDS = 64
 

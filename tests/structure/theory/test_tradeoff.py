@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hjbsolve.errors import InputError
-from structure.tradeoff import hysteresis_curve
+from structure.theory.tradeoff import hysteresis_curve
 from tests.reference import expected, reference_model
 
 

@@ -19,14 +19,14 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.ledger import separate_ledger
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.sheets import Sheet, find_sheet
 from hjbsolve.files.text import plain_name, read_text
 from hjbsolve.files.writing import StrPath, check_writable, csv_text, flush_to_disk, write_text
-from structure.tables import strict_json, visible
+from structure.reports.tables import strict_json, visible
 
 Row = dict[str, Any]
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.model.ties import TIE
 from hjbsolve.readout.edge import VISIBLE_INFLUENCE
-from hjbsolve.solution import Solution
-from structure.extraction import extract
-from structure.policy import Policy
+from hjbsolve.results.solution import Solution
+from structure.shape.extraction import extract
+from structure.shape.policy import Policy
 from structure.theory.check import Check
 from structure.theory.envelope import slope
 from structure.theory.machine import Machine

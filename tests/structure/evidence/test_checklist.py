@@ -10,8 +10,8 @@ import hjbsolve
 from hjbsolve.errors import InputError
 from hjbsolve.refinement.scales import Scales
 from structure.batch.machines import random_machine
+from structure.evidence.checklist import verify
 from structure.theory.machine import failed_assumption
-from structure.verification import verify
 from tests.reference import CASES, expected, reference_model
 
 COVERED = [name for name in CASES if failed_assumption(reference_model(name)) is None]

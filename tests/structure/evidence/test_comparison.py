@@ -63,7 +63,7 @@ def test_a_wrong_curve_is_contradicted(monkeypatch):
     model = reference_model("convex-law")
     right = structure.analytic_optimum(model)
     wrong = dataclasses.replace(right, rates=tuple(min(rate, 7) for rate in right.rates))
-    monkeypatch.setattr("structure.comparison.analytic_optimum", lambda _: wrong)
+    monkeypatch.setattr("structure.evidence.comparison.analytic_optimum", lambda _: wrong)
     result = structure.compare(model)
     assert (result.verdict, "curves differ" in result.reasons[0]) == ("contradicted", True)
 
@@ -91,7 +91,7 @@ def test_a_wrong_claim_is_contradicted(name, claim, reason):
 )
 def test_a_wrong_regime_or_cost_is_contradicted(monkeypatch, name, change):
     wrong = dataclasses.replace(structure.analytic_optimum(reference_model(name)), **change)
-    monkeypatch.setattr("structure.comparison.analytic_optimum", lambda _: wrong)
+    monkeypatch.setattr("structure.evidence.comparison.analytic_optimum", lambda _: wrong)
     assert structure.compare(reference_model(name)).verdict == "contradicted"
 
 
@@ -180,6 +180,6 @@ def test_another_pair_is_evidence_only_if_it_costs_more(monkeypatch, pair, verdi
     model = reference_model("one-level", **table)
     right = structure.analytic_optimum(model)
     other = dataclasses.replace(right, chattering=dataclasses.replace(right.chattering, rates=pair))
-    monkeypatch.setattr("structure.comparison.analytic_optimum", lambda _: other)
+    monkeypatch.setattr("structure.evidence.comparison.analytic_optimum", lambda _: other)
     result = structure.compare(model)
     assert (result.grid.chattering.rates, result.verdict) == ((1, 7), verdict)

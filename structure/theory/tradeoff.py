@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.model.definition import Model
-from structure.records import as_plain
-from structure.tables import Column, Report, Table
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
 from structure.theory.hysteresis import Hysteresis, hysteresis
 from structure.theory.machine import require_covered
 from structure.theory.optimum import optimum_of

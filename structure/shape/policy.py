@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from hjbsolve.results import Chattering, ErrorBudget, Estimate
-from structure.records import as_plain
-from structure.tables import Column, Report, Table
+from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
 
 
 @dataclass(frozen=True)

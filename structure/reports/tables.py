@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hjbsolve import checks
+from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, csv_text, write_text
-from structure.records import strict_json
+from structure.reports.plain import strict_json
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderableType

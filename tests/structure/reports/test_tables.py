@@ -12,8 +12,8 @@ from markdown_it import MarkdownIt
 from rich.console import Console
 
 from hjbsolve.errors import InputError
-from structure.records import strict_json
-from structure.tables import FORMATS, SUFFIXES, Column, Table
+from structure.reports.plain import strict_json
+from structure.reports.tables import FORMATS, SUFFIXES, Column, Table
 
 STUDY = Table(
     [Column("nodes", format=","), Column("cost_error", format=".1e"), Column("held"), Column("by")],

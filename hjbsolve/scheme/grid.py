@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjbsolve import checks
-from hjbsolve.arrays import EPSILON, Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.base.memory import check_room
 from hjbsolve.errors import InputError
-from hjbsolve.memory import check_room
 
 MAX_NODES = 50_000_000
 _BYTES_TO_BUILD = 32  # a node, with the temporary arrays

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjbsolve import checks
-from hjbsolve.arrays import Floats
+from hjbsolve.base import checks
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.quantities import ErrorBudget, Estimate, Rung, Step, Switch
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath
-from hjbsolve.grid import Grid
 from hjbsolve.model.definition import Model
-from hjbsolve.results import ErrorBudget, Estimate, Rung, Step, Switch
+from hjbsolve.scheme.grid import Grid
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -139,13 +139,13 @@ class Solution:
 
     def save(self, path: StrPath) -> None:
         """Write a versioned ``.npz`` file, which `load_solution` reads."""
-        from hjbsolve.storage import save_solution
+        from hjbsolve.results.storage import save_solution
 
         save_solution(self, path)
 
     def to_csv(self, path: StrPath) -> None:
         """Write the feedback, V, the mass and the density, in a row for each mode and node."""
-        from hjbsolve.storage import export_csv
+        from hjbsolve.results.storage import export_csv
 
         export_csv(self, path)
 

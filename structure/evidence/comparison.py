@@ -9,17 +9,9 @@ from typing import Any
 from hjbsolve.errors import InputError, NotConvergedError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.ties import snapped
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
-from structure.extraction import extract
-from structure.policy import Policy
-from structure.records import as_plain
-from structure.tables import Column, Report, Table
-from structure.theory.algorithm import algorithm1
-from structure.theory.optimum import Optimum, analytic_optimum
-from structure.theory.stationary import stationary_law
-from structure.theory.switching import SequenceError
-from structure.verdicts import (
+from structure.evidence.verdicts import (
     Difference,
     Finding,
     differences,
@@ -28,6 +20,14 @@ from structure.verdicts import (
     verdict_of,
     without_slivers,
 )
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
+from structure.shape.extraction import extract
+from structure.shape.policy import Policy
+from structure.theory.algorithm import algorithm1
+from structure.theory.optimum import Optimum, analytic_optimum
+from structure.theory.stationary import stationary_law
+from structure.theory.switching import SequenceError
 
 _CONDITIONS = {
     "i": "Condition (i) of Theorem 2 holds: every level is above the demand.",

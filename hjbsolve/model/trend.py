@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
-from hjbsolve.model.controls import Controls
+from hjbsolve.base.arrays import Floats
+from hjbsolve.model.actions import Controls
 
 _MAX_STEPS = 200
 _ROUNDING = 1e-12

@@ -9,11 +9,11 @@ import numpy as np
 
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.solution import Solution
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
-from structure.claims import GridClaims
-from structure.records import as_plain
-from structure.tables import Column, Report, Table
+from structure.evidence.claims import GridClaims
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
 from structure.theory.check import Check
 from structure.theory.machine import require_covered
 from structure.theory.value import ValueFunction, value_function

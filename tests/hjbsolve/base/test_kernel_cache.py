@@ -9,14 +9,14 @@ import pytest
 from numba.core import caching
 
 import hjbsolve
-from hjbsolve import kernel_cache
+from hjbsolve.base import kernel_cache
 
 SOURCES = {
     "__init__.py": "",
     "units.py": "FACTOR = 2\n",
     "sizes.py": "from plant import (\n    units,\n)\nSIZE = 10 * units.FACTOR\n",
     "unrelated.py": "",
-    "kernels.py": "from hjbsolve.jit import kernel\nfrom plant.sizes import SIZE\n"
+    "kernels.py": "from hjbsolve.base.jit import kernel\nfrom plant.sizes import SIZE\n"
     "@kernel()\ndef scaled(x):\n    return SIZE * x\n",
 }
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve.arrays import Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
 from hjbsolve.model.ties import TIE, snapped, tied

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hjbsolve.solution import Solution
-from structure.policy import Policy
+from hjbsolve.results.solution import Solution
+from structure.shape.policy import Policy
 from structure.theory.optimum import Optimum, cost_of_keeping
 
 # An error estimate is no bound, so a near miss contradicts nothing.

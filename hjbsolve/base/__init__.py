@@ -1,0 +1,1 @@
+"""What every folder needs: checks on values, arrays, compilation and the free memory."""

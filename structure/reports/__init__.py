@@ -1,0 +1,1 @@
+"""Tables and plain data, in which every result describes itself."""

@@ -1,0 +1,1 @@
+"""The shape of a solution's feedback, read with no theory."""
