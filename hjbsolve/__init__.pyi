@@ -1,12 +1,12 @@
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
-from .errors import NotConvergedError as NotConvergedError
 from .errors import OutOfMemoryError as OutOfMemoryError
 from .errors import SlowIterationWarning as SlowIterationWarning
 from .model.definition import Model as Model
 from .model.loading import examples as examples
 from .model.loading import load as load
+from .results.solution import NotConvergedError as NotConvergedError
 from .results.solution import Solution as Solution
-from .results.storage import load_solution as load_solution
+from .results.solution import load_solution as load_solution
 from .scheme.grid import Grid as Grid
 from .solver import solve as solve

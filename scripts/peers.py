@@ -13,7 +13,6 @@ from scipy import sparse
 
 import hjbsolve
 from hjbsolve.base.arrays import Floats
-from hjbsolve.model.actions import tabulate
 from hjbsolve.scheme.chain import build_chain
 from hjbsolve.scheme.sweeps import uniformisation_rate
 
@@ -32,7 +31,7 @@ class DecisionProcess:
     @classmethod
     def of(cls, model: hjbsolve.Model, grid: hjbsolve.Grid) -> "DecisionProcess":
         """Uniformise the model's chain. State ``2 * node + mode`` keeps the matrices banded."""
-        chain = build_chain(model, tabulate(model.dynamics, 0.0), grid)
+        chain = build_chain(model.plant, grid)
         rate = uniformisation_rate(chain)
         node, control = np.divmod(np.arange(grid.nodes * chain.drift.size), chain.drift.size)
         allowed = (node < grid.nodes - 1) | (chain.drift[control] <= 0)

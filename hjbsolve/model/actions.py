@@ -1,4 +1,4 @@
-"""The neutral form that the kernels see: for each mode, a table of controls.
+"""The table of actions of each mode.
 
 The upwind Hamiltonian is linear in the drift and the jump rates on each side of zero drift. So a
 production rate can win only if it ends a straight piece: 0, the demand, the ends of each step of a
@@ -6,14 +6,16 @@ table, and the mode's limit. A continuous law is sampled until its chords are cl
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
-from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
+from hjbsolve.model.dynamics import Dynamics
+from hjbsolve.model.laws import StepLaw
 from hjbsolve.model.ties import TIE, snapped, tied
 
 MAX_SAMPLES = 200_000
@@ -23,96 +25,72 @@ _NARROWEST_PIECE = 1e-13
 _HALVINGS_AT_DEMAND = 12
 
 
-@dataclass(frozen=True)
-class Exit:
-    """One way out of a mode. ``field`` names it in messages."""
-
-    target: int
-    law: Law
-    field: str
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """One mode with every default filled in.
-
-    ``exits_never_help`` is true if the mode can imitate all that follows it, as a working machine
-    can imitate a broken one by idling. A step's open lower end then matters only if q falls there.
-    """
-
-    name: str
-    max_rate: float
-    demand: float
-    exits: tuple[Exit, ...]
-    exits_never_help: bool = False
-
-    def without_rounding(self) -> "Dynamics":
-        """The same mode, in which production rates that tie are equal.
-
-        The top rate stands, then each table's levels in turn, and the demand gives way to all.
-        """
-        anchors, exits = np.array([self.max_rate]), []
-        for way in self.exits:
-            if isinstance(way.law, StepLaw):
-                rates = snapped(way.law.rates, anchors)
-                anchors = np.append(anchors, rates)
-                way = replace(way, law=replace(way.law, rates=tuple(rates.tolist())))
-            exits.append(way)
-        return replace(self, demand=float(snapped(self.demand, anchors)), exits=tuple(exits))
-
-    @property
-    def continuous(self) -> bool:
-        """Whether a continuous law governs some exit."""
-        return self.max_rate > 0 and any(is_continuous(way.law) for way in self.exits)
-
-    def jump_rates(self, rates: Floats, mode_count: int) -> Floats:
-        """The rate of the jump to each mode, a row for each production rate."""
-        jumps = np.zeros((rates.size, mode_count))
-        for way in self.exits:
-            jumps[:, way.target] = evaluate_law(way.field, way.law, rates)
-        return jumps
-
-
 @dataclass(frozen=True, eq=False)
-class Controls:
-    """The controls of one mode, a row each.
+class Actions:
+    """What the controller can do in one mode, a row each.
 
-    ``chord_gap`` bounds how far a continuous law strays from the chords beside each control.
-    ``mixtures`` maps a row that stands for fast switching to its slow and its fast control.
+    Attributes
+    ----------
+    drift, cost, jumps
+        The stock's speed, the cost per unit of time, and the rate of the jump to each mode.
+    rate
+        The label: the production rate that the action stands for.
+    sampled, chord_gap
+        Whether a row is just a sample of a continuous law, and how far that law strays from the
+        chords beside it.
+    mixtures
+        For each row that stands for fast switching, its falling and its rising action.
     """
 
-    rate: Floats
     drift: Floats
+    cost: Floats
     jumps: Floats
+    rate: Floats
+    sampled: np.ndarray
     chord_gap: Floats
-    continuous: bool
     mixtures: dict[int, tuple[int, int]] = field(default_factory=dict)
+
+    @classmethod
+    def listed(cls, drift: Floats, cost: Floats, jumps: Floats, rate: Floats) -> "Actions":
+        """These actions and no others."""
+        return cls(drift, cost, jumps, rate, np.zeros(drift.size, bool), np.zeros_like(jumps))
+
+    @cached_property
+    def continuous(self) -> bool:
+        """Whether the rows stand for a continuum of actions."""
+        return bool(self.sampled.any())
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's jump rates and then its cost: all that it does besides moving the stock."""
+        return np.column_stack([self.jumps, self.cost])
 
     def high_share(self, low: int, high: int) -> float:
         """The share of time at ``high`` that keeps the stock still."""
         return float(self.drift[low] / (self.drift[low] - self.drift[high]))
 
-    def mixed_jumps(self, low: int, high: int) -> Floats:
-        """The jump rates of switching ever faster between two controls, with no net drift."""
+    def mixed_weights(self, low: int, high: int) -> Floats:
+        """The weights of switching ever faster between two actions, with no net drift."""
         near, far = sorted((low, high), key=lambda row: abs(self.drift[row]))
         share = self.drift[near] / (self.drift[near] - self.drift[far])
-        return self.jumps[near] + share * (self.jumps[far] - self.jumps[near])
+        return self.weights[near] + share * (self.weights[far] - self.weights[near])
 
     def is_blend(self, row: Any, one: Any, other: Any) -> Any:
-        """Whether a control does, to rounding, what a share of time at each of two others does."""
-        span = self.drift[other] - self.drift[one]
-        inside = (self.drift[row] - self.drift[one]) * (self.drift[other] - self.drift[row]) > 0
-        rise = (self.jumps[other] - self.jumps[one]) / np.where(inside, span, 1.0)[..., None]
-        chord = self.jumps[one] + rise * (self.drift[row] - self.drift[one])[..., None]
-        size = self.jumps[row] + abs(rise) * self.rate[row][..., None]
-        return inside & (abs(self.jumps[row] - chord) <= TIE * size).all(axis=-1)
+        """Whether an action does, to rounding, what a share of time at each of two others does."""
+        drift, weights = self.drift, self.weights
+        inside = (drift[row] - drift[one]) * (drift[other] - drift[row]) > 0
+        span = np.where(inside, drift[other] - drift[one], 1.0)
+        rise = (weights[other] - weights[one]) / span[..., None]
+        chord = weights[one] + rise * (drift[row] - drift[one])[..., None]
+        size = abs(weights[row]) + abs(rise) * self.rate[row][..., None]
+        return inside & (abs(weights[row] - chord) <= TIE * size).all(axis=-1)
 
     def ties_with_switching(self, hold: int, low: int, high: int) -> bool:
-        """Whether only rounding tells holding from switching between two controls.
+        """Whether only rounding tells holding from switching between two actions.
 
         A demand that lies inside a step of a table ties with nothing, however near the step's end.
         """
-        shared = (self.jumps[self.drift > 0] == self.jumps[hold]).all(axis=1).any()
+        shared = (self.weights[self.drift > 0] == self.weights[hold]).all(axis=1).any()
         inside_step = shared and hold == np.argmax(self.drift == 0)  # and so no open end
         return not inside_step and bool(self.is_blend(hold, low, high))
 
@@ -123,33 +101,34 @@ class Controls:
         high = max([high, *rows[self.is_blend(high, low, rows)]], key=self.drift.__getitem__)
         return int(low), int(high)
 
-    def with_mixture(self, low: int, high: int) -> "Controls":
-        """Add the limit of switching ever faster between two controls, with no net drift."""
-        pair, share = [low, high], self.high_share(low, high)
-        weights = np.array([1 - share, share])
-        return replace(
-            self,
-            rate=np.append(self.rate, self.rate[self.drift == 0][0]),
+    def with_mixture(self, low: int, high: int) -> "Actions":
+        """Add the limit of switching ever faster between two actions, with no net drift."""
+        share, mixed = self.high_share(low, high), self.mixed_weights(low, high)
+        chord_gap = (1 - share) * self.chord_gap[low] + share * self.chord_gap[high]
+        return Actions(
             drift=np.append(self.drift, 0.0),
-            jumps=np.vstack([self.jumps, self.mixed_jumps(low, high)]),
-            chord_gap=np.vstack([self.chord_gap, weights @ self.chord_gap[pair]]),
+            cost=np.append(self.cost, mixed[-1]),
+            jumps=np.vstack([self.jumps, mixed[:-1]]),
+            rate=np.append(self.rate, self.rate[self.drift == 0][0]),
+            sampled=np.append(self.sampled, False),
+            chord_gap=np.vstack([self.chord_gap, chord_gap]),
             mixtures={**self.mixtures, self.rate.size: (low, high)},
         )
 
 
-def tabulate(modes: Sequence[Dynamics], accuracy: float) -> tuple[Controls, ...]:
+def tabulate(modes: Sequence[Dynamics], accuracy: float) -> tuple[Actions, ...]:
     """Build each mode's table. ``accuracy`` is the relative gap allowed to a continuous law."""
     return tuple(_tabulate_mode(mode, len(modes), accuracy) for mode in modes)
 
 
-def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Controls:
+def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
     def jump_rates(rates: Floats) -> Floats:
         return mode.jump_rates(rates, mode_count)
 
     laws: list[object] = [way.law for way in mode.exits]
     steps = np.array([rate for law in laws if isinstance(law, StepLaw) for rate in law.rates])
     steps = np.unique(steps[steps < mode.max_rate])
-    rates = np.unique([0.0, min(mode.demand, mode.max_rate), mode.max_rate, *steps])
+    rates = required = np.unique([0.0, min(mode.demand, mode.max_rate), mode.max_rate, *steps])
 
     # The open end of a step is the next float up, with the drift of the closed end.
     just_above = np.nextafter(steps, np.inf)
@@ -175,7 +154,8 @@ def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Controls
     for way in mode.exits:
         if isinstance(way.law, StepLaw):
             jumps[:, way.target] = snapped(jumps[:, way.target], way.law.failure_rates)
-    return Controls(rates, drift, jumps, chord_gap, mode.continuous)
+    sampled = ~np.isin(output, required)
+    return Actions(drift, np.zeros(rates.size), jumps, rates, sampled, chord_gap)
 
 
 def _sample(

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,13 @@ from hjbsolve.files.failure_table import Reading, read_table
 from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
-from hjbsolve.model.actions import Dynamics, Exit, tabulate
+from hjbsolve.model.actions import tabulate
+from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
+from hjbsolve.model.dynamics import Dynamics, Exit
 from hjbsolve.model.modes import Mode, Transition, as_modes, as_transitions, check_connected
+from hjbsolve.model.plant import Plant
 from hjbsolve.model.ties import TIE, tied
-from hjbsolve.model.trend import Trend, extreme_trend
+from hjbsolve.model.trend import Trend
 from hjbsolve.model.units import Units, as_units
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
@@ -42,7 +45,6 @@ REPLACES = {
     "failure_table": ("rates", "failure_rates", "mtbf"),
 }
 _CAPACITY_ACCURACY = 1e-7
-_KEEP_AWAY = ", or keep the stock away with max_backlog or max_inventory"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,20 +183,7 @@ class Model:
 
     def cost_at(self, stock: ArrayLike) -> Floats:
         """The running cost g at each stock level."""
-        x = np.atleast_1d(np.asarray(stock, dtype=float))
-        if self.running_cost is not None:
-            values = laws.call_each("running_cost", "x", self.running_cost, x, _KEEP_AWAY)
-        else:
-            values = np.where(x > 0, self.holding_cost or 0.0, self.backlog_cost or 0.0)
-            with np.errstate(over="ignore", invalid="ignore"):
-                values *= np.abs(x) ** self.cost_exponent
-        if not np.isfinite(values).all():
-            bad = np.argmin(np.isfinite(values))
-            culprit = "This cost_exponent" if self.running_cost is None else "running_cost"
-            raise InputError(
-                f"{culprit} gives {values[bad]} at x = {x[bad]:.12g}: keep it finite{_KEEP_AWAY}."
-            )
-        return values
+        return self._running_cost(stock)
 
     @cached_property
     def dynamics(self) -> tuple[Dynamics, ...]:
@@ -223,9 +212,23 @@ class Model:
         )
 
     @cached_property
+    def plant(self) -> Plant:
+        """The model in the neutral form that the solver sees."""
+        floor, ceiling = self.stock_limits
+        return Plant(
+            actions=tabulate(self.dynamics, _CAPACITY_ACCURACY),
+            tabulate=partial(tabulate, self.dynamics),
+            running_cost=self._running_cost,
+            discount=self.discount_rate,
+            floor=floor,
+            ceiling=ceiling,
+            lost_sale_cost=self.lost_sale_cost or 0.0,
+        )
+
+    @property
     def trend(self) -> Trend:
         """The fastest mean rise of the stock that any policy can keep up."""
-        return extreme_trend(tabulate(self.dynamics, _CAPACITY_ACCURACY), +1)
+        return self.plant.trend
 
     @property
     def mode_names(self) -> tuple[str, ...]:
@@ -237,6 +240,12 @@ class Model:
         """Whether the model came from a saved solution and lost a Python callable on the way."""
         parts = [self.running_cost, *(way.law for mode in self.dynamics for way in mode.exits)]
         return any(isinstance(part, laws.UnsavedCallable) for part in parts)
+
+    @property
+    def _running_cost(self) -> RunningCost:
+        if self.running_cost is not None:
+            return OwnCost(self.running_cost)
+        return PowerCost(self.holding_cost or 0.0, self.backlog_cost or 0.0, self.cost_exponent)
 
     def _set(self, key: str, value: object) -> None:
         object.__setattr__(self, key, value)
@@ -342,8 +351,8 @@ class Model:
 
     def _check_dynamics(self) -> None:
         if self.modes is not None:
-            tables = tabulate(self.dynamics, accuracy=1e-3)
-            check_connected(self.mode_names, np.array([t.jumps.any(axis=0) for t in tables]))
+            possible = [table.jumps.any(axis=0) for table in self.plant.actions]
+            check_connected(self.mode_names, np.array(possible))
         demands = {mode.demand for mode in self.dynamics}
         surplus = self.trend.drift
         if surplus > TIE * max(demands) or self.discount_rate or self.max_backlog is not None:

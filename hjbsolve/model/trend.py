@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.model.actions import Controls
+from hjbsolve.model.actions import Actions
 
 _MAX_STEPS = 200
 _ROUNDING = 1e-12
@@ -32,7 +32,7 @@ class Trend:
 
 
 @lru_cache(maxsize=2)  # every grid of a solve asks for the same two
-def extreme_trend(tables: tuple[Controls, ...], sign: int, discount: float = 0.0) -> Trend:
+def extreme_trend(tables: tuple[Actions, ...], sign: int, discount: float = 0.0) -> Trend:
     """Maximise ``sign`` times the mean drift, by policy iteration."""
     choice = [int(np.argmax(sign * table.drift)) for table in tables]
     for _ in range(_MAX_STEPS):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices, weighted_sum
-from hjbsolve.model.actions import Controls
-from hjbsolve.model.definition import Model
-from hjbsolve.readout.switches import Sighting
+from hjbsolve.model.actions import Actions
+from hjbsolve.model.plant import Plant
+from hjbsolve.readout.switches import GridSwitch
 from hjbsolve.scheme.chain import Chain, inverse_widths
 from hjbsolve.scheme.evaluation import Evaluator
 
@@ -15,7 +15,7 @@ _CHORD_SAFETY = 2  # a chord's gap is measured at its middle, which need not be 
 
 
 def aligned_mass(
-    chain: Chain, x: Floats, policy: Indices, sightings: Sequence[Sighting]
+    chain: Chain, x: Floats, policy: Indices, switches: Sequence[GridSwitch]
 ) -> tuple[Floats, Floats]:
     """Move a node onto each switch. Return those nodes and their stationary mass.
 
@@ -23,23 +23,23 @@ def aligned_mass(
     nodes would leave them an erratic first-order error that no extrapolation removes.
     """
     moved = x.copy()
-    for seen in sightings:
-        node = seen.node
-        if 0 < node < x.size - 1 and node != chain.origin and seen.kind != "departure":
+    for switch in switches:
+        node = switch.node
+        if 0 < node < x.size - 1 and node != chain.origin and switch.kind != "departure":
             margin = 1e-3 * (moved[node + 1] - moved[node - 1])
-            moved[node] = min(max(seen.stock, moved[node - 1] + margin), moved[node + 1] - margin)
+            moved[node] = min(max(switch.stock, moved[node - 1] + margin), moved[node + 1] - margin)
     evaluator = Evaluator(chain._replace(inverse_width=inverse_widths(moved)))
     evaluator.factorise(policy)
     return moved, evaluator.stationary_mass()
 
 
 def service_measures(
-    model: Model, chain: Chain, x: Floats, policy: Indices, mass: Floats
+    plant: Plant, chain: Chain, x: Floats, policy: Indices, mass: Floats
 ) -> dict[str, float]:
     """The long-run averages that a plant manager would ask for. A discounted model has none."""
     if chain.discount:
         return {}
-    capacity = np.array([mode.max_rate for mode in model.dynamics])
+    capacity = np.array([table.rate.max() for table in plant.actions])
     in_stock, short = slice(np.searchsorted(x, 0), None), slice(np.searchsorted(x, 0))
     failures = 0.0
     for mode, (controls, weights) in enumerate(zip(policy, mass, strict=True)):
@@ -52,12 +52,12 @@ def service_measures(
         "backlog_probability": float(mass[:, short].sum()),
         "availability": float(mass.sum(axis=1) @ (capacity > 0)),
         "failures_per_time": failures,
-        "lost_sales_per_time": float(turned_away) if -x[0] == model.max_backlog else 0.0,
+        "lost_sales_per_time": float(turned_away) if x[0] == plant.floor else 0.0,
     }
 
 
 def control_set_error(
-    chain: Chain, tables: Sequence[Controls], policy: Indices, gap: Floats, mass: Floats
+    chain: Chain, tables: Sequence[Actions], policy: Indices, gap: Floats, mass: Floats
 ) -> float:
     """What production rates between the samples of a continuous law could still save."""
     saving = 0.0

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.readout.switches import Sighting
+from hjbsolve.readout.switches import GridSwitch
 from hjbsolve.scheme.chain import Chain, Values
 from hjbsolve.scheme.iteration import Iterate
 
@@ -45,7 +45,7 @@ class EdgeResponse:
 def respond_to_edge(chain: Chain, iterate: Iterate, price: float) -> EdgeResponse:
     """Evaluate the final policy with no cost but ``price`` for each unit lost at the edge."""
     modes, nodes = chain.shape
-    priced = chain._replace(running_cost=np.zeros(nodes), edge_price=price)
+    priced = chain._replace(cost=0 * chain.cost, running_cost=np.zeros(nodes), edge_price=price)
     unread = np.empty((modes, nodes + 1))  # slopes and noise share it, to save memory
     noise = unread.ravel()[: modes * nodes].reshape(modes, nodes)
     values = Values(unread, np.empty((modes, nodes)), np.empty(nodes), noise, unread)
@@ -55,8 +55,8 @@ def respond_to_edge(chain: Chain, iterate: Iterate, price: float) -> EdgeRespons
 
 
 def trim_low_edge(
-    x: Floats, values: Values, response: EdgeResponse, sightings: list[Sighting]
-) -> tuple[Edge, list[Sighting]]:
+    x: Floats, values: Values, response: EdgeResponse, switches: list[GridSwitch]
+) -> tuple[Edge, list[GridSwitch]]:
     """Measure the lower edge's layer, and keep the switches that are not its doing."""
     origin = response.chain.origin
     probes = np.arange(0, origin + 1, math.ceil((origin + 1) / _PROBES))
@@ -64,20 +64,20 @@ def trim_low_edge(
     bent = change > VISIBLE_INFLUENCE * np.abs(values.gap[:, probes]).max(axis=0)
     layer = origin if bent.all() else int(probes[np.argmin(bent)])
 
-    def is_false(seen: Sighting) -> bool:
-        if not seen.edge_shift:  # no shift was measured
-            return seen.node < layer or seen.node == 0
-        return seen.stock < 0 and seen.edge_shift > _FALSE_SHIFT * (seen.stock - x[0])
+    def is_false(switch: GridSwitch) -> bool:
+        if not switch.edge_shift:  # no shift was measured
+            return switch.node < layer or switch.node == 0
+        return switch.stock < 0 and switch.edge_shift > _FALSE_SHIFT * (switch.stock - x[0])
 
-    above_false = min(max((s.node + 1 for s in sightings if is_false(s)), default=0), origin)
-    kept = [seen for seen in sightings if seen.node >= above_false and not is_false(seen)]
-    first = min([layer, *(seen.node - 2 for seen in kept)])
+    above_false = min(max((s.node + 1 for s in switches if is_false(s)), default=0), origin)
+    kept = [switch for switch in switches if switch.node >= above_false and not is_false(switch)]
+    first = min([layer, *(switch.node - 2 for switch in kept)])
     return Edge(max(first, above_false), response.cost), kept
 
 
 def trim_high_edge(
-    x: Floats, chain: Chain, mass: Floats, sightings: list[Sighting], rises_far_out: bool
-) -> tuple[Edge, list[Sighting]]:
+    x: Floats, chain: Chain, mass: Floats, switches: list[GridSwitch], rises_far_out: bool
+) -> tuple[Edge, list[GridSwitch]]:
     """The same for the upper edge.
 
     ``rises_far_out`` says that some mode does best to rise even at high stock, because that hastens
@@ -89,8 +89,10 @@ def trim_high_edge(
         beyond = np.cumsum(weight[:half:-1]) < _NEGLIGIBLE_MASS
         last = min(x.size - 1 - int(beyond.sum()), last)
         error = weight[half:].sum() * abs(chain.running_cost[-1]) / (chain.discount or 1.0)
-        sightings = [seen for seen in sightings if seen.node <= last or not beyond.any()]
-    stops = (seen for seen in sightings if seen.kind == "arrival" and seen.node >= x.size - 2)
-    if any(seen.still_nodes[1] == x.size for seen in stops):
+        switches = [switch for switch in switches if switch.node <= last or not beyond.any()]
+    stops = (
+        switch for switch in switches if switch.kind == "arrival" and switch.node >= x.size - 2
+    )
+    if any(switch.still_nodes[1] == x.size for switch in stops):
         error = math.inf  # the stock would rise further, for a gain that nothing here shows
-    return Edge(last, float(error)), sightings
+    return Edge(last, float(error)), switches

@@ -16,7 +16,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import EPSILON, Floats, Indices
 from hjbsolve.base.jit import kernel
-from hjbsolve.model.actions import Controls
+from hjbsolve.model.actions import Actions
 from hjbsolve.scheme.chain import Chain, Values
 
 ROUNDING = 32 * EPSILON
@@ -26,23 +26,24 @@ _NEIGHBOURS = 32
 class Points(NamedTuple):
     """What the loads depend on, with a row for each place. All of it can be interpolated.
 
-    ``gap`` is V in each mode less V in this one. ``jumps`` and ``load`` are those of the control in
-    use. ``gap_noise`` and ``noise`` bound the rounding of ``gap`` and of ``load``.
+    ``gap`` is V in each mode less V in this one, and then a 1 for the action's own cost.
+    ``weights`` and ``load`` are those of the action in use. ``gap_noise`` and ``noise`` bound the
+    rounding of ``gap`` and of ``load``.
     """
 
     gap: Floats
     gap_noise: Floats
-    jumps: Floats
+    weights: Floats
     load: Floats
     noise: Floats
 
-    def load_of(self, jumps: Floats) -> Floats:
-        """The load of a control with these jump rates: one for all places, or a row for each."""
-        return self.load + ((jumps - self.jumps) * self.gap).sum(axis=-1)
+    def load_of(self, weights: Floats) -> Floats:
+        """The load of a control with these weights: one for all places, or a row for each."""
+        return self.load + ((weights - self.weights) * self.gap).sum(axis=-1)
 
-    def noise_of(self, jumps: Floats) -> Floats:
+    def noise_of(self, weights: Floats) -> Floats:
         """The rounding of `load_of`."""
-        return self.noise + (abs(jumps - self.jumps) * self.gap_noise).sum(axis=-1)
+        return self.noise + (abs(weights - self.weights) * self.gap_noise).sum(axis=-1)
 
     def at(self, index: int | slice) -> "Points":
         """Some of the places."""
@@ -50,18 +51,18 @@ class Points(NamedTuple):
 
     def towards(self, other: "Points", share: Floats) -> "Points":
         """The places that lie these shares of the way to the ``other`` places."""
-        rise, spread = other.load_of(self.jumps) - self.load, 1 + abs(share)
-        noise = abs(1 - share) * self.noise + abs(share) * other.noise_of(self.jumps)
+        rise, spread = other.load_of(self.weights) - self.load, 1 + abs(share)
+        noise = abs(1 - share) * self.noise + abs(share) * other.noise_of(self.weights)
         gap = self.gap + share[:, None] * (other.gap - self.gap)
         gap_noise = self.gap_noise * spread[:, None]
-        return Points(gap, gap_noise, self.jumps, self.load + share * rise, noise)
+        return Points(gap, gap_noise, self.weights, self.load + share * rise, noise)
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
     """The loads of one mode's controls under the values of ``policy``, which holds their rows."""
 
-    table: Controls
+    table: Actions
     mode: int
     chain: Chain
     values: Values
@@ -70,21 +71,23 @@ class Loads:
     def points(self, nodes: np.ndarray) -> Points:
         """A row for each node, in the shape of ``nodes``."""
         controls, columns = self.policy[nodes.ravel()], (*nodes.shape, -1)
-        gap, gap_noise = np.empty((2, nodes.size, len(self.values.gap)))
+        gap, gap_noise = np.empty((2, nodes.size, len(self.values.gap) + 1))
         load, noise = np.empty((2, nodes.size))
-        jumps, drift = self.table.jumps[controls], self.table.drift[controls]
-        points = Points(gap, gap_noise, jumps, load, noise)
+        weights, drift = self.table.weights[controls], self.table.drift[controls]
+        points = Points(gap, gap_noise, weights, load, noise)
         _read_points(self.chain, self.values, self.mode, nodes.ravel(), drift, points)
-        gap, gap_noise, jumps = (part.reshape(columns) for part in points[:3])
-        return Points(gap, gap_noise, jumps, load.reshape(nodes.shape), noise.reshape(nodes.shape))
+        gap, gap_noise, weights = (part.reshape(columns) for part in points[:3])
+        return Points(
+            gap, gap_noise, weights, load.reshape(nodes.shape), noise.reshape(nodes.shape)
+        )
 
     def pace(self, points: Points, controls: np.ndarray | int) -> Floats:
         """The pace of a control that moves."""
-        return points.load_of(self.table.jumps[controls]) / abs(self.table.drift[controls])
+        return points.load_of(self.table.weights[controls]) / abs(self.table.drift[controls])
 
     def pace_noise(self, points: Points, controls: np.ndarray | int) -> Floats:
         """The rounding of `pace`."""
-        return points.noise_of(self.table.jumps[controls]) / abs(self.table.drift[controls])
+        return points.noise_of(self.table.weights[controls]) / abs(self.table.drift[controls])
 
     def best_movers(
         self, direction: int, points: Points, between: tuple[np.ndarray, np.ndarray] | None = None
@@ -93,45 +96,45 @@ class Loads:
 
         ``between`` narrows a long table's search, at each point, to the rows near two controls.
         """
-        movers, speeds, jumps = self._movers[direction]
+        movers, speeds, weights = self._movers[direction]
         bounds = np.zeros((2, len(points.load)), dtype=np.int64)
         bounds[1] = movers.size
         if between is not None and movers.size > _NEIGHBOURS:
             ranks = np.searchsorted(-speeds, -abs(self.table.drift[np.array(between)]))
             bounds[0] = np.maximum(ranks.min(axis=0) - _NEIGHBOURS, 0)
             bounds[1] = np.minimum(ranks.max(axis=0) + _NEIGHBOURS, movers.size)
-        _least_pace(speeds, jumps, Points(*map(np.ascontiguousarray, points)), bounds)
+        _least_pace(speeds, weights, Points(*map(np.ascontiguousarray, points)), bounds)
         return movers[bounds[0]]
 
     def best_standstill(self, point: Points) -> tuple[Floats, tuple[int, int] | None]:
-        """The jump rates of the cheapest way to keep the stock still at one point.
+        """The weights of the cheapest way to keep the stock still at one point.
 
         The second result is the pair of controls, if switching between them beats every single one.
         """
         table = self.table
         holds = [k for k in (table.drift == 0).nonzero()[0] if k not in table.mixtures]
-        hold = min(holds, key=lambda k: point.load_of(table.jumps[k])[0])
-        best, pair = table.jumps[hold], None
+        hold = min(holds, key=lambda k: point.load_of(table.weights[k])[0])
+        best, pair = table.weights[hold], None
         # Dinkelbach's method: with the best load so far taken off, each side picks its best pace.
         while all(movers.size for movers, *_ in self._movers.values()):
-            shifted = point._replace(jumps=best[None], load=np.zeros(1), noise=np.zeros(1))
+            shifted = point._replace(weights=best[None], load=np.zeros(1), noise=np.zeros(1))
             low, high = (int(self.best_movers(way, shifted)[0]) for way in (-1, 1))
-            mixed = table.mixed_jumps(low, high)
+            mixed = table.mixed_weights(low, high)
             if (low, high) == pair or -shifted.load_of(mixed)[0] <= shifted.noise_of(mixed)[0]:
                 break
             best, pair = mixed, (low, high)
         if pair is None or table.ties_with_switching(hold, *pair):
-            return table.jumps[hold], None
+            return table.weights[hold], None
         return best, pair
 
     @cached_property
     def _movers(self) -> dict[int, tuple[np.ndarray, Floats, Floats]]:
-        """For each direction, its controls from the fastest down, with their speeds and jumps."""
+        """For each direction, its controls from the fastest down, with their speeds and weights."""
         movers = {}
         for direction in (1, -1):
             speed = direction * self.table.drift
             rows = np.argsort(-speed, kind="stable")[: np.count_nonzero(speed > 0)]
-            movers[direction] = rows, speed[rows], self.table.jumps[rows]
+            movers[direction] = rows, speed[rows], self.table.weights[rows]
         return movers
 
 
@@ -143,13 +146,14 @@ def _read_points(
     slope, gap, level, noise, slope_noise = values
     for place, node in enumerate(nodes):
         due = level[node] + chain.discount * gap[mode, node]
-        load = chain.running_cost[node] - due
-        size = abs(chain.running_cost[node]) + abs(due)
+        load = chain.running_cost[node] + points.weights[place, -1] - due
+        size = abs(chain.running_cost[node]) + abs(points.weights[place, -1]) + abs(due)
+        points.gap[place, -1], points.gap_noise[place, -1] = 1.0, ROUNDING
         for j in range(len(gap)):
             points.gap[place, j] = gap[j, node] - gap[mode, node]
             points.gap_noise[place, j] = ROUNDING * (noise[j, node] + noise[mode, node])
-            load += points.jumps[place, j] * points.gap[place, j]
-            size += points.jumps[place, j] * (noise[j, node] + noise[mode, node])
+            load += points.weights[place, j] * points.gap[place, j]
+            size += points.weights[place, j] * (noise[j, node] + noise[mode, node])
         drift = drifts[place]
         cell = node + (drift > 0)
         moving_size = abs(drift) * (abs(slope[mode, cell]) + slope_noise[mode, cell])
@@ -159,25 +163,25 @@ def _read_points(
 
 
 @kernel(inline="always")
-def _pace(jumps: Floats, speed: float, points: Points, place: int) -> tuple[float, float]:
+def _pace(weights: Floats, speed: float, points: Points, place: int) -> tuple[float, float]:
     load, noise = points.load[place], points.noise[place]
-    for j in range(len(jumps)):
-        extra = jumps[j] - points.jumps[place, j]
+    for j in range(len(weights)):
+        extra = weights[j] - points.weights[place, j]
         load += extra * points.gap[place, j]
         noise += abs(extra) * points.gap_noise[place, j]
     return load / speed, noise / speed
 
 
 @kernel(_nrt=False)
-def _least_pace(speeds: Floats, jumps: Floats, points: Points, bounds: np.ndarray) -> None:
+def _least_pace(speeds: Floats, weights: Floats, points: Points, bounds: np.ndarray) -> None:
     """Move each lower bound to the first control within the bounds that no other clearly beats."""
     for place in range(bounds.shape[1]):
         least = np.inf
         for row in range(bounds[0, place], bounds[1, place]):
-            pace, noise = _pace(jumps[row], speeds[row], points, place)
+            pace, noise = _pace(weights[row], speeds[row], points, place)
             least = min(least, pace + noise)
         for row in range(bounds[0, place], bounds[1, place]):
-            pace, noise = _pace(jumps[row], speeds[row], points, place)
+            pace, noise = _pace(weights[row], speeds[row], points, place)
             if pace - noise <= least:
                 bounds[0, place] = row
                 break

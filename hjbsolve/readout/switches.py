@@ -24,7 +24,7 @@ _KINK = 0.01  # the relative change of slope from one cell to the next
 _AROUND_A_CELL = np.arange(-1, 3)[:, None]
 
 
-class Sighting(NamedTuple):
+class GridSwitch(NamedTuple):
     """A switch as one grid shows it. ``below`` and ``above`` are rows of the mode's controls.
 
     ``node`` is the node that belongs on the switch, and ``noise`` the error that refinement cannot
@@ -61,7 +61,7 @@ class SwitchFinder:
         """The mode's control at each node."""
         return self.loads.policy
 
-    def find(self) -> list[Sighting]:
+    def find(self) -> list[GridSwitch]:
         """Every switch of the mode, from low stock to high."""
         starts, controls = self._runs()
         way = np.sign(self.loads.table.drift[controls]).astype(int)
@@ -81,7 +81,7 @@ class SwitchFinder:
             elif way[run] - way[run + 1] == 2:
                 found += self._standstill(node, node + 1, below, above)
         order = {"step": 0, "arrival": 1, "departure": 2}
-        return sorted(found, key=lambda seen: (seen.node, order[seen.kind], seen.stock))
+        return sorted(found, key=lambda switch: (switch.node, order[switch.kind], switch.stock))
 
     def _runs(self) -> tuple[np.ndarray, np.ndarray]:
         """The first node and the control of each run, with runs that only rounding chose merged."""
@@ -107,12 +107,12 @@ class SwitchFinder:
 
     def _steps(
         self, direction: int, nodes: np.ndarray, below: np.ndarray, above: np.ndarray
-    ) -> list[Sighting]:
+    ) -> list[GridSwitch]:
         """Steps in the cells above ``nodes``, with those of controls that no node shows."""
-        table, found = self.loads.table, list[Sighting]()
+        table, found = self.loads.table, list[GridSwitch]()
         for _ in range(table.drift.size):
             if table.continuous:
-                leaps = np.abs(table.rate[below] - table.rate[above]) > LEAP * table.rate.max()
+                leaps = np.abs(table.drift[below] - table.drift[above]) > LEAP * np.ptp(table.drift)
                 nodes, below, above = nodes[leaps], below[leaps], above[leaps]
             if not nodes.size:
                 break
@@ -132,7 +132,7 @@ class SwitchFinder:
 
     def _cross(
         self, direction: int, nodes: np.ndarray, below: np.ndarray, above: np.ndarray
-    ) -> tuple[list[Sighting], np.ndarray]:
+    ) -> tuple[list[GridSwitch], np.ndarray]:
         """Where each pair's paces cross, and the control that is best there."""
         loads = self.loads
         stencil = np.minimum(np.maximum(nodes + _AROUND_A_CELL, 0), self.x.size - 1)
@@ -161,17 +161,17 @@ class SwitchFinder:
         columns = [x[1] + share * width, below, above, nodes + (direction > 0), noise]
         columns += [-direction * pace, width * abs(pull) / rise]
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        return [Sighting(loads.mode, "step", *row) for row in rows], best
+        return [GridSwitch(loads.mode, "step", *row) for row in rows], best
 
-    def _parting(self, node: int, below: int, above: int) -> Sighting:
+    def _parting(self, node: int, below: int, above: int) -> GridSwitch:
         """A level that the stock moves away from. V has a kink there, so only its cell is known."""
         middle, half = (self.x[node] + self.x[node + 1]) / 2, (self.x[node + 1] - self.x[node]) / 2
         slope = float(self.loads.values.slope[self.loads.mode, node + 1])
-        return Sighting(self.loads.mode, "step", float(middle), below, above, node, half, slope)
+        return GridSwitch(self.loads.mode, "step", float(middle), below, above, node, half, slope)
 
     def _standstill(
         self, first: int, last: int, below: int | None, above: int | None
-    ) -> Iterator[Sighting]:
+    ) -> Iterator[GridSwitch]:
         """The two ends of a standstill, and any steps hidden in the cells beside it."""
         table, mode = self.loads.table, self.loads.mode
         held = table.drift[self.policy[first]] == 0
@@ -183,7 +183,7 @@ class SwitchFinder:
             point = self.loads.points(np.array([node]))
             one_level = arrival is not None and last - first < 2
             if not one_level:
-                jumps, pair = self.loads.best_standstill(point)
+                weights, pair = self.loads.best_standstill(point)
             beside = hold if mover is None else int(mover)
             if mover is not None and held and (pair is None or hold in table.mixtures):
                 beside = self._last_mover(direction, node, int(mover), hold)
@@ -194,9 +194,9 @@ class SwitchFinder:
                 continue
             kind = "arrival" if direction > 0 else "departure"
             lower, upper = (beside, hold)[::direction]
-            seen = Sighting(mode, kind, float(self.x[node]), lower, upper, node, 0.0, math.nan)
-            seen = seen._replace(pair=pair, still_nodes=(first, last + 1))
-            arrival = self._place(seen, direction, jumps)
+            switch = GridSwitch(mode, kind, float(self.x[node]), lower, upper, node, 0.0, math.nan)
+            switch = switch._replace(pair=pair, still_nodes=(first, last + 1))
+            arrival = self._place(switch, direction, weights)
             yield arrival
 
     def _last_mover(self, direction: int, node: int, mover: int, hold: int) -> int:
@@ -205,55 +205,57 @@ class SwitchFinder:
         last = int(self.loads.best_movers(direction, point)[0])
         return mover if table.is_blend(last, hold, mover) else last
 
-    def _approach(self, direction: int, node: int, mover: int, last: int) -> Iterator[Sighting]:
+    def _approach(self, direction: int, node: int, mover: int, last: int) -> Iterator[GridSwitch]:
         """The steps from ``mover`` to ``last``, in the cell beside a standstill."""
         if last == mover:
             return
         # Loads are curved here, so the straight line that places these steps is rough.
         noise = float(abs(self.x[node] - self.x[node - direction])) / 2
         sides = (np.array([mover]), np.array([last]))[::direction]
-        for seen in self._steps(direction, np.array([node - (direction > 0)]), *sides):
-            yield seen._replace(noise=max(seen.noise, noise), node=node + (direction < 0))
+        for switch in self._steps(direction, np.array([node - (direction > 0)]), *sides):
+            yield switch._replace(noise=max(switch.noise, noise), node=node + (direction < 0))
 
-    def _place(self, seen: Sighting, direction: int, jumps: Floats) -> Sighting:
+    def _place(self, switch: GridSwitch, direction: int, weights: Floats) -> GridSwitch:
         """Move one end of a standstill to the vertex of its load, as seen from the moving side."""
-        x, node, origin, loads = self.x, seen.node, self.loads.chain.origin, self.loads
-        first, after = seen.still_nodes
+        x, node, origin, loads = self.x, switch.node, self.loads.chain.origin, self.loads
+        first, after = switch.still_nodes
         stencil = np.minimum(np.maximum(node - direction * np.arange(4), 0), x.size - 1)
         points, mover = loads.points(stencil), int(self.policy[stencil[1]])
         if node == 0:
-            slope = float(loads.values.slope[seen.mode, 1])
-            return seen._replace(slope=slope, multipliers=self._onward(0, direction, jumps))
+            slope = float(loads.values.slope[switch.mode, 1])
+            return switch._replace(slope=slope, multipliers=self._onward(0, direction, weights))
         x0, x1, x2, x3 = x[stencil].tolist()
-        load0, load1, load2, load3 = points.load_of(jumps).tolist()
+        load0, load1, load2, load3 = points.load_of(weights).tolist()
         slope0, slope1 = (-direction * loads.pace(points.at(slice(2)), mover)).tolist()
         width, near = abs(x1 - x0), (load1 - load0) / (x1 - x0)
         at_zero = origin in (range(first, after) if after - first <= 2 else [node])
         if node == x.size - 1 or (at_zero and x[origin] == 0):
             pin = origin if at_zero and x[origin] == 0 else node
-            multipliers = (-direction * near, *self._onward(pin, direction, jumps))
-            return seen._replace(slope=slope0, stock=float(x[pin]), multipliers=multipliers)
+            multipliers = (-direction * near, *self._onward(pin, direction, weights))
+            return switch._replace(slope=slope0, stock=float(x[pin]), multipliers=multipliers)
 
-        seen = seen._replace(slope=slope0, noise=width / 2)
+        switch = switch._replace(slope=slope0, noise=width / 2)
         # The load is no parabola across the cost's kink, nor along the chords of a sampled law.
         chords = loads.table.continuous and not self._leaps(mover)
-        leaving = jumps.sum() + loads.chain.discount
+        leaving = weights[:-1].sum() + loads.chain.discount
         thin = abs(loads.table.drift[mover]) < _THIN * width * leaving
         if x2 == x3 or stencil[1] == origin or chords or thin:
-            return seen
+            return switch
         middle, far = (load2 - load1) / (x2 - x1), (load3 - load2) / (x3 - x2)
-        bend, blur = (middle - near) / (x2 - x0), float(points.noise_of(jumps).max())
+        bend, blur = (middle - near) / (x2 - x0), float(points.noise_of(weights).max())
         if bend <= 0:
-            return seen
+            return switch
         vertex = (x0 + x1) / 2 - near / (2 * bend)
         reach = 3 * width + 8 * math.sqrt(blur / bend)  # rounding can stop the iteration this short
         if abs(vertex - x0) > reach:  # a kink of the cost holds it there, or else it is in doubt
             cost_slopes = self._cost_slopes(node)
             kinked = np.ptp(cost_slopes) > _KINK * np.abs(cost_slopes).max()
-            return seen if kinked else seen._replace(noise=abs(vertex - x0) / 2)
+            return switch if kinked else switch._replace(noise=abs(vertex - x0) / 2)
         skew = abs((far - middle) / (x3 - x1) / bend - 1)  # the load's departure from a parabola
-        pulls = np.zeros(2) if self.edge is None else self.edge.points(stencil[:2]).load_of(jumps)
-        return seen._replace(
+        pulls = np.zeros(2)
+        if self.edge is not None:  # an action's own cost is no part of the edge's pull
+            pulls = self.edge.points(stencil[:2]).load_of(np.append(weights[:-1], 0.0))
+        return switch._replace(
             stock=vertex,
             slope=slope0 + (slope1 - slope0) * (vertex - x0) / (x1 - x0),
             noise=min(blur / (8 * bend * width) + width * skew / 4, reach),
@@ -261,9 +263,9 @@ class SwitchFinder:
         )
 
     def _leaps(self, control: int) -> bool:
-        return bool(abs(self.loads.table.drift[control]) > LEAP * self.loads.table.rate.max())
+        return bool(abs(self.loads.table.drift[control]) > LEAP * np.ptp(self.loads.table.drift))
 
-    def _onward(self, pin: int, direction: int, jumps: Floats) -> tuple[float, ...]:
+    def _onward(self, pin: int, direction: int, weights: Floats) -> tuple[float, ...]:
         """The slope that the standstill's load would have if the stock moved on past a pin.
 
         It is read beyond the pin, since a mode that stands still has the cost's kink in its V.
@@ -274,8 +276,8 @@ class SwitchFinder:
         point, cost = loads.points(np.array([pin])), loads.chain.running_cost
         pace = loads.pace(point, loads.best_movers(direction, point))[0]
         rise = (cost[cell] - cost[cell - 1]) * loads.chain.inverse_width[cell]
-        rise += jumps @ loads.values.slope[:, cell]
-        return (float(direction * rise + (jumps.sum() + loads.chain.discount) * pace),)
+        rise += weights[:-1] @ loads.values.slope[:, cell]
+        return (float(direction * rise + (weights[:-1].sum() + loads.chain.discount) * pace),)
 
     def _cost_slopes(self, node: int) -> Floats:
         """The running cost's slope over each cell beside a node."""

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hjbsolve.errors import InputError
+from hjbsolve.model.costs import OwnCost
+from hjbsolve.model.scales import Scales
 from hjbsolve.model.trend import extreme_trend
+from hjbsolve.readout.optimum import GridOptimum
 from hjbsolve.readout.switches import LEAP
 from hjbsolve.refinement.mesh import MAX_CELLS, widest_cell
-from hjbsolve.refinement.scales import Scales
-from hjbsolve.refinement.stage import Stage
 
 _MAX_WIDENINGS = 30
 _MAX_SEARCHES_WITH_CALLABLE = 5  # a cost that levels off gives the control no reason to settle
@@ -30,51 +31,51 @@ class Domain:
     def first(cls, scales: Scales) -> "Domain":
         """A start that holds all but a negligible part of the mass in most models."""
         low, high = -40 * scales.spread - 30 * scales.excursion, 8 * scales.spread
-        if scales.model.trend.drift <= 0 and not scales.model.discount_rate:
-            low = scales.floor
+        if scales.plant.trend.drift <= 0 and not scales.plant.discount:
+            low = scales.plant.floor
         return cls(scales, low, high)._within_limits()
 
-    def widened(self, stage: Stage, allowed_error: float) -> "Domain":
+    def widened(self, optimum: GridOptimum, allowed_error: float) -> "Domain":
         """The domain to try next, which is this one if it will do or can grow no more."""
         if self.widenings >= _MAX_WIDENINGS:
             return self
-        cheap_below, cheap_above = self._cheap_beyond(stage)
-        lower = cheap_below or stage.low_edge.error > allowed_error
-        higher = cheap_above or stage.high_edge.error > allowed_error
+        cheap_below, cheap_above = self._cheap_beyond(optimum)
+        lower = cheap_below or optimum.low_edge.error > allowed_error
+        higher = cheap_above or optimum.high_edge.error > allowed_error
         searching = self.high - self.low < MAX_CELLS * widest_cell(self.scales) / 2
-        if self.scales.model.running_cost is not None:
+        if isinstance(self.scales.plant.running_cost, OwnCost):
             searching &= self.widenings < _MAX_SEARCHES_WITH_CALLABLE
         if searching:
-            lower |= not is_settled(self.scales, stage, -1) or self._shifts_a_switch(stage)
-            higher |= not is_settled(self.scales, stage, +1)
+            lower |= not is_settled(optimum, -1) or self._shifts_a_switch(optimum)
+            higher |= not is_settled(optimum, +1)
         low, high = self.low * (1 + lower), self.high * (1 + higher)
         wider = replace(self, low=low, high=high)._within_limits()
         return self if wider == self else replace(wider, widenings=self.widenings + 1)
 
     def _within_limits(self) -> "Domain":
         """Stop at a buffer's limit, and go out to one that is near."""
-        floor, ceiling = self.scales.floor, self.scales.ceiling
+        floor, ceiling = self.scales.plant.floor, self.scales.plant.ceiling
         low = floor if 1.5 * self.low < floor else self.low
         return replace(self, low=low, high=ceiling if 1.5 * self.high > ceiling else self.high)
 
-    def _shifts_a_switch(self, stage: Stage) -> bool:
+    def _shifts_a_switch(self, optimum: GridOptimum) -> bool:
         return any(
-            seen.edge_shift > _NEGLIGIBLE_SHIFT * (abs(seen.stock) + self.scales.excursion)
-            for seen in stage.sightings
+            switch.edge_shift > _NEGLIGIBLE_SHIFT * (abs(switch.stock) + self.scales.excursion)
+            for switch in optimum.switches
         )
 
-    def _cheap_beyond(self, stage: Stage) -> tuple[bool, bool]:
+    def _cheap_beyond(self, optimum: GridOptimum) -> tuple[bool, bool]:
         """Whether a user's own cost dips below the average somewhere past either end."""
-        model = self.scales.model
-        if model.running_cost is None:
+        plant = self.scales.plant
+        if not isinstance(plant.running_cost, OwnCost):
             return False, False
-        average = stage.cost * (model.discount_rate or 1.0)
+        average = optimum.cost * (plant.discount or 1.0)
 
         def dips(end: float) -> bool:
-            reach = np.unique(np.clip(end * _PROBE_FACTORS, self.scales.floor, self.scales.ceiling))
+            reach = np.unique(np.clip(end * _PROBE_FACTORS, plant.floor, plant.ceiling))
             for stock in sorted(reach[reach != end], key=abs):
                 try:
-                    if model.cost_at(stock)[0] < min(average, model.cost_at(end)[0]):
+                    if plant.running_cost(stock)[0] < min(average, plant.running_cost(end)[0]):
                         return True
                 except InputError:  # a cost that overflows out there is not cheap
                     break
@@ -83,18 +84,18 @@ class Domain:
         return dips(self.low), dips(self.high)
 
 
-def is_settled(scales: Scales, stage: Stage, side: int) -> bool:
-    """Whether every mode's outermost control is one that returns the stock fastest on average.
+def is_settled(optimum: GridOptimum, side: int) -> bool:
+    """Whether every mode's outermost action is one that returns the stock fastest on average.
 
     If it is not, another switch lies further out. ``side`` is -1 for the low end, +1 for the high.
     """
-    grid = stage.grid
-    if (grid.low == scales.floor) if side < 0 else (grid.high == scales.ceiling):
+    grid, plant = optimum.grid, optimum.plant
+    if (grid.low == plant.floor) if side < 0 else (grid.high == plant.ceiling):
         return True
-    best = extreme_trend(stage.tables, -side, scales.model.discount_rate).attains
-    for mode, table in enumerate(stage.tables):
-        control = stage.controls[mode, (stage.low_edge if side < 0 else stage.high_edge).node]
-        slack = LEAP * table.rate.max() if table.continuous else 0.0
-        if np.abs(table.rate[best[mode]] - table.rate[control]).min() > slack:
+    node = (optimum.low_edge if side < 0 else optimum.high_edge).node
+    attains = extreme_trend(plant.actions, -side, plant.discount).attains
+    for table, best, action in zip(plant.actions, attains, optimum.controls[:, node], strict=True):
+        miss = np.abs(table.drift[best] - table.drift[action]).min()
+        if not (best[action] or (table.continuous and miss <= LEAP * np.ptp(table.drift))):
             return False
     return True

@@ -1,207 +1,175 @@
 """Extrapolate the cost, the switches and the measures over a ladder of nested grids."""
 
-import itertools
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Rung, Switch
-from hjbsolve.model.actions import Controls
-from hjbsolve.readout.switches import Sighting
+from hjbsolve.model.actions import Actions
+from hjbsolve.model.scales import Scales
+from hjbsolve.readout.optimum import GridOptimum
+from hjbsolve.readout.switches import GridSwitch
+from hjbsolve.refinement.positions import LEAST_RELATIVE_ERROR, SAFETY, Track, locate
 from hjbsolve.refinement.richardson import extrapolate
-from hjbsolve.refinement.scales import Scales
-from hjbsolve.refinement.stage import Stage
 
-_Key = tuple[object, ...]
 # Two steps of extrapolation weigh three grids by 8/3, -2 and 1/3.
 _MAGNIFICATION = 5
-_LEAST_RELATIVE_ERROR = 1e-11
-# On its way to the limit a switch may cross into cells of another width, which no grid shows yet.
-_SWITCH_SAFETY = 3
-_NEIGHBOURS = 8
 
 
-@dataclass
+class _Record(NamedTuple):
+    """What is kept of a grid once a finer one is solved."""
+
+    rung: Rung
+    iteration_error: float
+    measures: dict[str, float]
+    switches: list[GridSwitch]
+
+
+@dataclass(frozen=True, eq=False)
 class Ladder:
-    """What each grid gave, coarsest first. Only the finest keeps its arrays."""
+    """Grids whose cells halve. Only the ``finest`` keeps its arrays."""
 
     scales: Scales
-    finest: Stage
-    rungs: list[Rung] = field(default_factory=list)
-    _iteration_errors: list[float] = field(default_factory=list)
-    _measures: list[dict[str, float]] = field(default_factory=list)
-    _sightings: list[dict[_Key, list[Sighting]]] = field(default_factory=list)
-    _switches: list[Switch] | None = None
+    finest: GridOptimum
+    coarser: tuple[_Record, ...] = ()
 
-    def __post_init__(self) -> None:
-        self.add(self.finest)
-
-    def add(self, stage: Stage) -> None:
+    def extended(self, finer: GridOptimum) -> "Ladder":
         """Add a grid with half the cells' width."""
-        self.finest, self._switches = stage, None
-        self.rungs.append(Rung(stage.grid.nodes, stage.cost))
-        self._iteration_errors.append(stage.iteration_error)
-        self._measures.append(stage.measures)
-        by_key = defaultdict(list)
-        for seen in stage.sightings:
-            by_key[self._key(seen)].append(seen)
-        self._sightings.append(by_key)
+        return Ladder(self.scales, finer, self._records)
 
-    def cost(self) -> tuple[float, ErrorBudget]:
-        """The extrapolated cost, and the parts of its error."""
-        cost, discretisation = extrapolate([rung.cost for rung in self.rungs])
-        magnified = 1 if len(self.rungs) == 1 else _MAGNIFICATION
-        iteration = magnified * max(self._iteration_errors[-3:])
-        stage = self.finest
-        discretisation += stage.roughness + max(abs(cost), stage.least_cost) * self._doubt_of_pins()
-        return cost, ErrorBudget(
-            iteration, discretisation, stage.truncation_error, stage.control_error
+    @property
+    def rungs(self) -> tuple[Rung, ...]:
+        """Each grid's own cost, coarsest first."""
+        return tuple(record.rung for record in self._records)
+
+    @cached_property
+    def cost(self) -> float:
+        """The extrapolated cost."""
+        return self._extrapolated_cost.value
+
+    @cached_property
+    def errors(self) -> ErrorBudget:
+        """The parts of the cost's error."""
+        finest = self.finest
+        iteration = max(record.iteration_error for record in self._records[-3:])
+        return ErrorBudget(
+            iteration * (_MAGNIFICATION if self.coarser else 1),
+            self._extrapolated_cost.error + finest.roughness + self._size * self._doubt_of_pins(),
+            finest.truncation_error,
+            finest.control_error,
         )
+
+    @cached_property
+    def switches(self) -> list[Switch]:
+        """The finest grid's switches, each extrapolated over the grids that show it."""
+        # Every switch hangs on the cost, and so shares its relative error.
+        doubt = self.errors.discretisation + self.errors.controls
+        shared_error = doubt / self._size * self.scales.excursion if self.cost else 0.0
+        return [self._switch(track, shared_error) for track in self.tracks]
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        """Each switch of the finest grid, on as many of the last grids as show it."""
+        tracks = [[switch] for switch in self.finest.switches]
+        for depth, record in enumerate(reversed(self.coarser), start=1):
+            alike = defaultdict(list)
+            for old in record.switches:
+                alike[self._key(old)].append(old)
+            for track in tracks:
+                if len(track) == depth and (candidates := alike.get(self._key(track[0]))):
+                    stock = track[0].stock
+                    track.insert(0, min(candidates, key=lambda old: abs(old.stock - stock)))
+        return list(tracks)
 
     def measures(self) -> dict[str, Estimate]:
         """The extrapolated service measures."""
-        stage, estimates = self.finest, {}
+        finest, estimates = self.finest, {}
         # A switch known only to its cell moves each measure by about that share of the spread.
-        blur = max((seen.noise for seen in stage.sightings if seen.mass > 0), default=0.0)
-        blur = blur / self.scales.excursion + _LEAST_RELATIVE_ERROR
-        if stage.control_error and stage.cost:  # a rate off by δ costs only δ²
-            blur += math.sqrt(stage.control_error / abs(stage.cost)) / 8
-        for name, last in stage.measures.items():
-            value, error = extrapolate([known[name] for known in self._measures], blur * abs(last))
+        blur = max((switch.noise for switch in finest.switches if switch.mass > 0), default=0.0)
+        blur = blur / self.scales.excursion + LEAST_RELATIVE_ERROR
+        if finest.control_error and finest.cost:  # a rate off by δ costs only δ²
+            blur += math.sqrt(finest.control_error / abs(finest.cost)) / 8
+        for name, last in finest.measures.items():
+            series = [record.measures[name] for record in self._records]
+            value, error = extrapolate(series, blur * abs(last))
             estimates[name] = Estimate(max(value, 0.0), error)
         return estimates
 
-    def switches(self) -> list[Switch]:
-        """The finest grid's switches, each extrapolated over the grids that show it."""
-        if self._switches is not None:
-            return self._switches
-        cost, errors = self.cost()
-        # Every switch hangs on the cost, and so shares its relative error.
-        doubt = errors.discretisation + errors.controls
-        share = doubt / max(abs(cost), self.finest.least_cost) if cost else 0.0
-        shared_error = share * self.scales.excursion
-        self._switches = [self._switch(seen, shared_error) for seen in self.finest.sightings]
-        return self._switches
+    @cached_property
+    def _records(self) -> tuple[_Record, ...]:
+        finest = self.finest
+        rung = Rung(finest.grid.nodes, finest.cost)
+        return *self.coarser, _Record(
+            rung, finest.iteration_error, finest.measures, finest.switches
+        )
 
-    def track(self, seen: Sighting) -> list[Sighting]:
-        """The same switch on as many of the last grids as show it, coarsest first."""
-        track = [seen]
-        for known in self._sightings[-2::-1]:
-            if not (candidates := known.get(self._key(seen))):
-                break
-            track.insert(0, min(candidates, key=lambda old: abs(old.stock - track[0].stock)))
-        return track
+    @cached_property
+    def _extrapolated_cost(self) -> Estimate:
+        return extrapolate([rung.cost for rung in self.rungs])
+
+    @property
+    def _size(self) -> float:
+        """What the cost's errors are relative to."""
+        return max(abs(self.cost), self.finest.tolerance.least_cost)
 
     def _doubt_of_pins(self) -> float:
         """The relative error from a standstill that one grid pins and a finer one may set free.
 
         The cost then follows another series in h, which differs by the square of the distance.
         """
-        pins, doubt = (0.0, self.scales.floor, self.scales.ceiling), 0.0
-        for seen in self.finest.sightings:
-            if seen.kind == "arrival" and seen.mass > 0 and len(self.rungs) > 2:
-                track = self.track(seen)
+        plant, doubt = self.scales.plant, 0.0
+        for track in self.tracks if len(self.coarser) > 1 else ():
+            if track[-1].kind == "arrival" and track[-1].mass > 0:
                 stock, error = self._position(track)
-                if stock in pins or any(old.multipliers is not None for old in track[-3:]):
-                    doubt += seen.mass * (error / self.scales.spread) ** 2
+                was_pinned = any(old.multipliers is not None for old in track[-3:])
+                if was_pinned or stock in (0.0, plant.floor, plant.ceiling):
+                    doubt += track[-1].mass * (error / self.scales.spread) ** 2
         return doubt
 
-    def _key(self, seen: Sighting) -> _Key:
-        if seen.kind != "step":
-            return seen.mode, seen.kind
-        if self.finest.tables[seen.mode].continuous:
-            return seen.mode, seen.below < seen.above
-        return seen.mode, seen.below, seen.above
+    def _key(self, switch: GridSwitch) -> tuple[object, ...]:
+        """What stays the same about a switch from grid to grid."""
+        if switch.kind != "step":
+            return switch.mode, switch.kind
+        if self.finest.plant.actions[switch.mode].continuous:
+            return switch.mode, switch.below < switch.above
+        return switch.mode, switch.below, switch.above
 
-    def _switch(self, seen: Sighting, shared_error: float) -> Switch:
-        table, track = self.finest.tables[seen.mode], self.track(seen)
-        stock, error = self._position(track)
-        error += shared_error if seen.multipliers is None else 0.0
+    def _position(self, track: Track) -> Estimate:
+        last = track[-1]
+        if not self.coarser:
+            return Estimate(last.stock, math.inf)
+        # A standstill is as far from its limit, relatively, as the grid's own cost is from its.
+        x, change = self.finest.grid.x, abs(self.finest.cost - self.coarser[-1].rung.cost)
+        shift = change and change / self._size * (abs(last.stock) + self.scales.spread)
+        shift += x[min(last.node + 1, x.size - 1)] - x[max(last.node - 1, 0)]
+        return locate(track, self.tracks, self.scales, 4 * float(shift))
+
+    def _switch(self, track: Track, shared_error: float) -> Switch:
+        last, (stock, error) = track[-1], self._position(track)
+        table = self.finest.plant.actions[last.mode]
+        error += shared_error if last.multipliers is None else 0.0
         # Both are read at the switch, and so share its doubt.
-        doubt = error / self.scales.excursion + _LEAST_RELATIVE_ERROR
+        doubt = error / self.scales.excursion + LEAST_RELATIVE_ERROR
         mass, mass_error = extrapolate([old.mass for old in track])
         slope, slope_error = extrapolate([old.slope for old in track])
-        chattering = seen.pair and _chattering(table, *seen.pair)
         return Switch(
-            mode=seen.mode,
-            kind=seen.kind,
+            mode=last.mode,
+            kind=last.kind,
             stock=float(stock),
-            error=float(error + seen.edge_shift),
-            rate_below=float(table.rate[seen.below]),
-            rate_above=float(table.rate[seen.above]),
+            error=float(error + last.edge_shift),
+            rate_below=float(table.rate[last.below]),
+            rate_above=float(table.rate[last.above]),
             slope=slope,
-            slope_error=_SWITCH_SAFETY * slope_error + (doubt * abs(slope) if slope else 0.0),
+            slope_error=SAFETY * slope_error + (doubt * abs(slope) if slope else 0.0),
             mass=min(max(mass, 0.0), 1.0),
-            mass_error=_SWITCH_SAFETY * mass_error + (doubt if mass else 0.0),
-            chattering=chattering,
+            mass_error=SAFETY * mass_error + (doubt if mass else 0.0),
+            chattering=None if last.pair is None else _chattering(table, *last.pair),
         )
 
-    def _position(self, track: list[Sighting]) -> Estimate:
-        seen, scales = track[-1], self.scales
-        if len(self.rungs) == 1:
-            return Estimate(seen.stock, math.inf)
-        if len(track) == 1 and seen.multipliers is None:
-            return Estimate(seen.stock, 4 * (self._nearest_move(seen) + seen.noise) or math.inf)
-        if seen.multipliers is not None:
-            return Estimate(seen.stock, self._slip(track) * self._first_order_shift(seen))
-        # A pin or the cost's kink at zero parts two series, so use the later one if it has begun.
-        later = list(
-            itertools.takewhile(
-                lambda old: old.multipliers is None and old.stock * seen.stock > 0, track[::-1]
-            )
-        )
-        track = later[::-1] if len(later) > 1 else track
-        noise = max(old.noise / 2**age for age, old in enumerate(track[:-4:-1]))
-        stock, error = extrapolate([old.stock for old in track], noise)
-        error = _SWITCH_SAFETY * error + _LEAST_RELATIVE_ERROR * (abs(stock) + scales.excursion)
-        if (
-            track[-2].multipliers is not None and len(track) > 2
-        ):  # its first step says little of the rest
-            error += self._position(track[:-1]).error
-        if stock * seen.stock < 0:  # it heads across the cost's kink, beyond which no grid has gone
-            if seen.kind != "step":
-                return Estimate(0.0, error + abs(seen.stock - stock))
-            near, far = np.abs(scales.model.cost_at([-stock, stock]) - scales.model.cost_at(0.0))
-            error += abs(stock) * (max(near / far, 1.0) if far else math.inf)
-        return Estimate(min(max(stock, scales.floor), scales.ceiling), error)
 
-    def _nearest_move(self, seen: Sighting) -> float:
-        """A switch that is new on the finest grid takes the last move of those nearest to it."""
-        nearest = sorted(self.finest.sightings, key=lambda old: abs(old.stock - seen.stock))
-        tracks = (track for track in map(self.track, nearest) if len(track) > 1)
-        moves = (abs(track[-1].stock - track[-2].stock) for track in tracks)
-        return max(itertools.islice(moves, _NEIGHBOURS), default=0.0)
-
-    def _slip(self, track: list[Sighting]) -> float:
-        """How far past its pin a standstill may lie, as a share of a first-order shift."""
-        pinned = itertools.takewhile(
-            lambda old: old.multipliers is not None and old.stock == track[-1].stock, track[::-1]
-        )
-        series = [old.multipliers or () for old in pinned][::-1]
-        if len(series) < 3:
-            return 1.0
-        slip = 0.0
-        for multipliers in zip(*series, strict=False):
-            if 0 < multipliers[-3] < multipliers[-2] < multipliers[-1]:
-                continue  # one that grows holds, and at a cusp it has no limit
-            limit, doubt = extrapolate(multipliers)
-            if doubt > limit:
-                fall = abs(multipliers[-1] - limit)
-                slip = max(slip, (doubt - limit) / max(fall, doubt - limit))
-        return slip
-
-    def _first_order_shift(self, seen: Sighting) -> float:
-        """A generous bound on the distance that a free standstill here would still have to go."""
-        x, (coarse, fine) = self.finest.grid.x, (rung.cost for rung in self.rungs[-2:])
-        share = abs(fine - coarse) / max(abs(fine), self.finest.least_cost) if fine != coarse else 0
-        cells = float(np.ptp(x[max(seen.node - 1, 0) : seen.node + 2]))
-        return 4 * (share * (abs(seen.stock) + self.scales.spread) + cells)
-
-
-def _chattering(table: Controls, low: int, high: int) -> Chattering:
+def _chattering(table: Actions, low: int, high: int) -> Chattering:
     low, high = table.widest_pair(low, high)
-    return Chattering(
-        (float(table.rate[low]), float(table.rate[high])), table.high_share(low, high)
-    )
+    rates = float(table.rate[low]), float(table.rate[high])
+    return Chattering(rates, table.high_share(low, high))

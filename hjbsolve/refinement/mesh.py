@@ -8,7 +8,8 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hjbsolve.refinement.scales import Scales
+from hjbsolve.model.costs import OwnCost
+from hjbsolve.model.scales import Scales
 from hjbsolve.scheme.grid import Grid
 
 MAX_CELLS = 2**15
@@ -32,7 +33,7 @@ class Focus:
 def widest_cell(scales: Scales) -> float:
     """Cells stay bounded far out: a deep switch's relative error is its cell over an excursion."""
     # Wide cells also thicken the tail, in which a user's own cost may grow exponentially.
-    excursions = 8 if scales.model.running_cost is None else 2
+    excursions = 2 if isinstance(scales.plant.running_cost, OwnCost) else 8
     return max(excursions * scales.excursion, scales.spread / 100)
 
 
@@ -48,7 +49,7 @@ def base_grid(
     Zero and the ``kinks`` of the running cost are nodes.
     """
     low, high = domain
-    limits = [end for end in domain if end in (scales.floor, scales.ceiling)]
+    limits = [end for end in domain if end in (scales.plant.floor, scales.plant.ceiling)]
     centres = [0.0, *limits, *(focus.stock for focus in foci if focus.even_cells)]
     # Each rule is a place, the cell there, and the cell's growth with distance.
     central = min(scales.spread / 8, max(scales.excursion / 2, scales.spread / 1600))

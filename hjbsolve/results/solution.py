@@ -1,4 +1,4 @@
-"""`Solution`: the result of a solve."""
+"""`Solution`: the result of a solve, and the errors that carry a partial one."""
 
 import html
 from dataclasses import dataclass
@@ -11,10 +11,14 @@ from numpy.typing import ArrayLike
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import ErrorBudget, Estimate, Rung, Step, Switch
-from hjbsolve.errors import InputError
-from hjbsolve.files.writing import StrPath
+from hjbsolve.errors import InputError, OutOfMemoryError
+from hjbsolve.files.writing import StrPath, csv_text, replacing
 from hjbsolve.model.definition import Model
+from hjbsolve.results.storage import read_fields, write_fields
 from hjbsolve.scheme.grid import Grid
+
+_CSV_HEADER = ("mode", "stock", "rate", "value", "mass", "density", "point_mass", "near_edge")
+_CSV_BLOCK = 100_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -139,15 +143,21 @@ class Solution:
 
     def save(self, path: StrPath) -> None:
         """Write a versioned ``.npz`` file, which `load_solution` reads."""
-        from hjbsolve.results.storage import save_solution
-
-        save_solution(self, path)
+        write_fields(path, vars(self))
 
     def to_csv(self, path: StrPath) -> None:
         """Write the feedback, V, the mass and the density, in a row for each mode and node."""
-        from hjbsolve.results.storage import export_csv
-
-        export_csv(self, path)
+        x = self.grid.x
+        arrays = self.feedback, self.values, self.stationary, self.density, 1 * self.point_masses
+        near_edge = 1 * ((x < self.trusted_from) | (x > self.trusted_to))
+        with replacing(path) as file:
+            file.write(csv_text([_CSV_HEADER]).encode())
+            for mode, name in enumerate(self.model.mode_names):
+                columns = [x, *(array[mode] for array in arrays), near_edge]
+                for start in range(0, x.size, _CSV_BLOCK):
+                    block = [column[start : start + _CSV_BLOCK].tolist() for column in columns]
+                    rows = ((name, *row) for row in zip(*block, strict=True))
+                    file.write(csv_text(rows).encode(errors="backslashreplace"))
 
     def __repr__(self) -> str:
         return (
@@ -176,3 +186,29 @@ class Solution:
                 f"[{self.grid.low:g}, {self.grid.high:g}]: solve on a grid that holds it."
             )
         return levels
+
+
+class NotConvergedError(RuntimeError):
+    """The tolerance was not met. ``solution`` holds the partial result and its status."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message, solution)  # both in args, so that the error pickles
+        self.solution = solution
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class RefinementOutOfMemoryError(NotConvergedError, OutOfMemoryError):
+    """The memory ran out after some grids were solved, so there is a partial result."""
+
+
+def load_solution(path: StrPath) -> Solution:
+    """Read a solution that `Solution.save` wrote.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, is damaged, or has a newer format.
+    """
+    return Solution(**read_fields(path))

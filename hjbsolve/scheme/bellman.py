@@ -36,6 +36,7 @@ def _hamiltonian(
     """One control's Hamiltonian without the running cost, and the size of its terms."""
     gap, noise = values.gap, values.noise
     value, size = _drift_term(chain, values, mode, node, control)
+    value, size = value + chain.cost[control], size + abs(chain.cost[control])
     for j in range(len(chain.modes)):
         value += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
         size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])
@@ -48,7 +49,8 @@ def _is_better(chain: Chain, values: Values, mode: int, node: int, new: int, old
     gap, noise = values.gap, values.noise
     before, size = _drift_term(chain, values, mode, node, old)
     after, new_size = _drift_term(chain, values, mode, node, new)
-    gain, size = before - after, size + new_size
+    cheaper = chain.cost[old] - chain.cost[new]
+    gain, size = before - after + cheaper, size + new_size + abs(cheaper)
     for j in range(len(chain.modes)):
         fewer = chain.jumps[old, j] - chain.jumps[new, j]
         gain += fewer * (gap[j, node] - gap[mode, node])
@@ -80,7 +82,7 @@ def _is_beaten(chain: Chain, control: int, rival: int, ranges: Floats) -> bool:
     for j in range(len(chain.modes)):
         extra = chain.jumps[control, j] - chain.jumps[rival, j]
         lead += min(extra * ranges[j, 0], extra * ranges[j, 1])
-    return lead > 0
+    return lead + chain.cost[control] - chain.cost[rival] > 0
 
 
 @kernel(_nrt=False, fastmath=_FAST)
@@ -113,11 +115,11 @@ def improve(
             for control in range(chain.first[mode], chain.first[mode + 1]):
                 if screened and _is_beaten(chain, control, policy[mode, start], ranges):
                     continue
-                drift = chain.drift[control]
+                drift, cost = chain.drift[control], chain.cost[control]
                 upwind = slope[mode, start + (drift > 0) :]
                 for i in range(count):
                     at = np.uint64(start + i)  # unsigned, so no test for a negative index
-                    value = drift * upwind[i]
+                    value = cost + drift * upwind[i]
                     for j in range(modes):
                         value += chain.jumps[control, j] * (gap[j, at] - gap[mode, at])
                     best[i] = control if value < least[i] else best[i]

@@ -6,15 +6,13 @@ node i. Two ghost cells close the domain: no control may rise through the top on
 would fall through the bottom one is turned away at ``edge_price`` a unit.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.memory import check_room
-from hjbsolve.model.actions import Controls
-from hjbsolve.model.definition import Model
+from hjbsolve.model.plant import Plant
 from hjbsolve.scheme.grid import Grid
 
 # A slight leak gives every policy finite values, even one that splits the chain in two.
@@ -23,7 +21,7 @@ _FORBIDDING_SLOPE = 1e250
 
 
 class Chain(NamedTuple):
-    """Rows ``first[m]`` to ``first[m + 1]`` of ``drift`` and ``jumps`` are the controls of mode m.
+    """Rows ``first[m]`` to ``first[m + 1]`` of ``drift``, ``cost`` and ``jumps`` belong to mode m.
 
     ``modes`` is a tuple for two modes, so that Numba unrolls the loops over them.
     """
@@ -31,6 +29,7 @@ class Chain(NamedTuple):
     modes: Any
     first: Indices
     drift: Floats
+    cost: Floats
     jumps: Floats
     inverse_width: Floats
     running_cost: Floats
@@ -43,6 +42,11 @@ class Chain(NamedTuple):
     def shape(self) -> tuple[int, int]:
         """The numbers of modes and of nodes."""
         return len(self.modes), self.running_cost.size
+
+    @property
+    def least_cost(self) -> float:
+        """What the cheapest action at the cheapest stock level would cost, if it could last."""
+        return float(self.running_cost.min() + self.cost.min()) / (self.discount or 1.0)
 
 
 class Values(NamedTuple):
@@ -61,9 +65,9 @@ class Values(NamedTuple):
     slope_noise: Floats
 
 
-def build_chain(model: Model, tables: Sequence[Controls], grid: Grid) -> Chain:
-    """Lay out the chain of a model on a grid."""
-    mode_count = len(tables)
+def build_chain(plant: Plant, grid: Grid) -> Chain:
+    """Lay out the chain of a plant on a grid."""
+    tables, mode_count = plant.actions, len(plant.actions)
     check_memory(grid.nodes, mode_count)
     drift = np.concatenate([table.drift for table in tables])
     jumps = np.concatenate([table.jumps for table in tables])
@@ -72,12 +76,13 @@ def build_chain(model: Model, tables: Sequence[Controls], grid: Grid) -> Chain:
         modes=(0, 1) if mode_count == 2 else np.arange(mode_count),
         first=np.cumsum([0, *(table.drift.size for table in tables)], dtype=np.int32),
         drift=drift,
+        cost=np.concatenate([table.cost for table in tables]),
         jumps=jumps,
         inverse_width=inverse_widths(grid.x),
-        running_cost=model.cost_at(grid.x),
-        edge_price=(model.lost_sale_cost or 0.0) if -grid.low == model.max_backlog else 0.0,
-        discount=model.discount_rate,
-        leak=model.discount_rate or float(_LEAK * slowest_transit),
+        running_cost=plant.running_cost(grid.x),
+        edge_price=plant.lost_sale_cost if grid.low == plant.floor else 0.0,
+        discount=plant.discount,
+        leak=plant.discount or float(_LEAK * slowest_transit),
         origin=grid.origin,
     )
 

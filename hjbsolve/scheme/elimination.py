@@ -128,7 +128,7 @@ def gather_costs(
     for count in range(nodes):
         node = count if count < meeting else nodes - 1 - (count - meeting)
         for m in range(modes):
-            rate[m] = chain.running_cost[node]
+            rate[m] = chain.running_cost[node] + chain.cost[policy[m, node]]
             drift = chain.drift[policy[m, node]]
             if drift < 0 and node == 0:
                 rate[m] -= drift * chain.edge_price
@@ -188,8 +188,8 @@ def sharpen_slopes(chain: Chain, policy: Indices, values: Values) -> None:
             drift = chain.drift[control]
             if (rises or drift < 0) and blur > _BLURRED * abs(slope[mode, cell]):
                 due = level[node] + chain.discount * gap[mode, node]
-                load = chain.running_cost[node] - due
-                size = abs(chain.running_cost[node]) + abs(due)
+                load = chain.running_cost[node] + chain.cost[control] - due
+                size = abs(chain.running_cost[node]) + abs(chain.cost[control]) + abs(due)
                 for j in range(len(chain.modes)):
                     load += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
                     size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])

@@ -36,13 +36,13 @@ class Tolerance:
     relative: float
     least_cost: float
 
-    def allowed(self, cost: float, least_cost: float = 0.0) -> float:
+    def allowed(self, cost: float) -> float:
         """The absolute error allowed on ``cost``."""
-        return self.relative * max(abs(cost), self.least_cost, least_cost)
+        return self.relative * max(abs(cost), self.least_cost)
 
     def on(self, chain: Chain) -> "Tolerance":
         """Gains can cancel costs, so the floor rises to a share of the largest gain."""
-        gain = -float(chain.running_cost.min()) / (chain.discount or 1.0)
+        gain = -chain.least_cost
         return Tolerance(self.relative, max(self.least_cost, _SHARE_OF_GAIN * gain))
 
 

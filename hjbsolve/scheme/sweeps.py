@@ -33,7 +33,7 @@ class Sweeper:
         self._first_rising = np.searchsorted(side[order], 2 * np.arange(modes) + 1).astype(np.int32)
         # The rates become the probabilities of one step, which saves the kernel a product.
         self._chain = chain._replace(
-            drift=chain.drift[order] / self.rate, jumps=chain.jumps[order] / self.rate
+            **{key: getattr(chain, key)[order] / self.rate for key in ("drift", "cost", "jumps")}
         )
         self._nodes = slice(WIDTH, WIDTH + nodes)
         rows = _aligned_rows(2 * modes + 2, (nodes // WIDTH + 3) * WIDTH)
@@ -102,7 +102,7 @@ def _sweep(
 def _hamiltonian(
     chain: Chain, value: Floats, mode: int, node: int, control: Any, slope: Any
 ) -> Any:
-    total = repeat(chain.drift[control]) * slope
+    total = repeat(chain.cost[control]) + repeat(chain.drift[control]) * slope
     # With two modes this is one pass with no branch, so LLVM finds the gap once for all controls.
     for count in range(len(chain.modes) - 1):
         other = np.uint64(count + (count >= mode))

@@ -13,10 +13,9 @@ import numpy as np
 
 from hjbsolve.base import checks
 from hjbsolve.base.quantities import Estimate, Switch
-from hjbsolve.errors import NotConvergedError
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
-from hjbsolve.results.solution import Solution
+from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.solver import check_options, solve
 from structure.batch.machines import save_model
 from structure.batch.plants import random_plant

@@ -8,11 +8,12 @@ from functools import partial
 from typing import Any
 
 from hjbsolve.base import checks
-from hjbsolve.errors import InfeasibleError, InputError, NotConvergedError
+from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failure_table import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load
+from hjbsolve.results.solution import NotConvergedError
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
 from structure.batch.family import Family

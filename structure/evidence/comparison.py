@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hjbsolve.errors import InputError, NotConvergedError
+from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.ties import snapped
-from hjbsolve.results.solution import Solution
+from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.solver import solve
 from structure.evidence.verdicts import (
     Difference,

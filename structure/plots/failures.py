@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.model.actions import Dynamics, Exit
 from hjbsolve.model.definition import Model
+from hjbsolve.model.dynamics import Dynamics, Exit
 from hjbsolve.model.laws import StepLaw, UnsavedCallable, evaluate_law
 from hjbsolve.results.solution import Solution
 from structure.plots.figures import (

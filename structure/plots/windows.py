@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.refinement.scales import Scales
+from hjbsolve.model.scales import Scales
 from hjbsolve.results.solution import Solution
 from structure.plots.figures import number
 from structure.shape.extraction import extract
@@ -31,7 +31,7 @@ def switch_window(solution: Solution) -> Window:
     low, high = min(levels), max(levels)
     length = high - low
     if length <= 1e-3 * abs(high):
-        length = 2 * max(abs(high), Scales.of(solution.model).excursion)
+        length = 2 * max(abs(high), Scales.of(solution.model.plant).excursion)
     return _trusted(solution, low - _PADDING * length, high + _PADDING * length)
 
 
@@ -43,7 +43,7 @@ def mass_window(solution: Solution) -> Window:
         if share[-1] > 0:
             ends += x[np.searchsorted(share / share[-1], [_TAIL_SHARE, 1 - _TAIL_SHARE])].tolist()
     low, high = min(ends), max(ends)
-    length = high - low or Scales.of(solution.model).excursion
+    length = high - low or Scales.of(solution.model.plant).excursion
     return _trusted(solution, low - length / 20, high + length / 7)
 
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.errors import InputError
-from hjbsolve.model.actions import Dynamics
 from hjbsolve.model.definition import Model
+from hjbsolve.model.dynamics import Dynamics
 from structure.simulation.rules import SHARE_ROUNDING, Band, Rule
 
 Integers = NDArray[np.int64]

@@ -7,7 +7,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
-from hjbsolve.model.actions import Controls
+from hjbsolve.model.actions import Actions
 from hjbsolve.model.definition import Model
 from hjbsolve.model.trend import Trend, extreme_trend
 from structure.simulation.cells import Cells
@@ -79,7 +79,7 @@ def _reach(model: Model, cells: Cells, levels: Floats) -> tuple[float, float]:
 
 def _trend_above(model: Model, cells: Cells, stock: float) -> Trend:
     tables = [
-        Controls(cells.rate[row], cells.drift[row], cells.jumps[row], 0 * cells.jumps[row], False)
+        Actions.listed(cells.drift[row], np.zeros(row.size), cells.jumps[row], cells.rate[row])
         for row in _rows_above(model, cells, np.array([stock]))
     ]
     return extreme_trend(tuple(tables), +1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hjbsolve.refinement.scales import Scales
+from hjbsolve.model.scales import Scales
 from hjbsolve.results.solution import Solution
 from hjbsolve.scheme.grid import Grid
 
@@ -26,7 +26,7 @@ def halvings(coarsest: Grid, count: int) -> list[Grid]:
 def even_grid(solution: Solution, nodes: int, tail: float) -> Grid:
     """Even cells on each side of a node at zero, over all but the share ``tail`` of the mass."""
     grid, mass = solution.grid, solution.stationary.sum(axis=0)
-    margin = Scales.of(solution.model).excursion
+    margin = Scales.of(solution.model.plant).excursion
     low = grid.x[np.argmax(np.cumsum(mass) > tail)]
     high = grid.x[::-1][np.argmax(np.cumsum(mass[::-1]) > tail)]
     # A coarse grid puts the hedging level higher than it is.

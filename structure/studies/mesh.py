@@ -9,7 +9,7 @@ from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.refinement.scales import Scales
+from hjbsolve.model.scales import Scales
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
 from structure.reports.plain import as_plain
@@ -53,7 +53,7 @@ def mesh_study(
     reference, nodes = reference_for(model, progress), [mesh.nodes for mesh in grids]
     title = f"{model.name}: the cost as the cells halve"
     part, fits = _measure("cost", title, nodes, costs, reference.cost, reference.cost_error, doubts)
-    parts, excursion = [part], Scales.of(model).excursion
+    parts, excursion = [part], Scales.of(model.plant).excursion
     for target in reference.thresholds:
         stocks = np.array([_nearest(target, found) for found in seen])
         rounding = np.full(count, _THRESHOLD_ROUNDING * (abs(target.stock) + excursion))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hjbsolve.base.quantities import Step
-from hjbsolve.errors import NotConvergedError
 from hjbsolve.model.definition import Model
+from hjbsolve.results.solution import NotConvergedError
 from hjbsolve.solver import solve
 from structure.shape.extraction import extract
 from structure.shape.policy import ModePolicy

@@ -3,10 +3,9 @@
 from contextlib import suppress
 from typing import Any
 
-from hjbsolve.errors import NotConvergedError
 from hjbsolve.model.definition import Model
-from hjbsolve.refinement.scales import Scales
-from hjbsolve.results.solution import Solution
+from hjbsolve.model.scales import Scales
+from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import METHODS, solve
 
@@ -15,8 +14,8 @@ _NODES = 101
 
 def compile_methods(model: Model) -> None:
     """Run both methods briefly, so that later timings hold no compilation."""
-    scales = Scales.of(model)
-    ends = max(-scales.spread, scales.floor), min(scales.spread, scales.ceiling)
+    scales = Scales.of(model.plant)
+    ends = max(-scales.spread, scales.plant.floor), min(scales.spread, scales.plant.ceiling)
     for method in METHODS:
         with suppress(NotConvergedError):
             solve(model, grid=Grid.uniform(*ends, _NODES), method=method, max_iterations=1)

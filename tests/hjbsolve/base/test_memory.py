@@ -8,7 +8,7 @@ import pytest
 import hjbsolve
 from hjbsolve import Grid
 from hjbsolve.base import memory
-from hjbsolve.refinement.stage import Problem
+from hjbsolve.readout.optimum import Problem
 from tests.reference import expected
 
 MB = 10**6

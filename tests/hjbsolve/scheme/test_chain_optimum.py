@@ -1,11 +1,17 @@
 """One grid's optimum, against dense linear algebra and linear programming on the same chain."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 import hjbsolve
 from hjbsolve import Grid, Model
+from hjbsolve.model.scales import Scales
+from hjbsolve.readout.optimum import Problem
+from hjbsolve.scheme.iteration import Tolerance
+from hjbsolve.scheme.monitor import Monitor
 
 
 def random_model(seed):
@@ -56,7 +62,7 @@ def equation(model, x, mode, node, rate):
     return row.ravel(), cost
 
 
-def linear_programme(model, grid):
+def linear_programme(model, grid, price=lambda mode, rate: 0):
     """The optimum over a fine set of rates, as the cheapest balanced occupation measure."""
     rows, costs, states = [], [], []
     for mode, dynamics in enumerate(model.dynamics):
@@ -64,7 +70,9 @@ def linear_programme(model, grid):
         for rate in (*rates, *np.nextafter(rates[1:-1], np.inf)):
             for node in range(grid.nodes - (round(rate - dynamics.demand, 12) > 0)):
                 row, cost = equation(model, grid.x, mode, node, rate)
-                rows.append(row), costs.append(cost), states.append(mode * grid.nodes + node)
+                rows.append(row)
+                costs.append(cost + price(mode, rate))
+                states.append(mode * grid.nodes + node)
     flows, discount = np.array(rows).T, model.discount_rate
     np.subtract.at(flows, (states, range(len(states))), discount)
     start = np.zeros(len(flows) + 1)
@@ -104,6 +112,23 @@ def test_values_and_mass_solve_the_policys_equations(seed):
     assert mass @ rows + restarts == pytest.approx(0, abs=1e-10)
     assert mass.sum() == pytest.approx(1)
     assert mass @ costs / (discount or 1) == pytest.approx(solution.cost, rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("plain", [False, True])
+def test_actions_with_costs_of_their_own(seed, plain):
+    model, grid = random_model(seed), random_grid(seed)
+
+    def price(mode, rate):
+        """Linear on each step of the tables, so that the programme's finer rates cannot win."""
+        return (mode - 1.5) * 4 + (2 + seed - 3 * mode) * rate
+
+    tables = [replace(t, cost=price(mode, t.rate)) for mode, t in enumerate(model.plant.actions)]
+    plant = replace(model.plant, actions=tuple(tables))
+    problem = Problem(plant, Scales.of(plant), Tolerance(1e-9, 0), Monitor(), plain)
+    assert problem.solve_afresh(grid).cost == pytest.approx(
+        linear_programme(model, grid, price), rel=1e-7
+    )
 
 
 def test_screening_many_controls_loses_none():

@@ -8,7 +8,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.errors import InputError
-from hjbsolve.refinement.scales import Scales
+from hjbsolve.model.scales import Scales
 from structure.batch.machines import random_machine
 from structure.evidence.checklist import verify
 from structure.theory.machine import failed_assumption
@@ -130,7 +130,7 @@ def test_a_grid_that_misses_a_switch_refutes_nothing(extent):
 @pytest.mark.parametrize("index", range(0, 120, 7))
 def test_no_coarse_grid_refutes_the_theorem(index):
     model = hjbsolve.Model(**random_machine(5, index)[0])
-    spread = Scales.of(model).spread
+    spread = Scales.of(model.plant).spread
     for build, depth, nodes in ((hjbsolve.Grid.uniform, 3, 21), (hjbsolve.Grid.graded, 200, 200)):
         assert not failures(verify(model, grid=build(-depth * spread, 5 * spread, nodes)))
 

@@ -8,26 +8,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from hjbsolve.base.arrays import EPSILON, Floats
-from hjbsolve.model.definition import Model
+from hjbsolve.model.costs import PowerCost, RunningCost
 
 _MAX_KINKS = 64
 _HALVINGS = 70
 _ROUNDING = 64 * EPSILON
 
 
-def find_kinks(model: Model, x: Floats, mass: Floats) -> list[float]:
+def find_kinks(cost: RunningCost, x: Floats, mass: Floats) -> list[float]:
     """The kinks of the running cost among the nodes ``x``, those under the most mass first."""
-    if model.running_cost is None:
+    if isinstance(cost, PowerCost):
         return []
     # Each probe spans two cells, so that a kink on a node lies inside one.
-    bows = _bows(model, x[:-2], x[2:]) / (x[2:] - x[:-2]) ** 2
+    bows = _bows(cost, x[:-2], x[2:]) / (x[2:] - x[:-2]) ** 2
     padded = np.pad(bows, 3, mode="edge")
     peaks = (bows >= padded[2:-4]) & (bows > padded[4:-2])
     spikes = np.flatnonzero(peaks & (bows > 1.5 * np.maximum(padded[:-6], padded[6:])))
     spikes = spikes[np.argsort(-mass.sum(axis=0)[spikes + 1])][:_MAX_KINKS]
     kinks: list[float] = []
     for low, high in zip(x[spikes].tolist(), x[spikes + 2].tolist(), strict=True):
-        kink = _close_in(model, low, high)
+        kink = _close_in(cost, low, high)
         if all(abs(kink - known) > 1e-3 * (high - low) for known in (0.0, *kinks)):
             kinks.append(kink)
     return kinks
@@ -47,29 +47,29 @@ def roughness(x: Floats, cost: Floats, mass: Floats, kinks: Sequence[float]) -> 
     return float((blocks * fourth)[~(on_kink[:-1] | on_kink[1:])].sum())
 
 
-def _bows(model: Model, low: Floats, high: Floats) -> Floats:
+def _bows(cost: RunningCost, low: Floats, high: Floats) -> Floats:
     """How far the cost's midpoint lies from each chord, beyond rounding."""
-    left, middle, right = (model.cost_at(at) for at in (low, (low + high) / 2, high))
+    left, middle, right = (cost(at) for at in (low, (low + high) / 2, high))
     rounding = _ROUNDING * (np.abs(left) + np.abs(right))
     rounding += _ROUNDING * np.abs((right - left) / (high - low) * high)
     return np.maximum(np.abs(middle - (left + right) / 2) - rounding, 0.0)
 
 
-def _close_in(model: Model, low: float, high: float) -> float:
+def _close_in(cost: RunningCost, low: float, high: float) -> float:
     """Keep the most bowed of three overlapping halves, and end on the cheapest level left."""
     for _ in range(_HALVINGS):
         marks = np.linspace(low, high, 5)
-        if np.diff(marks).min() <= 0 or not (bows := _bows(model, marks[:3], marks[2:])).any():
+        if np.diff(marks).min() <= 0 or not (bows := _bows(cost, marks[:3], marks[2:])).any():
             break
         low, high = marks[bows.argmax()], marks[bows.argmax() + 2]
-    return _cheapest(model, low, high)
+    return _cheapest(cost, low, high)
 
 
-def _cheapest(model: Model, low: float, high: float) -> float:
+def _cheapest(cost: RunningCost, low: float, high: float) -> float:
     """Search to the last bit: the stock may rest on a cusp, where even that bit has a price."""
     for _ in range(_HALVINGS):
         marks = np.unique(np.linspace(low, high, 9))
-        best = int(model.cost_at(marks).argmin())
+        best = int(cost(marks).argmin())
         if marks.size < 9:
             break
         low, high = marks[max(best - 1, 0)], marks[min(best + 1, 8)]

@@ -1,4 +1,4 @@
-"""Solve the problem on one grid, and read off all that refinement needs from it."""
+"""Solve a plant on one grid, and read off all that refinement needs from it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
-from hjbsolve.model.actions import Controls
+from hjbsolve.model.costs import OwnCost
+from hjbsolve.model.plant import Plant
+from hjbsolve.model.scales import Scales
 from hjbsolve.model.trend import extreme_trend
 from hjbsolve.readout import averages
 from hjbsolve.readout.edge import Edge, respond_to_edge, trim_high_edge, trim_low_edge
+from hjbsolve.readout.kinks import roughness
 from hjbsolve.readout.loads import Loads
-from hjbsolve.readout.switches import Sighting, SwitchFinder
-from hjbsolve.refinement.kinks import roughness
-from hjbsolve.refinement.scales import Scales
+from hjbsolve.readout.switches import GridSwitch, SwitchFinder
 from hjbsolve.scheme import iteration
 from hjbsolve.scheme.chain import Chain, build_chain, check_memory
 from hjbsolve.scheme.grid import Grid
@@ -24,14 +25,14 @@ _COARSENING = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    """One grid's optimum. ``controls`` holds rows of each mode's own table."""
+class GridOptimum:
+    """One grid's optimum. ``controls`` holds rows of each mode's own table of actions."""
 
+    plant: Plant
     grid: Grid
-    tables: tuple[Controls, ...]
+    tolerance: iteration.Tolerance
     status: str
     cost: float
-    least_cost: float
     iteration_error: float
     low_edge: Edge
     high_edge: Edge
@@ -41,106 +42,102 @@ class Stage:
     gap: Floats
     controls: Indices
     mass: Floats
-    sightings: list[Sighting]
+    switches: list[GridSwitch]
     measures: dict[str, float]
     seconds: float
-
-    def seconds_for(self, nodes: int) -> float:
-        """How long so many nodes would take."""
-        return self.seconds * nodes / self.grid.nodes
 
     @property
     def truncation_error(self) -> float:
         """What the two edges may do to the cost."""
         return self.low_edge.error + self.high_edge.error
 
+    def seconds_for(self, nodes: int) -> float:
+        """How long so many nodes would take."""
+        return self.seconds * nodes / self.grid.nodes
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model with its controls tabulated, and the way to iterate on it."""
+    """A plant, and the way to iterate on it. ``kinks`` are those of a user's running cost."""
 
+    plant: Plant
     scales: Scales
-    tables: tuple[Controls, ...]
     tolerance: iteration.Tolerance
     monitor: Monitor
     plain: bool
     kinks: tuple[float, ...] = ()
 
-    def solve_afresh(self, grid: Grid) -> Stage:
+    def solve_afresh(self, grid: Grid) -> GridOptimum:
         """Start from coarser grids, since a switch can creep a few nodes at each step.
 
         If the time will not reach to ``grid``, the result is that of one of them.
         """
         if self.plain or grid.nodes < _COARSENING * _COARSEST_START:
             return self.solve_on(grid)
-        check_memory(grid.nodes, len(self.tables))
+        check_memory(grid.nodes, len(self.plant.actions))
         coarse = self.solve_afresh(grid.thinned(_COARSENING))
         if not self.monitor.has_time_for(coarse.seconds_for(grid.nodes)):
             return replace(coarse, status="max-seconds")
         return self.solve_on(grid, coarse)
 
-    def solve_on(self, grid: Grid, start: Stage | None = None, *, final: bool = False) -> Stage:
+    def solve_on(
+        self, grid: Grid, start: GridOptimum | None = None, *, final: bool = False
+    ) -> GridOptimum:
         """Iterate from ``start``. A ``final`` grid's results are made fit for extrapolation."""
-        model, began = self.scales.model, self.monitor.seconds
-        chain = build_chain(model, self.tables, grid)
-        iterate = self._iterate(chain, grid, start)
+        plant, began = self.plant, self.monitor.seconds
+        chain = build_chain(plant, grid)
+        tolerance = self.tolerance.on(chain)
+        iterate = self._iterate(chain, grid, tolerance, start)
         values, policy, status = iterate.values, iterate.policy, iterate.status
         # With discounting the cost is V at zero stock, which may lie between two nodes.
         offset = -grid.x[grid.origin] if chain.discount else 0.0
         cost = float(iterate.cost + offset * values.slope[0, grid.origin + (offset > 0)])
-        low_edge, sightings = self._read_switches(chain, grid, iterate)
+        low_edge, switches = self._read_switches(chain, grid, iterate)
         mass, error = iterate.evaluator.stationary_mass(), iterate.error
         slope, gap = values.slope[:, 1:-1], values.gap
         del iterate, values  # frees the factorisation
 
         high_edge = Edge(grid.nodes - 1, 0.0)
-        if grid.high < self.scales.ceiling:
+        if grid.high < plant.ceiling:
             rises = self._rises_far_out()
-            high_edge, sightings = trim_high_edge(grid.x, chain, mass, sightings, rises)
+            high_edge, switches = trim_high_edge(grid.x, chain, mass, switches, rises)
         x, weights, rough = grid.x, mass, 0.0
         if final:
-            x, weights = averages.aligned_mass(chain, grid.x, policy, sightings)
-        if final and model.running_cost is not None:
-            rough = roughness(grid.x, chain.running_cost, mass, self.kinks)
-        if final:
-            rough += self._unresolved_layer(grid, mass)
-        # No control can bring the cost below that of the cheapest stock level.
-        most_saving = max(cost - chain.running_cost.min() / (chain.discount or 1.0), 0.0)
-        saving = averages.control_set_error(chain, self.tables, policy, gap, mass)
-        return Stage(
+            x, weights = averages.aligned_mass(chain, grid.x, policy, switches)
+            rough = self._unresolved_layer(grid, mass)
+        if final and isinstance(plant.running_cost, OwnCost):
+            rough += roughness(grid.x, chain.running_cost, mass, self.kinks)
+        saving = averages.control_set_error(chain, plant.actions, policy, gap, mass)
+        return GridOptimum(
+            plant=plant,
             grid=grid,
-            tables=self.tables,
+            tolerance=tolerance,
             status=status,
             cost=cost,
-            least_cost=self.tolerance.on(chain).least_cost,
             iteration_error=error,
             low_edge=low_edge,
             high_edge=high_edge,
-            control_error=float(min(saving, most_saving)),
+            control_error=float(min(saving, max(cost - chain.least_cost, 0.0))),
             roughness=rough / (chain.discount or 1.0),
             slope=slope,
             gap=gap,
             controls=policy - chain.first[:-1, None],
             mass=mass,
-            sightings=[
-                seen._replace(mass=float(weights[seen.mode, slice(*seen.still_nodes)].sum()))
-                for seen in sightings
-            ],
-            measures=averages.service_measures(model, chain, x, policy, weights),
+            switches=[_weighed(switch, weights) for switch in switches],
+            measures=averages.service_measures(plant, chain, x, policy, weights),
             seconds=self.monitor.seconds_since(began, grid.nodes),
         )
 
-    def _iterate(self, chain: Chain, grid: Grid, start: Stage | None) -> iteration.Iterate:
-        tolerance = self.tolerance.on(chain)
+    def _iterate(
+        self, chain: Chain, grid: Grid, tolerance: iteration.Tolerance, start: GridOptimum | None
+    ) -> iteration.Iterate:
         if self.plain:
             value = np.zeros(chain.shape)
             if start is not None:
                 known = start.grid.integrate(start.slope[0]) + start.gap
                 value = np.array([np.interp(grid.x, start.grid.x, row) for row in known])
             length = grid.high - grid.low
-            settling = self.scales.settling_time(
-                length, length / grid.nodes, self.tolerance.relative
-            )
+            settling = self.scales.settling_time(length, length / grid.nodes, tolerance.relative)
             return iteration.iterate_plain(chain, value, tolerance, self.monitor, settling)
         if start is None:
             policy = iteration.myopic_policy(chain)
@@ -150,41 +147,47 @@ class Problem:
 
     def _read_switches(
         self, chain: Chain, grid: Grid, iterate: iteration.Iterate
-    ) -> tuple[Edge, list[Sighting]]:
+    ) -> tuple[Edge, list[GridSwitch]]:
         """The lower edge, and the switches above its layer."""
-        truncated = grid.low > self.scales.floor
+        truncated = grid.low > self.plant.floor
         average_cost = iterate.cost * (chain.discount or 1.0)
         price = self.scales.backlog_price(grid.low, average_cost) if truncated else 0.0
         response = respond_to_edge(chain, iterate, price) if 0 < price < math.inf else None
-        sightings = []
-        for mode, table in enumerate(self.tables):
+        switches = []
+        for mode, table in enumerate(self.plant.actions):
             if table.drift.size > 1:
                 controls = iterate.policy[mode] - chain.first[mode]
-                loads = Loads(table, mode, chain, iterate.values, controls)
-                edge = None
+                loads, edge = Loads(table, mode, chain, iterate.values, controls), None
                 if response is not None:
-                    edge = Loads(table, mode, response.chain, response.values, controls)
-                sightings += SwitchFinder(grid.x, loads, edge).find()
+                    free = replace(table, cost=np.zeros_like(table.cost))
+                    edge = Loads(free, mode, response.chain, response.values, controls)
+                switches += SwitchFinder(grid.x, loads, edge).find()
         if response is None:
-            return Edge(0, price), sightings
-        return trim_low_edge(grid.x, iterate.values, response, sightings)
+            return Edge(0, price), switches
+        return trim_low_edge(grid.x, iterate.values, response, switches)
 
     def _unresolved_layer(self, grid: Grid, mass: Floats) -> float:
         """What hedging against the slowest drift could save, if the cells at zero are too wide."""
-        layer, around = self.scales.layer, slice(max(grid.origin - 1, 0), grid.origin + 2)
+        plant, layer = self.plant, self.scales.layer
+        around = slice(max(grid.origin - 1, 0), grid.origin + 2)
         if layer > np.ptp(grid.x[around]):
             return 0.0
-        model = self.scales.model
-        reach = np.clip([-layer, layer], self.scales.floor, self.scales.ceiling)
-        saving = np.abs(model.cost_at(reach) - model.cost_at(0.0)).sum()
-        if self.scales.floor == 0:
-            saving += (model.lost_sale_cost or 0.0) * self.scales.slowest_drift
+        reach = np.clip([-layer, layer], plant.floor, plant.ceiling)
+        saving = np.abs(plant.running_cost(reach) - plant.running_cost(0.0)).sum()
+        if plant.floor == 0:
+            saving += plant.lost_sale_cost * self.scales.slowest_drift
         return float(saving * mass[:, around].sum())
 
     def _rises_far_out(self) -> bool:
-        falling = extreme_trend(self.tables, -1, self.scales.model.discount_rate)
-        pairs = zip(self.tables, falling.attains, strict=True)
+        falling = extreme_trend(self.plant.actions, -1, self.plant.discount)
+        pairs = zip(self.plant.actions, falling.attains, strict=True)
         return any(table.drift[best].max() > 0 for table, best in pairs)
+
+
+def _weighed(switch: GridSwitch, mass: Floats) -> GridSwitch:
+    if switch.kind == "step":
+        return switch
+    return switch._replace(mass=float(mass[switch.mode, slice(*switch.still_nodes)].sum()))
 
 
 def _carry_over(chain: Chain, grid: Grid, known: Grid, policy: Indices) -> Indices:

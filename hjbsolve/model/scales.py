@@ -1,0 +1,90 @@
+"""The lengths, times and costs that a plant itself sets. No choice depends on its units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hjbsolve.model.plant import Plant
+
+_CORE = 1e-3  # in excursions
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The scales of one plant.
+
+    Attributes
+    ----------
+    excursion, spread
+        The stock's fall in one stay in a mode, and the length over which its distribution decays,
+        under the actions that raise the stock fastest.
+    slowest_drift, layer
+        The least speed of any action that moves, and the least way that one goes in a stay. V can
+        bend within that distance. The samples of a law do not count.
+    """
+
+    plant: Plant
+    excursion: float
+    spread: float
+    slowest_drift: float
+    layer: float
+
+    @classmethod
+    def of(cls, plant: Plant) -> "Scales":
+        """Measure a plant."""
+        drift, diffusivity, discount = plant.trend.drift, plant.trend.diffusivity, plant.discount
+        root = math.sqrt(drift**2 + 4 * diffusivity * discount)
+        if drift > 0:
+            spread = 2 * diffusivity / (drift + root)
+        elif discount:
+            spread = (root - drift) / (2 * discount)
+        else:
+            spread = min(-plant.floor, diffusivity / -drift if drift else math.inf)
+        room = plant.ceiling - plant.floor
+        excursion = min(plant.trend.excursion or plant.fastest_fall, room)
+        slowest, quickest = math.inf, 0.0
+        for table in plant.actions:
+            moving = (table.drift != 0) & ~table.sampled
+            speeds, leaving = abs(table.drift[moving]), table.jumps[moving].sum(axis=1) + discount
+            slowest = float(speeds.min(initial=slowest))
+            quickest = float((leaving / speeds).max(initial=quickest))
+        layer = 1 / quickest if quickest else math.inf
+        return cls(plant, excursion, min(max(spread, excursion), room), slowest, layer)
+
+    @property
+    def core(self) -> float:
+        """The cell at zero stock, where the cost has its kink."""
+        return min(_CORE * self.excursion, self.layer)
+
+    @property
+    def least_cost(self) -> float:
+        """A cost below this counts as zero: it is measured against this, not against itself."""
+        plant = self.plant
+        reach = np.clip([-self.excursion, self.excursion], plant.floor, plant.ceiling)
+        costs = np.abs(plant.running_cost(reach))
+        typical = costs[costs > 0].min() if costs.any() else 0.0
+        lost = plant.lost_sale_cost * plant.fastest_fall
+        return 1e-8 * float(typical or lost) / (plant.discount or 1.0)
+
+    def backlog_price(self, stock: float, average_cost: float) -> float:
+        """Twice an estimate of what one more unit of backlog costs at ``stock``, far below zero."""
+        plant, drift = self.plant, self.plant.trend.drift
+        deeper = np.maximum(stock - self.spread * np.arange(3), plant.floor)
+        costs = plant.running_cost(deeper)
+        steepest = float(np.abs(np.diff(costs)).max() / (deeper[0] - deeper[1]))
+        # The unit stays until the stock has climbed back, or the discount has worn it away.
+        effort = max(float(np.abs(table.cost).max()) for table in plant.actions)
+        size = float(np.abs(costs[:2] - average_cost).max()) + effort
+        climbing = size / drift if drift > 0 else math.inf
+        discounted = steepest / plant.discount if plant.discount else math.inf
+        return 2 * (min(climbing, discounted) + plant.lost_sale_cost)
+
+    def settling_time(self, length: float, cell: float, tol: float) -> float:
+        """Roughly how long the chain takes to forget where in a domain it started."""
+        trend, discount = self.plant.trend, self.plant.discount
+        diffusivity = trend.diffusivity + self.plant.fastest_fall * cell / 2
+        relaxation = trend.drift**2 / (4 * diffusivity) + diffusivity * (math.pi / length) ** 2
+        relaxation = min(relaxation, 1 / (trend.longest_stay or math.inf) or math.inf) + discount
+        crossing = length / (abs(trend.drift) + diffusivity / length + discount * length)
+        return crossing + math.log(1 / tol) / relaxation

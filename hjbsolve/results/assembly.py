@@ -1,0 +1,61 @@
+"""Make a `Solution` of what the grids gave."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hjbsolve.model.definition import Model
+from hjbsolve.readout.optimum import GridOptimum, Problem
+from hjbsolve.refinement.domain import is_settled
+from hjbsolve.refinement.ladder import Ladder
+from hjbsolve.results.notes import policy_notes, unsettled_note
+from hjbsolve.results.solution import Solution
+
+
+def from_ladder(
+    model: Model, problem: Problem, ladder: Ladder, status: str, method: str, *, extrapolated: bool
+) -> Solution:
+    """The extrapolated figures, with the finest grid's arrays."""
+    finest, errors = ladder.finest, ladder.errors
+    feedback = np.empty(finest.controls.shape)
+    for table, controls, rates in zip(finest.plant.actions, finest.controls, feedback, strict=True):
+        rates[:] = table.rate[controls]
+    first, last = finest.low_edge.node, finest.high_edge.node
+    ends = {-1: float(finest.grid.x[first]), 1: float(finest.grid.x[last])}
+    unsettled = [side for side in ends if not is_settled(finest, side)]
+    return Solution(
+        model=model,
+        method=method,
+        tol=problem.tolerance.relative,
+        status=status,
+        cost=ladder.cost,
+        cost_error=errors.total if extrapolated else errors.iteration + errors.controls,
+        errors=errors,
+        extrapolated=extrapolated,
+        grid=finest.grid,
+        feedback=feedback,
+        stationary=finest.mass,
+        slopes=finest.slope,
+        gaps=finest.gap,
+        trusted_from=ends[-1],
+        trusted_to=ends[1],
+        settled=not unsettled,
+        switches=tuple(ladder.switches),
+        measures=ladder.measures(),
+        rungs=ladder.rungs,
+        history=tuple(problem.monitor.history),
+        notes=(
+            *model.notes,
+            *(() if extrapolated else _given_grid_notes(finest)),
+            *(unsettled_note(side, ends[side]) for side in unsettled),
+            *policy_notes(model, ladder.switches, feedback[:, first : last + 1]),
+        ),
+    )
+
+
+def _given_grid_notes(optimum: GridOptimum) -> Iterator[str]:
+    yield "The cost is this grid's own optimum. Its discretisation error is not estimated."
+    if (error := optimum.truncation_error) > optimum.tolerance.allowed(optimum.cost):
+        size = f"about {error:.1e}" if error < math.inf else "an unknown amount"
+        yield f"The grid is too narrow: its ends change the cost by {size}. Widen it."

@@ -1,0 +1,51 @@
+"""What a reader of a solution's figures must know."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.quantities import Switch
+from hjbsolve.model.definition import Model
+
+_NEAR_TIE, _NO_MASS = 2e-3, 1e-4
+
+
+def policy_notes(
+    model: Model, switches: Sequence[Switch], rates_used: Iterable[Floats]
+) -> Iterator[str]:
+    """The notes that a policy calls for, however it was found. The rates are given by mode."""
+    yield from _unreached_levels(model, switches)
+    for name, table, rates in zip(model.mode_names, model.plant.actions, rates_used, strict=True):
+        closed = table.rate[:-1][table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)]
+        if closed.size:
+            for rate in closed[np.isin(np.nextafter(closed, np.inf), rates)]:
+                yield (
+                    f"In mode {name!r} the best rate is just above {rate:g}, at the open end of a "
+                    "step. The cost is an infimum, reached only in the limit."
+                )
+
+
+def unsettled_note(side: int, stock: float) -> str:
+    """``side`` is -1 for the low end of the domain, and +1 for the high."""
+    where = "below that" if side < 0 else "above"
+    return f"The control has not settled at x = {stock:.6g}: a switch may lie {where}."
+
+
+def _unreached_levels(model: Model, switches: Sequence[Switch]) -> Iterator[str]:
+    """A rate barely above the demand can climb a long way, to a level that it never reaches."""
+    for before, stop in zip([None, *switches], switches, strict=False):
+        mode = model.dynamics[stop.mode]
+        surplus = stop.rate_below - mode.demand
+        slow = stop.kind == "arrival" and 0 < surplus < _NEAR_TIE * mode.demand
+        if slow and stop.mass < _NO_MASS:
+            note = (
+                f"In mode {mode.name!r} the rate {stop.rate_below:.13g} exceeds the demand by only "
+                f"{surplus:.1e}, so the hedging level {stop.stock:.6g} has almost no mass."
+            )
+            if before is not None and before.mode == stop.mode:
+                note += (
+                    f" The stock lingers near {before.stock:.6g}, where it would be held if the "
+                    "two were equal."
+                )
+            yield note
