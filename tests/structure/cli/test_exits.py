@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 import typer
 
-from hjbsolve.scheme.chain import bytes_per_node
 from hjbsolve import Grid
 from hjbsolve.base import memory
+from hjbsolve.scheme.chain import bytes_per_node
 
 ROOT = Path(__file__).parents[3]
 COMMAND = ["-c", "from structure.cli.app import main; main()"]
