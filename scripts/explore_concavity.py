@@ -16,7 +16,7 @@ from structure.plots.figures import BLUE, GREY, RED, add_legend, line_style, new
 from structure.plots.paths import path_figure, plot_hysteresis
 from structure.reports.tables import Column, Table
 from structure.simulation.policies import simulate
-from structure.theory.tradeoff import hysteresis_curve
+from structure.theory.band_curve import hysteresis_curve
 
 EXPONENTS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1, 1.01, 1.2, 1.5, 2, 2.5, 3)
 DRAWN_EXPONENTS = (1, 1.2, 1.5, 2, 3)

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.files.failure_table import Reading, read_table
 from hjbsolve.files.failures.headings import time_named
+from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
 from hjbsolve.model.actions import tabulate

@@ -9,7 +9,7 @@ import numpy as np
 from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Rung, Step, Switch
 from hjbsolve.files.archive import damaged, read_archive, write_archive
 from hjbsolve.files.writing import StrPath
-from hjbsolve.model.tables import from_table, to_table
+from hjbsolve.model.plain_data import from_table, to_table
 from hjbsolve.scheme.grid import Grid
 
 _ARRAYS = ("feedback", "stationary", "slopes", "gaps")

@@ -12,12 +12,12 @@ import numpy as np
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.files.failure_table import Reading
+from hjbsolve.files.failures.reader import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw
 from hjbsolve.model.loading import build, read_keys
-from hjbsolve.model.tables import to_table
+from hjbsolve.model.plain_data import to_table
 from structure.batch.results_file import MAX_POINTS
 
 Keys = dict[str, Any]

@@ -23,7 +23,7 @@ from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.ledger import separate_ledger
 from hjbsolve.files.numerals import parse_number
-from hjbsolve.files.sheets import Sheet, find_sheet
+from hjbsolve.files.spreadsheets.delimited import Sheet, find_sheet
 from hjbsolve.files.text import plain_name, read_text
 from hjbsolve.files.writing import StrPath, check_writable, csv_text, flush_to_disk, write_text
 from structure.reports.tables import strict_json, visible

@@ -9,7 +9,7 @@ from typing import Any
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.files.failure_table import Reading
+from hjbsolve.files.failures.reader import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load

@@ -17,7 +17,7 @@ from structure.reports.tables import Table
 
 if TYPE_CHECKING:
     from hjbsolve.base.quantities import Step
-    from hjbsolve.files.failure_table import Reading
+    from hjbsolve.files.failures.reader import Reading
     from hjbsolve.model.definition import Model
 
 _QUIET_SECONDS = 0.7  # a shorter run shows no progress

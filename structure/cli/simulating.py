@@ -72,7 +72,7 @@ def hysteresis(
     json: Json = False,
 ) -> None:
     """Price hysteresis bands exactly: cost against switches per unit of time."""
-    from structure.theory.tradeoff import hysteresis_curve
+    from structure.theory.band_curve import hysteresis_curve
 
     if out is not None and out.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {out}: end it in {', '.join(SUFFIXES)}.")

@@ -16,7 +16,7 @@ from structure.plots.figures import (
     new_figure,
 )
 from structure.simulation.policies import PolicySimulation
-from structure.theory.tradeoff import HysteresisCurve
+from structure.theory.band_curve import HysteresisCurve
 
 _MOST_EVENTS = 2000
 _TITLE_LETTERS = 100

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from hjbsolve.files.failure_table import Reading
+from hjbsolve.files.failures.reader import Reading
 from hjbsolve.model.definition import Model
-from hjbsolve.model.tables import to_table
+from hjbsolve.model.plain_data import to_table
 from structure.reports.tables import Column, Table
 
 _MOST_LEVELS = 40

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hjbsolve.base.quantities import Switch
-from hjbsolve.model.tables import to_table
+from hjbsolve.model.plain_data import to_table
 from hjbsolve.results.solution import Solution
 from structure.shape.policy import Curve, ModePolicy, Policy, Stretch
 

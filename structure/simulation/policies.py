@@ -13,7 +13,7 @@ from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape.extraction import extract
 from structure.simulation.computed import computed_rules
-from structure.simulation.result import Simulation
+from structure.simulation.estimates import Simulation
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
 from structure.theory.hysteresis import hysteresis

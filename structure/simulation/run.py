@@ -13,11 +13,11 @@ from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError, SlowIterationWarning
 from hjbsolve.model.definition import Model
-from structure.simulation import batches
+from structure.simulation import batch_means
 from structure.simulation.cells import Cells, build_cells
-from structure.simulation.result import SamplePath, Simulation
+from structure.simulation.estimates import SamplePath, Simulation
 from structure.simulation.rules import Band, Rule
-from structure.simulation.scales import TimeScales, time_scales
+from structure.simulation.time_scales import TimeScales, time_scales
 from structure.simulation.walker import TOTALS, Walker
 
 # Horizons, in units of the time that the stock takes to forget its past.
@@ -95,7 +95,7 @@ def simulate_rules(
     opening = 2 * scales.approach + _PATH_MEMORIES * scales.memory
     path = _sample_path(cells, Walker(model, cells, path_random, restart_rate=0.0), opening)
     walker = Walker(model, cells, random, model.discount_rate)
-    warm_up = horizon / batches.BATCHES + min(3 * scales.approach, horizon)
+    warm_up = horizon / batch_means.BATCHES + min(3 * scales.approach, horizon)
     series = _run_slices(walker, warm_up, horizon, progress or (lambda _: None))
     notes = _doubts(walker, scales, horizon, series)
     if band is None:
@@ -103,8 +103,8 @@ def simulate_rules(
     elif not series["switch_frequency"].any():
         notes.append("The band never switched: check that the rule below it leads up to it.")
 
-    cost = batches.estimate(series.pop("cost") / (model.discount_rate or 1.0), confidence)
-    measures = {name: batches.estimate(slices, confidence) for name, slices in series.items()}
+    cost = batch_means.estimate(series.pop("cost") / (model.discount_rate or 1.0), confidence)
+    measures = {name: batch_means.estimate(slices, confidence) for name, slices in series.items()}
     return Simulation(
         cost=cost.value,
         half_width=cost.half_width,
@@ -119,7 +119,7 @@ def simulate_rules(
 
 
 def _default_horizon(model: Model, scales: TimeScales, pilot: Walker) -> float:
-    horizon = max(_DEFAULT_MEMORIES * scales.memory, batches.BATCHES * scales.approach)
+    horizon = max(_DEFAULT_MEMORIES * scales.memory, batch_means.BATCHES * scales.approach)
     budget = _events_per_second(model)
     # Events come at another pace on the way up from zero, so the pace is taken several times.
     for _ in range(8):
@@ -166,13 +166,13 @@ def _sample_path(cells: Cells, walker: Walker, duration: float) -> SamplePath:
 def _run_slices(
     walker: Walker, warm_up: float, horizon: float, progress: Callable[[float], None]
 ) -> dict[str, Floats]:
-    ends = warm_up + np.linspace(0, horizon, batches.SLICES + 1)
+    ends = warm_up + np.linspace(0, horizon, batch_means.SLICES + 1)
     averages: list[Floats] = []
 
     def report(time_left: float) -> None:
         progress(float((ends[len(averages)] - time_left) / ends[-1]))
 
-    for duration in (warm_up, *[horizon / batches.SLICES] * batches.SLICES):
+    for duration in (warm_up, *[horizon / batch_means.SLICES] * batch_means.SLICES):
         if len(averages) == 1:
             walker.events = walker.jumps = 0
         averages.append(walker.average(duration, report))
@@ -189,9 +189,9 @@ def _doubts(
         reason = f"this model and policy need at least {needed:.2g}"
     elif walker.jumps < _TRUSTED_JUMPS:
         reason = f"the mode changed only {walker.jumps} times"
-    elif any(map(batches.is_correlated, (series["cost"], series["mean_inventory"]))):
+    elif any(map(batch_means.is_correlated, (series["cost"], series["mean_inventory"]))):
         reason = "successive parts of the run are still correlated"
-    elif batches.is_skewed(series["cost"]):
+    elif batch_means.is_skewed(series["cost"]):
         reason = "a few rare events make up much of the cost"
     else:
         return []

@@ -7,12 +7,12 @@ from collections import Counter
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
+from hjbsolve.files.failures.cell_numbers import Reader, is_numeric
 from hjbsolve.files.failures.headings import read_heading, time_named
 from hjbsolve.files.failures.layout import Layout
-from hjbsolve.files.failures.quantities import Reader, is_numeric
 from hjbsolve.files.failures.selection import Block, two_tables
 from hjbsolve.files.failures.vocabulary import words
-from hjbsolve.files.pages import Row, listed, quoted
+from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
 
 
 def check_cells(layout: Layout, rows: list[Row]) -> None:

@@ -7,7 +7,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.headings import Heading, Unit, may_name_rate, read_heading, read_unit
 from hjbsolve.files.failures.vocabulary import words
-from hjbsolve.files.pages import MAX_HEADER_ROW, Page, Row, listed, quoted
+from hjbsolve.files.spreadsheets.pages import MAX_HEADER_ROW, Page, Row, listed, quoted
 
 _UNIT_EXAMPLES = {
     "rate": "an amount per time, such as (pcs/h), and no share of full speed",

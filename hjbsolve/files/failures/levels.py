@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
-from hjbsolve.files.failures.quantities import Quantity, Reader
-from hjbsolve.files.pages import Row, listed, quoted
+from hjbsolve.files.failures.cell_numbers import Quantity, Reader
+from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
 
 CONFIDENCE = 0.95
 # When both columns are given, one is usually a rounded copy of the other.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
+from hjbsolve.files.failures.cell_numbers import is_numeric
 from hjbsolve.files.failures.headings import read_heading
 from hjbsolve.files.failures.layout import Layout, is_header
-from hjbsolve.files.failures.quantities import is_numeric
 from hjbsolve.files.failures.summaries import summary_label
 from hjbsolve.files.failures.vocabulary import words
-from hjbsolve.files.pages import Row, listed, quoted
+from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
 
 _MACHINE_WORDS = vocabulary.MACHINES | vocabulary.PLACES
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
-from hjbsolve.files.failures.quantities import Quantity, Reader, is_numeric
+from hjbsolve.files.failures.cell_numbers import Quantity, Reader, is_numeric
 from hjbsolve.files.failures.vocabulary import words
-from hjbsolve.files.pages import Row, quoted
+from hjbsolve.files.spreadsheets.pages import Row, quoted
 
 Statistic = Callable[[list[float]], float]
 

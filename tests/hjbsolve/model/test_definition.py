@@ -9,7 +9,7 @@ import pytest
 
 from hjbsolve import InputError, examples, load
 from hjbsolve.model.definition import NUMERIC_KEYS
-from hjbsolve.model.tables import from_table, to_table
+from hjbsolve.model.plain_data import from_table, to_table
 from tests.reference import CASES, reference_model
 
 TWO_MACHINES = CASES["two-machines"]["model"]

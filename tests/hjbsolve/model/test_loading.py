@@ -6,7 +6,7 @@ import pytest
 
 from hjbsolve import InputError, examples, load
 from hjbsolve.model.definition import KEYS
-from hjbsolve.model.tables import from_table, to_table
+from hjbsolve.model.plain_data import from_table, to_table
 from hjbsolve.model.units import Units
 from structure.batch.family import Family
 from structure.cli.options import parse_changes

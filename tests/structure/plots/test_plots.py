@@ -10,7 +10,7 @@ from structure.plots.paths import plot_hysteresis, plot_path
 from structure.plots.proof import plot_hamiltonian, plot_ratio
 from structure.plots.solution import plot_density, plot_feedback, plot_value, solution_figure
 from structure.simulation.policies import simulate
-from structure.theory.tradeoff import hysteresis_curve
+from structure.theory.band_curve import hysteresis_curve
 from tests.reference import expected, reference_model
 from tests.structure.simulation.random_plants import random_plant
 

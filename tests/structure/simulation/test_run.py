@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hjbsolve import InputError
-from structure.simulation import batches
+from structure.simulation import batch_means
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
 from tests.reference import CASES, expected, reference_model
@@ -108,10 +108,10 @@ def test_a_band_out_of_reach_is_noted():
 
 
 def test_the_signs_of_a_bad_interval():
-    noise = np.random.default_rng(0).normal(size=batches.SLICES)
+    noise = np.random.default_rng(0).normal(size=batch_means.SLICES)
     spike = noise + 50 * (np.arange(noise.size) == 7)
-    assert not batches.is_correlated(noise) and batches.is_correlated(noise.cumsum())
-    assert not batches.is_skewed(noise) and batches.is_skewed(spike)
+    assert not batch_means.is_correlated(noise) and batch_means.is_correlated(noise.cumsum())
+    assert not batch_means.is_skewed(noise) and batch_means.is_skewed(spike)
 
 
 @pytest.mark.parametrize(

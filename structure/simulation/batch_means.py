@@ -9,7 +9,7 @@ import math
 from scipy.special import stdtrit
 
 from hjbsolve.base.arrays import Floats
-from structure.simulation.result import Estimate
+from structure.simulation.estimates import Estimate
 
 BATCHES = 32
 SLICES = 8 * BATCHES

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hjbsolve.errors import InputError
-from hjbsolve.files import sheets
 from hjbsolve.files.failures import doubts
+from hjbsolve.files.failures.cell_numbers import Reader
 from hjbsolve.files.failures.layout import Layout, find_header, lay_out
 from hjbsolve.files.failures.levels import read_levels
-from hjbsolve.files.failures.quantities import Reader
 from hjbsolve.files.failures.selection import select
 from hjbsolve.files.failures.summaries import Sifter
-from hjbsolve.files.pages import MAX_CELLS, MAX_HEADER_ROW, Page, Row, listed, quoted
+from hjbsolve.files.spreadsheets import delimited
+from hjbsolve.files.spreadsheets.pages import MAX_CELLS, MAX_HEADER_ROW, Page, Row, listed, quoted
+from hjbsolve.files.spreadsheets.workbooks import read_workbook
 from hjbsolve.files.text import as_text, is_workbook, read_bytes
-from hjbsolve.files.workbooks import read_workbook
 
 MAX_ROWS = 50_000
 MAX_COLUMNS = 16_384
@@ -165,7 +165,7 @@ def _find_in_workbook(
 
 def _find_in_text(path: Path, text: str, machine: str | None) -> Layout:
     # Spaces come last, as they would cut any title into words that may pass for a header.
-    tries = [*itertools.product((False, True), sheets.DELIMITERS[:-1]), (False, " ")]
+    tries = [*itertools.product((False, True), delimited.DELIMITERS[:-1]), (False, " ")]
     for loosely, delimiter in tries:
         if delimiter not in text:
             continue
@@ -177,16 +177,16 @@ def _find_in_text(path: Path, text: str, machine: str | None) -> Layout:
             try:
                 page = _text_page(path, text, delimiter, MAX_HEADER_ROW + MAX_ROWS + 1)
             except csv.Error as error:
-                raise sheets.malformed(path, error) from None
+                raise delimited.malformed(path, error) from None
             return lay_out(page.turned() if found[0].across else page, found[1], machine)
     raise InputError(f"{path} has no header row with {_WANTED}. Name the columns so.")
 
 
 def _text_page(path: Path, text: str, delimiter: str, most: int, *, is_whole: bool = True) -> Page:
     rows = []
-    for number, cells in itertools.islice(sheets.filled_rows(text, delimiter), most):
+    for number, cells in itertools.islice(delimited.filled_rows(text, delimiter), most):
         if is_whole:
-            sheets.check_closed(path, number, cells)
+            delimited.check_closed(path, number, cells)
             if len(cells) > MAX_COLUMNS:
                 raise _too_large(str(path), f"{MAX_COLUMNS:,} columns")
         rows.append(Row(number, [cell.strip() for cell in cells[:MAX_COLUMNS]]))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hjbsolve.errors import InputError
-from structure.theory.tradeoff import hysteresis_curve
+from structure.theory.band_curve import hysteresis_curve
 from tests.reference import expected, reference_model
 
 

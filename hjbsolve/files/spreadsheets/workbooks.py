@@ -10,9 +10,9 @@ from typing import Any
 from zipfile import ZipFile
 
 from hjbsolve.errors import InputError
-from hjbsolve.files import workbook_survey
-from hjbsolve.files.pages import Page, Row, Stored, listed
-from hjbsolve.files.workbook_survey import Survey
+from hjbsolve.files.spreadsheets import workbook_survey
+from hjbsolve.files.spreadsheets.pages import Page, Row, Stored, listed
+from hjbsolve.files.spreadsheets.workbook_survey import Survey
 
 MAX_UNPACKED_BYTES = 40_000_000
 _ISO_DURATION = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?(?:\.\d+)?)S")

@@ -13,8 +13,8 @@ from hjbsolve.files.failures.headings import Unit, read_unit
 from hjbsolve.files.failures.layout import Column, Layout
 from hjbsolve.files.failures.vocabulary import words
 from hjbsolve.files.numerals import decimal_marks, has_two_readings, plain_numeral
-from hjbsolve.files.pages import Row, Stored, quoted
-from hjbsolve.files.workbook_survey import UNCOMPUTED
+from hjbsolve.files.spreadsheets.pages import Row, Stored, quoted
+from hjbsolve.files.spreadsheets.workbook_survey import UNCOMPUTED
 
 _NUMBER_AND_UNIT = re.compile(
     r"""['"\u200b]*+([+−-]?[.,]?\d(?:[\d.,'’]|\s(?=\d{3}))*+(?:[eE][+−-]?\d++)?)\s*+(.*)""", re.S

@@ -8,7 +8,7 @@ import xlwt
 from odf import opendocument, table, text
 
 from hjbsolve import InputError, load
-from hjbsolve.files.failure_table import read_table
+from hjbsolve.files.failures.reader import read_table
 
 PLAIN = ((4, 6.125, 10), (0.025, 0.04, 0.125))
 HEADER = ["rate", "mtbf"]

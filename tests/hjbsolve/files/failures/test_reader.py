@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from hjbsolve import InputError
-from hjbsolve.files.failure_table import read_failure_table
+from hjbsolve.files.failures.reader import read_failure_table
 from hjbsolve.files.numerals import parse_number
 
 CLEAN = "rate,failure_rate,note\n5,0.002,café\n20.5,0.004,\n1500,0.02,fast\n"

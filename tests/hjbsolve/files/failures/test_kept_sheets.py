@@ -8,8 +8,8 @@ from scipy.stats import poisson
 
 import hjbsolve
 from hjbsolve import InputError, Model
-from hjbsolve.files.failure_table import read_table
-from hjbsolve.model.tables import to_table
+from hjbsolve.files.failures.reader import read_table
+from hjbsolve.model.plain_data import to_table
 
 PLAIN = ((4, 6, 10), (0.025, 0.04, 0.125))
 BODY = "4,40|6,25|10,8"

@@ -12,7 +12,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from hjbsolve.errors import InputError
-from hjbsolve.files.pages import MAX_CELLS
+from hjbsolve.files.spreadsheets.pages import MAX_CELLS
 
 MAX_SHEETS = 1000
 ERROR = "#ERROR"
