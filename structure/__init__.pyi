@@ -21,10 +21,10 @@ from .simulation.policies import simulate as simulate
 from .simulation.rules import Rule as Rule
 from .studies.convergence import converge as converge
 from .theory.algorithm import algorithm1 as algorithm1
+from .theory.band_curve import hysteresis_curve as hysteresis_curve
 from .theory.guess import initial_guess as initial_guess
 from .theory.hysteresis import hysteresis as hysteresis
 from .theory.optimum import analytic_optimum as analytic_optimum
 from .theory.stationary import stationary_law as stationary_law
-from .theory.tradeoff import hysteresis_curve as hysteresis_curve
 from .theory.value import transient_part as transient_part
 from .theory.value import value_function as value_function

@@ -95,6 +95,13 @@ def _fit_to_limits() -> None:
         sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
 
 
+_OUR_ERRORS = (
+    ("hjbsolve.results.solution", "NotConvergedError", ExitCode.UNDECIDED),
+    ("hjbsolve.errors", "OutOfMemoryError", ExitCode.UNDECIDED),
+    ("hjbsolve.errors", "InputError", ExitCode.BAD_INPUT),
+)
+
+
 def _explain(error: BaseException, with_traceback: bool) -> int:
     """Say what ended the run, and return the exit code."""
     if isinstance(error, SystemExit):
@@ -106,13 +113,11 @@ def _explain(error: BaseException, with_traceback: bool) -> int:
         traceback.print_exception(error)
     if any(isinstance(cause, KeyboardInterrupt) for cause in _causes(error)):
         return ExitCode.INTERRUPTED
-    if ours := sys.modules.get("hjbsolve.errors"):  # if it never loaded, it raised nothing
-        if isinstance(error, ours.NotConvergedError | ours.OutOfMemoryError):
+    for module, name, code in _OUR_ERRORS:
+        # A module that never loaded raised nothing, and may be what is broken.
+        if isinstance(error, getattr(sys.modules.get(module), name, ())):
             say(f"Error: {error}")
-            return ExitCode.UNDECIDED
-        if isinstance(error, ours.InputError):
-            say(f"Error: {error}")
-            return ExitCode.BAD_INPUT
+            return code
     if isinstance(error, MemoryError):
         print("Error: The memory ran out: give fewer nodes, or loosen tol.", file=sys.stderr)
         return ExitCode.UNDECIDED
