@@ -3,11 +3,11 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,10 +17,9 @@ from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.solver import check_options, solve
-from structure.batch.machines import save_model
 from structure.batch.plants import random_plant
 from structure.batch.restatements import RESTATEMENTS, Restatement, as_drawn
-from structure.batch.runner import run_batch
+from structure.batch.trials import run_trial, save_model
 from structure.reports.tables import Column, Table
 from structure.shape.extraction import distinct_switches
 
@@ -74,20 +73,11 @@ def campaign(
     """Run the first ``plants`` of a series. The last five arguments are those of `confirm`."""
     check_options(tol=tol)
     trial = Trial(checks.whole("seed", seed, 0), float(tol))
-    rows = run_batch(
-        trial,
-        checks.whole("plants", plants, 1),
-        columns=_COLUMNS,
-        settings={"job": "campaign", **vars(trial)},
-        out=out,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        on_crash=trial.crashed,
+    count = checks.whole("plants", plants, 1)
+    rows, saved = run_trial(
+        trial, count, save_to, out=out, workers=workers, scheduler=scheduler, progress=progress
     )
-    failures = (row for row in rows if row["outcome"] != "agrees")
-    saved = [path for row in failures for path in trial.save(row, Path(save_to))]
-    return Campaign(seed, tuple(rows), tuple(saved))
+    return Campaign(seed, rows, saved)
 
 
 @dataclass(frozen=True)
@@ -152,6 +142,14 @@ class Trial:
 
     seed: int
     tol: float
+    columns: ClassVar[Mapping[str, type]] = _COLUMNS
+    outcome_column: ClassVar[str] = "outcome"
+    passing: ClassVar[tuple[str, ...]] = ("agrees",)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that the rows depend on."""
+        return {"job": "campaign", "seed": self.seed, "tol": self.tol}
 
     def __call__(self, index: int) -> dict[str, Any]:
         began, (keys, numbers) = time.process_time(), random_plant(self.seed, index)
@@ -184,18 +182,17 @@ class Trial:
             return as_drawn(keys)
         return RESTATEMENTS[name](Random(f"{name}:{self.seed}:{index}"), keys)
 
-    def crashed(self, index: int) -> dict[str, Any]:
-        """The row of a plant that ends its process."""
-        numbers, reason = random_plant(self.seed, index)[1], "It kills its worker."
-        return {"numbers": numbers, "outcome": "failed", "form": "as drawn", "reason": reason}
+    def describe(self, index: int) -> dict[str, Any]:
+        """The part of a row that is known without a solve."""
+        return {"numbers": random_plant(self.seed, index)[1], "form": "as drawn"}
 
     def save(self, row: dict[str, Any], folder: Path) -> Iterator[str]:
         """Write the plant as drawn, and the restatement on which it failed."""
         for name in dict.fromkeys(["as drawn", row["form"]]):
             path = folder / f"seed{self.seed}-plant{row['point']}-{name.replace(' ', '-')}.toml"
             comment = f"{row['outcome']}: {row['reason']}\nhjbsolve solve {path.name}"
-            save_model(path, self.form(row["point"], name).keys, f"{comment} --tol {self.tol!r}")
-            yield str(path)
+            keys = self.form(row["point"], name).keys
+            yield save_model(path, keys, f"{comment} --tol {self.tol!r}")
 
 
 def _mass_near(solution: Solution, switch: Switch) -> float:

@@ -1,17 +1,17 @@
 """Test the theorem on many random machines, and keep every one that does not confirm it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
-from hjbsolve.files.writing import StrPath, check_folder
+from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.solver import check_options
-from structure.batch.machines import random_machine, save_model, tied_machine
-from structure.batch.runner import run_batch
+from structure.batch.machines import random_machine, tied_machine
+from structure.batch.trials import run_trial, save_model
 from structure.evidence.comparison import compare
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
@@ -116,24 +116,11 @@ def confirm(
     if broken is not None and broken not in BREAKAGES:
         raise InputError(f"broken is {broken!r}. {checks.suggestion(broken, BREAKAGES)}")
     trial = _Trial(checks.whole("seed", seed, 0), float(tol), broken, bool(ties))
-    folder = Path(save_to)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file: name a folder for the unconfirmed machines.")
-    check_folder(folder)
-    rows = run_batch(
-        trial,
-        checks.whole("instances", instances, 1),
-        columns=_COLUMNS,
-        settings=trial.settings,
-        out=out,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        on_crash=trial.crashed,
-        retry=lambda row: row["verdict"] == "failed" or "out-of-memory" in (row["reason"] or ""),
+    count = checks.whole("instances", instances, 1)
+    rows, saved = run_trial(
+        trial, count, save_to, out=out, workers=workers, scheduler=scheduler, progress=progress
     )
-    saved = [trial.save(row, folder) for row in rows if row["verdict"] not in _AGREEING]
-    return Confirmation(seed, tuple(rows), tuple(saved))
+    return Confirmation(seed, rows, saved)
 
 
 @dataclass(frozen=True)
@@ -142,6 +129,9 @@ class _Trial:
     tol: float
     broken: str | None
     ties: bool
+    columns: ClassVar[Mapping[str, type]] = _COLUMNS
+    outcome_column: ClassVar[str] = "verdict"
+    passing: ClassVar[tuple[str, ...]] = _AGREEING
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -169,10 +159,10 @@ class _Trial:
                 row["threshold_estimates_held"] = held
         return row
 
-    def crashed(self, index: int) -> dict[str, Any]:
-        return {**self._draw(index)[1], "verdict": "failed", "reason": "It kills its worker."}
+    def describe(self, index: int) -> dict[str, Any]:
+        return self._draw(index)[1]
 
-    def save(self, row: dict[str, Any], folder: Path) -> str:
+    def save(self, row: dict[str, Any], folder: Path) -> Iterator[str]:
         """Write a machine's file, with the command that reproduces its verdict."""
         parts = [f"seed{self.seed}", f"machine{row['point']}", self.ties and "ties", self.broken]
         path = folder / f"{'-'.join(str(part) for part in parts if part)}.toml"
@@ -180,8 +170,7 @@ class _Trial:
         command = f"hjbsolve compare {path.name} --tol {self.tol!r}"
         if rates := self._claimed_rates(Model(**keys)):
             command += f" --rates {','.join(map(repr, rates))}"
-        save_model(path, keys, f"{row['verdict']}: {row['reason']}\n{command}")
-        return str(path)
+        yield save_model(path, keys, f"{row['verdict']}: {row['reason']}\n{command}")
 
     def _keys(self, index: int) -> tuple[dict[str, Any], str]:
         return (tied_machine if self.ties else random_machine)(self.seed, index)

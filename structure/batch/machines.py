@@ -8,7 +8,6 @@ the load that was drawn. So every draw is feasible and of its class, and none is
 import math
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
-from pathlib import Path
 from random import Random
 from typing import Any
 
@@ -17,8 +16,7 @@ import tomli_w
 
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
-from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.files.writing import write_text
+from hjbsolve.errors import InfeasibleError
 from hjbsolve.model.definition import Model
 from structure.batch.plants import NEAR_TIES, log_uniform, nudged
 from structure.reports.tables import visible
@@ -130,15 +128,6 @@ def model_file_text(keys: Mapping[str, Any], comment: str) -> str:
     """A TOML model file that holds ``keys`` to the last digit, under ``comment``."""
     heading = "".join(f"# {visible(line)}".rstrip() + "\n" for line in comment.splitlines())
     return heading + tomli_w.dumps(keys)
-
-
-def save_model(path: Path, keys: Mapping[str, Any], comment: str) -> None:
-    """Write such a file, and make its folder if need be."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {path.parent}: {error.strerror}.") from None
-    write_text(path, model_file_text(keys, comment))
 
 
 def _fewest_levels(place: str, shape: str) -> int:

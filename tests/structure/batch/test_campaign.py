@@ -1,5 +1,6 @@
 import dataclasses
 import tomllib
+from unittest.mock import patch
 
 import pytest
 
@@ -56,3 +57,20 @@ def test_a_failure_is_saved_in_both_forms(monkeypatch, tmp_path):
     for path, form in zip(result.saved, ["as drawn", "units"], strict=True):
         with open(path, "rb") as file:
             assert tomllib.load(file) == Trial(3, 1e-6).form(0, form).keys
+
+
+@pytest.mark.parametrize(
+    "shortage", [MemoryError(), hjbsolve.NotConvergedError("Not met (out-of-memory).", None)]
+)
+def test_a_plant_that_ran_out_of_memory_is_tried_again(shortage, tmp_path):
+    options = {"seed": 3, "save_to": tmp_path, "out": tmp_path / "rows.csv", "workers": 1}
+    with patch("structure.batch.campaign.solve", side_effect=shortage):
+        assert campaign(1, **options).rows[0]["outcome"] != "agrees"
+    assert campaign(1, **options).rows[0]["outcome"] == "agrees"
+
+
+@pytest.mark.parametrize("folder", ["taken", "taken/within"])
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(folder, tmp_path):
+    (tmp_path / "taken").touch()
+    with pytest.raises(hjbsolve.InputError, match="taken"):
+        campaign(1, save_to=tmp_path / folder, workers=1, progress=pytest.fail)
