@@ -146,7 +146,7 @@ def compare(
         found.append(Finding("inconclusive", str(error)))
     grid = extract(solution)
     sides = grid, analytic
-    if solution.extrapolated and model.failure_law is None and not found:
+    if solution.extrapolated and not model.dynamics[0].continuous and not found:
         blur = grid.cost_error / grid.cost * model.trend.excursion  # which a pinned level lacks
         sides = without_slivers(grid, analytic, blur), without_slivers(analytic, grid, blur)
     rows = differences(solution, *sides)

@@ -120,7 +120,7 @@ def _by_sides(policy: Policy | Optimum) -> dict[str, tuple[float, float]]:
 
 def _compared_as_curves(solution: Solution, grid: Policy, theory: Optimum) -> bool:
     """The two sides sample a continuous law differently, so their rates need not be the same."""
-    return solution.model.failure_law is not None and (theory.smooth or grid.rates != theory.rates)
+    return solution.model.dynamics[0].continuous and (theory.smooth or grid.rates != theory.rates)
 
 
 def _check_regime(solution: Solution, grid: Policy, theory: Optimum) -> Iterator[Finding]:

@@ -26,8 +26,8 @@ def switch_window(solution: Solution) -> Window:
         if mode.curve is not None:
             levels += _curved_part(solution, rates)
     if not levels:
-        buffer = solution.model.max_backlog, solution.model.max_inventory
-        return mass_window(solution) if None in buffer else (solution.grid.low, solution.grid.high)
+        bounded = np.isfinite(solution.model.stock_limits).all()
+        return (solution.grid.low, solution.grid.high) if bounded else mass_window(solution)
     low, high = min(levels), max(levels)
     length = high - low
     if length <= 1e-3 * abs(high):

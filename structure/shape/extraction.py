@@ -76,8 +76,9 @@ def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
 
 def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
     switches, x = distinct_switches(solution, mode), solution.grid.x
-    ceiling, trusted = solution.model.max_inventory, solution.feedback[mode, _trusted(solution)]
-    floor = solution.model.stock_limits[0]
+    trusted = solution.feedback[mode, _trusted(solution)]
+    floor, top = solution.model.stock_limits
+    ceiling = top if np.isfinite(top) else None
     # A stock that is only stopped by the end of the grid has no hedging level, and the grid says
     # nothing of what lies above.
     cut_off = [s for s in switches if s.stock >= x[-2] and x[-1] != ceiling]

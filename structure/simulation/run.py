@@ -12,6 +12,7 @@ import numpy as np
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError, SlowIterationWarning
+from hjbsolve.model.costs import OwnCost
 from hjbsolve.model.definition import Model
 from structure.simulation import batch_means
 from structure.simulation.cells import Cells, build_cells
@@ -85,7 +86,7 @@ def simulate_rules(
     cells = build_cells(model, rules, band)
     scales = time_scales(model, cells)
     pilot_random, path_random, random = np.random.default_rng(seed).spawn(3)
-    pilot = Walker(model, cells, pilot_random, model.discount_rate)
+    pilot = Walker(model, cells, pilot_random, model.plant.discount)
     if horizon is None:
         horizon = _default_horizon(model, scales, pilot)
     else:
@@ -94,7 +95,7 @@ def simulate_rules(
 
     opening = 2 * scales.approach + _PATH_MEMORIES * scales.memory
     path = _sample_path(cells, Walker(model, cells, path_random, restart_rate=0.0), opening)
-    walker = Walker(model, cells, random, model.discount_rate)
+    walker = Walker(model, cells, random, model.plant.discount)
     warm_up = horizon / batch_means.BATCHES + min(3 * scales.approach, horizon)
     series = _run_slices(walker, warm_up, horizon, progress or (lambda _: None))
     notes = _doubts(walker, scales, horizon, series)
@@ -103,7 +104,7 @@ def simulate_rules(
     elif not series["switch_frequency"].any():
         notes.append("The band never switched: check that the rule below it leads up to it.")
 
-    cost = batch_means.estimate(series.pop("cost") / (model.discount_rate or 1.0), confidence)
+    cost = batch_means.estimate(series.pop("cost") / (model.plant.discount or 1.0), confidence)
     measures = {name: batch_means.estimate(slices, confidence) for name, slices in series.items()}
     return Simulation(
         cost=cost.value,
@@ -112,7 +113,7 @@ def simulate_rules(
         horizon=horizon,
         events=walker.events,
         seed=seed,
-        measures={} if model.discount_rate else measures,
+        measures={} if model.plant.discount else measures,
         notes=tuple(notes),
         path=path,
     )
@@ -129,7 +130,7 @@ def _default_horizon(model: Model, scales: TimeScales, pilot: Walker) -> float:
 
 
 def _events_per_second(model: Model) -> int:
-    return _DEFAULT_EVENTS if model.running_cost is None else _DEFAULT_COST_CALLS
+    return _DEFAULT_COST_CALLS if isinstance(model.plant.running_cost, OwnCost) else _DEFAULT_EVENTS
 
 
 def _check_length(model: Model, horizon: float, pilot: Walker) -> None:

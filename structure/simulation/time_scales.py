@@ -31,8 +31,8 @@ def time_scales(model: Model, cells: Cells) -> TimeScales:
     InputError
         If the stock drifts away for ever, so that there is no long-run average to estimate.
     """
-    if model.discount_rate:
-        return TimeScales(1 / model.discount_rate, 0.0)
+    if model.plant.discount:
+        return TimeScales(1 / model.plant.discount, 0.0)
     levels = np.unique(np.append(cells.ceiling[np.isfinite(cells.ceiling)], 0.0))
     bottom, top = _reach(model, cells, levels)
     negligible = _NO_DRIFT * max(mode.demand for mode in model.dynamics)

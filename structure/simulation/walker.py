@@ -8,6 +8,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
+from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.definition import Model
 from structure.simulation import kernels
 from structure.simulation.cells import Cells, Integers
@@ -86,20 +87,18 @@ class Walker:
         return totals / duration
 
     def _integrate(self, legs: Stretch) -> tuple[float, ...]:
-        model = self._model
+        plant = self._model.plant
+        prices = plant.running_cost if isinstance(plant.running_cost, PowerCost) else None
         inventory, backlog, held, owed, time_short = kernels.integrate_stock(
-            legs.start, legs.end, legs.time, model.cost_exponent
+            legs.start, legs.end, legs.time, prices.exponent if prices else 1.0
         )
         occupancy = np.bincount(legs.cell, legs.time, self._absorbing.size)
         # Failures are counted by their rate, which has the same mean and less noise.
         available, failures, lost = (self._per_time * occupancy).sum(axis=1)
-        if model.running_cost is None:
-            cost = (model.holding_cost or 0.0) * held + (model.backlog_cost or 0.0) * owed
-        else:
-            cost = self._sample_cost(legs)
+        cost = prices.holding * held + prices.backlog * owed if prices else self._sample_cost(legs)
         if not math.isfinite(cost):
             raise InputError("The simulated cost overflows: lower cost_exponent or change units.")
-        cost += (model.lost_sale_cost or 0.0) * lost
+        cost += plant.lost_sale_cost * lost
         return cost, inventory, backlog, time_short, available, failures, lost, legs.switches
 
     def _sample_cost(self, legs: Stretch) -> float:

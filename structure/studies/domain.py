@@ -31,7 +31,7 @@ def domain_study(
     """
     checks.whole("count", count, FEWEST_ROWS, _MOST_CUTS)
     whole = solve(model, tol=tol, progress=progress)
-    if -whole.grid.low == model.max_backlog:
+    if whole.grid.low == model.plant.floor:
         raise InputError(
             "The grid ends at this model's own max_backlog, so there is no truncation to study. "
             "To see what that limit costs, sweep over max_backlog."
