@@ -53,12 +53,6 @@ class Reading:
     notes: tuple[str, ...]
 
 
-def read_failure_table(path: Path, max_levels: int) -> tuple[list[float], list[float]]:
-    """Return the rates in rising order, and the failure rate of each."""
-    reading = read_table(path, max_levels)
-    return list(reading.rates), list(reading.failure_rates)
-
-
 def read_table(
     path: Path, max_levels: int, sheet: str | None = None, machine: str | None = None
 ) -> Reading:

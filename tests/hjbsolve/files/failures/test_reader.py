@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from hjbsolve import InputError
-from hjbsolve.files.failures.reader import read_failure_table
+from hjbsolve.files.failures.reader import read_table
 from hjbsolve.files.numerals import parse_number
 
 CLEAN = "rate,failure_rate,note\n5,0.002,café\n20.5,0.004,\n1500,0.02,fast\n"
@@ -43,7 +43,8 @@ def read(tmp_path):
     def read(content, max_levels=100):
         path = tmp_path / "machine.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_failure_table(path, max_levels)
+        reading = read_table(path, max_levels)
+        return list(reading.rates), list(reading.failure_rates)
 
     return read
 
