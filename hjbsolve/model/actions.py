@@ -7,7 +7,7 @@ table, and the mode's limit. A continuous law is sampled until its chords are cl
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,9 @@ class Actions:
         chords beside it.
     mixtures
         For each row that stands for fast switching, its falling and its rising action.
+    along
+        The samples between two other rows lie on one smooth law, along which the drift is linear in
+        the rate. ``along(row, rates)`` gives the exact `weights` on the law that starts at ``row``.
     """
 
     drift: Floats
@@ -49,6 +52,7 @@ class Actions:
     sampled: np.ndarray
     chord_gap: Floats
     mixtures: dict[int, tuple[int, int]] = field(default_factory=dict)
+    along: Callable[[int, Floats], Floats] | None = None
 
     @classmethod
     def listed(cls, drift: Floats, cost: Floats, jumps: Floats, rate: Floats) -> "Actions":
@@ -113,6 +117,7 @@ class Actions:
             sampled=np.append(self.sampled, False),
             chord_gap=np.vstack([self.chord_gap, chord_gap]),
             mixtures={**self.mixtures, self.rate.size: (low, high)},
+            along=self.along,
         )
 
 
@@ -155,7 +160,16 @@ def _tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
         if isinstance(way.law, StepLaw):
             jumps[:, way.target] = snapped(jumps[:, way.target], way.law.failure_rates)
     sampled = ~np.isin(output, required)
-    return Actions(drift, np.zeros(rates.size), jumps, rates, sampled, chord_gap)
+    along = partial(_weights_along, mode, jumps)
+    return Actions(drift, np.zeros(rates.size), jumps, rates, sampled, chord_gap, along=along)
+
+
+def _weights_along(mode: Dynamics, jumps: Floats, row: int, rates: Floats) -> Floats:
+    weights = np.pad(mode.jump_rates(rates, jumps.shape[1]), ((0, 0), (0, 1)))
+    for way in mode.exits:
+        if isinstance(way.law, StepLaw):  # the row itself may end the step below
+            weights[:, way.target] = jumps[row + 1, way.target]
+    return weights
 
 
 def _sample(
