@@ -5,6 +5,7 @@ import itertools
 import math
 import numbers
 import reprlib
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any, cast
 
@@ -57,6 +58,19 @@ def positive(field: str, value: object) -> float:
     return non_negative(field, value)
 
 
+def share(field: str, value: object) -> float:
+    """Return ``value`` as a float above 0 and at most 1."""
+    if not 0 < (number := finite(field, value)) <= 1:
+        raise InputError(f"{field} is {number:.13g}: give a share above 0 and at most 1, as 0.9.")
+    return non_negative(field, value)
+
+
+def count(field: str, value: object, most: int) -> int:
+    """Return ``value`` as an integer from 1 to ``most``. A sweep or a sheet may give 3.0 for 3."""
+    number = finite(field, value)
+    return whole(field, int(number) if number.is_integer() else value, 1, most)
+
+
 def whole(field: str, value: object, least: int, most: int | None = None) -> int:
     """Return ``value`` as an integer within the bounds."""
     not_time(field, value)
@@ -82,6 +96,27 @@ def sequence(field: str, value: object, most: int) -> list[Any]:
     if len(entries) > most:
         raise InputError(f"{field} has more entries than the limit of {most:,}: give fewer.")
     return entries
+
+
+def name(field: str, value: object) -> str:
+    """Return ``value`` if it is text that is not blank."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{field} is {reprlib.repr(value)}: give some text in quotes.")
+    return value
+
+
+def distinct(what: str, names: Iterable[str]) -> None:
+    """Refuse a name that is given twice."""
+    for text, times in Counter(names).items():
+        if times > 1:
+            raise InputError(f"Two {what} are named {text!r}: give each its own name.")
+
+
+def known_mode(where: str, value: object, modes: Collection[str]) -> str:
+    """Return ``value`` if it names one of the modes."""
+    if not isinstance(value, str) or value not in modes:
+        raise InputError(f"{where} names the unknown mode {value!r}. {suggestion(value, modes)}")
+    return value
 
 
 def suggestion(word: object, known: Collection[str]) -> str:

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from hjbsolve.errors import InputError
@@ -52,7 +52,7 @@ def parse_keys(text: str, *, is_json: bool) -> Any:
     if not is_json and _TOO_DEEP.search(_blanked(text)):
         raise InputError("A key is nested too deeply to be a model's: remove its dots.")
     try:
-        return json.loads(text, object_pairs_hook=keyed) if is_json else tomllib.loads(text)
+        return json.loads(text, object_pairs_hook=as_written) if is_json else tomllib.loads(text)
     except InputError:
         raise
     except ValueError as error:
@@ -66,13 +66,29 @@ def parse_keys(text: str, *, is_json: bool) -> Any:
         ) from None
 
 
-def keyed(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+def as_written(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A table with each key given once."""
+    return keyed(pairs, str)
+
+
+def plain_key(dotted: str) -> str:
+    """A dotted key in its plain spelling. A mode after ``jumps`` stays as it is written."""
+    steps = dotted.split(".")
+    plain = list(map(plain_name, steps))
+    if plain[-2:-1] == ["jumps"]:
+        plain[-1] = steps[-1].strip(" \t\"'")
+    return ".".join(plain)
+
+
+def keyed(
+    pairs: Iterable[tuple[str, Any]], spelling: Callable[[str], str] = plain_name
+) -> dict[str, Any]:
     """A table with its keys in their plain spelling, each given once."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         if len(key) > MAX_KEY_LENGTH:
             raise InputError(f"The key {key[:20]!r}... is too long to be a model's: remove it.")
-        if (name := plain_name(key)) in table:
+        if (name := spelling(key)) in table:
             raise InputError(f"The key {key!r} is given twice: keep one.")
         table[name] = value
     return table

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +19,14 @@ from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
-from hjbsolve.model.actions import tabulate
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
+from hjbsolve.model.decisions import Decision, as_decisions
 from hjbsolve.model.dynamics import Dynamics, Exit
-from hjbsolve.model.modes import Mode, Transition, as_modes, as_transitions, check_connected
+from hjbsolve.model.machines import Machines
+from hjbsolve.model.modes import MAX_MODES, Mode, Transition, as_modes, as_transitions
 from hjbsolve.model.plant import Plant
+from hjbsolve.model.reach import check_reach
+from hjbsolve.model.tabulation import tabulate
 from hjbsolve.model.ties import TIE, tied
 from hjbsolve.model.trend import Trend
 from hjbsolve.model.units import Units, as_units
@@ -31,9 +34,22 @@ from hjbsolve.model.units import Units, as_units
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
 _NON_NEGATIVE = (
     "holding_cost", "backlog_cost", "discount_rate", "max_inventory", "max_backlog",
-    "lost_sale_cost",
+    "lost_sale_cost", "production_cost", "failure_cost",
 )  # fmt: skip
-NUMERIC_KEYS = (*_POSITIVE, *_NON_NEGATIVE, "mttr")
+COUNTS = ("machines", "repair_phases")
+_CHECKS: dict[str, Callable[[str, object], float]] = {
+    **dict.fromkeys(_POSITIVE, checks.positive),
+    **dict.fromkeys(_NON_NEGATIVE, checks.non_negative),
+    **dict.fromkeys(COUNTS, partial(checks.count, most=MAX_MODES - 1)),
+    "good_share": checks.share,
+}
+NUMERIC_KEYS = (*_CHECKS, "mttr")
+# The keys of the one-machine form that have a default, and what does their job among modes.
+_AMONG_MODES = {
+    "failure_cost": "give the transition a cost",
+    "machines": "list a mode for each number that are up",
+    "repair_phases": "list a mode for each phase",
+}
 _MACHINE_KEYS = ("repair_rate", "rates", "failure_rates", "max_rate", "failure_law")
 _STAND_INS = ("mttr", "mtbf", "failure_table", "failure_sheet", "failure_machine")
 # Giving one of these keys anew sets aside the keys that it stands in for.
@@ -90,6 +106,12 @@ class Model:
     max_inventory: float | None = None
     max_backlog: float | None = None
     lost_sale_cost: float | None = None
+    production_cost: float = 0.0
+    failure_cost: float = 0.0
+    good_share: float = 1.0
+    machines: int = 1
+    repair_phases: int = 1
+    decisions: Sequence[Decision | Mapping[str, Any]] | None = None
     name: str = field(default="model", compare=False)
     units: Units | Mapping[str, str] | None = field(default=None, compare=False)
     reading: Reading | None = field(default=None, init=False, compare=False, repr=False)
@@ -114,16 +136,18 @@ class Model:
         self._read_table(failure_table, failure_sheet, failure_machine)
         if mtbf is not None:
             self._invert(mtbf)
-        for key in (*_POSITIVE, *_NON_NEGATIVE):
-            if getattr(self, key) is not None or key in ("discount_rate", "cost_exponent"):
-                check = checks.positive if key in _POSITIVE else checks.non_negative
+        for key, check in _CHECKS.items():
+            if getattr(self, key) is not None or getattr(Model, key) is not None:
                 self._set(key, check(key, getattr(self, key)))
         if not isinstance(self.name, str):
             raise InputError(f"name is {self.name!r}: give some text in quotes.")
         if self.modes is None and self.transitions is None:
             self._check_machine()
+            machines = Machines(self.machines, self.repair_phases)
+            names, groups = machines.names, machines.groups
         else:
-            self._check_modes()
+            names, groups = self._check_modes(), {}
+        self._set("decisions", as_decisions(self.decisions, names, groups))
         self._check_limits()
         self._check_costs()
         if not self.has_unsaved_callable:
@@ -148,7 +172,7 @@ class Model:
         """
         if self.max_rate is None or self.demand is None or not callable(self.failure_law):
             raise InputError("Only a model with max_rate and failure_law can be discretised.")
-        top, demand = self.max_rate, self.demand
+        top, demand = self.max_rate, self.demand / (self.good_share * self.machines)
         count = checks.whole("levels", levels, 2 if include_demand else 1, laws.MAX_LEVELS)
         rates = np.linspace(0, top, count + 1)[1:]
         if include_demand and demand < top:
@@ -181,6 +205,11 @@ class Model:
             math.inf if self.max_inventory is None else self.max_inventory,
         )
 
+    @property
+    def decision_list(self) -> tuple[Decision, ...]:
+        """The checked ``decisions``, which are none if the model has no such key."""
+        return cast(tuple[Decision, ...], self.decisions or ())
+
     def cost_at(self, stock: ArrayLike) -> Floats:
         """The running cost g at each stock level."""
         return self._running_cost(stock)
@@ -188,28 +217,11 @@ class Model:
     @cached_property
     def dynamics(self) -> tuple[Dynamics, ...]:
         """Every mode with its exits. One machine has the modes ``up`` and ``down``."""
-        demand = self.demand or 0.0
-        if self.modes is None:
-            law: Any = self.failure_law
-            if law is None:
-                law = laws.step_law("", self.rates, self.failure_rates)
-            failure = Exit(1, law, "failure_law")
-            repair = Exit(0, self.repair_rate or 0.0, "repair_rate")
-            up = Dynamics("up", self.max_rate or law.rates[-1], demand, (failure,), True)
-            up = up.without_rounding()
-            return up, Dynamics("down", 0.0, up.demand, (repair,))
-        modes = as_modes(self.modes)
-        names = [mode.name for mode in modes]
-        exits: dict[str, list[Exit]] = {name: [] for name in names}
-        for index, way in enumerate(as_transitions(self.transitions, modes)):
-            where = f"transitions[{index}].rate"
-            exits[way.source].append(Exit(names.index(way.target), way.rate, where))
-        return tuple(
-            Dynamics(
-                m.name, m.max_rate, demand if m.demand is None else m.demand, (*exits[m.name],)
-            ).without_rounding()
-            for m in modes
-        )
+        modes = self._machine_dynamics() if self.modes is None else self._listed_dynamics()
+        if decisions := self.decision_list:
+            names = [mode.name for mode in modes]
+            modes = [mode.with_decisions(decisions, names) for mode in modes]
+        return tuple(mode.without_rounding() for mode in modes)
 
     @cached_property
     def plant(self) -> Plant:
@@ -246,6 +258,34 @@ class Model:
         if self.running_cost is not None:
             return OwnCost(self.running_cost)
         return PowerCost(self.holding_cost or 0.0, self.backlog_cost or 0.0, self.cost_exponent)
+
+    def _machine_dynamics(self) -> list[Dynamics]:
+        law: Any = self.failure_law
+        if law is None:
+            law = laws.step_law("", self.rates, self.failure_rates)
+        one = Dynamics(
+            name="up",
+            max_rate=self.max_rate or law.rates[-1],
+            demand=self.demand or 0.0,
+            exits=(Exit(1, law, "failure_law", self.failure_cost),),
+            # With phases, a failure now can time the repair's end for when the stock runs out.
+            exits_never_help=self.repair_phases == 1 and not self.decisions,
+            production_cost=self.production_cost,
+            good_share=self.good_share,
+        )
+        machines = Machines(self.machines, self.repair_phases)
+        return machines.dynamics(one.without_rounding(), self.repair_rate or 0.0)
+
+    def _listed_dynamics(self) -> list[Dynamics]:
+        modes = as_modes(self.modes)
+        names = [mode.name for mode in modes]
+        exits: dict[str, list[Exit]] = {name: [] for name in names}
+        for index, way in enumerate(as_transitions(self.transitions, modes)):
+            where = f"transitions[{index}].rate"
+            exits[way.source].append(Exit(names.index(way.target), way.rate, where, way.cost))
+        shared = {key: getattr(self, key) for key in ("demand", "production_cost", "good_share")}
+        given = [{key: own for key, own in vars(m).items() if own is not None} for m in modes]
+        return [Dynamics(**{**shared, **own}, exits=(*exits[own["name"]],)) for own in given]
 
     def _set(self, key: str, value: object) -> None:
         object.__setattr__(self, key, value)
@@ -313,16 +353,20 @@ class Model:
             raise InputError("failure_law must be a table { a, beta, b }, or a Python callable.")
         self._set("failure_law", law)
 
-    def _check_modes(self) -> None:
+    def _check_modes(self) -> list[str]:
         self._require("modes")
         self._forbid(_MACHINE_KEYS, "modes")
+        for key, cure in _AMONG_MODES.items():
+            if getattr(self, key) != getattr(Model, key):
+                raise InputError(f"The model has both {key} and modes: remove {key}, and {cure}.")
         modes = as_modes(self.modes)
         self._set("modes", modes)
-        self._set("transitions", as_transitions(self.transitions, modes))
+        self._set("transitions", as_transitions(self.transitions, modes, bool(self.decisions)))
         if any(mode.demand is None for mode in modes):
             self._require("demand", unless="give every mode its own")
         elif not any(mode.demand for mode in modes):
             raise InputError("demand is zero in every mode: make it positive in at least one.")
+        return [mode.name for mode in modes]
 
     def _check_limits(self) -> None:
         if self.max_backlog is not None:
@@ -351,8 +395,7 @@ class Model:
 
     def _check_dynamics(self) -> None:
         if self.modes is not None:
-            possible = [table.jumps.any(axis=0) for table in self.plant.actions]
-            check_connected(self.mode_names, np.array(possible))
+            check_reach(self.mode_names, self.plant.actions, self.discount_rate > 0)
         demands = {mode.demand for mode in self.dynamics}
         surplus = self.trend.drift
         if surplus > TIE * max(demands) or self.discount_rate or self.max_backlog is not None:
@@ -363,8 +406,11 @@ class Model:
                 "Lower it by more than that, or set max_backlog or discount_rate."
             )
         demand = demands.pop()
+        buys = any(choice.supply for table in self.plant.actions for choice in table.choices)
+        what = "good output" if any(m.good_share < 1 for m in self.dynamics) else "output"
+        what += ", with all that can be bought," if buys else ""
         raise InfeasibleError(
-            f"demand {demand:g} cannot be met: the largest mean output is {demand + surplus:.7g}. "
+            f"demand {demand:g} cannot be met: the largest mean {what} is {demand + surplus:.7g}. "
             "Keep demand below that, or set max_backlog or discount_rate."
         )
 

@@ -1,26 +1,43 @@
 """Each mode with every default filled in, whichever keys described it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.model.decisions import Decision, Option
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
-from hjbsolve.model.ties import snapped
+from hjbsolve.model.ties import snapped, tied
 
 
 @dataclass(frozen=True)
 class Exit:
-    """One way out of a mode. ``field`` names it in messages."""
+    """One way out of a mode. ``field`` names it in messages, and ``cost`` is paid at each jump."""
 
     target: int
     law: Law
     field: str
+    cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class Offer:
+    """An option as one mode has it. ``jumps`` pairs a mode's number with the rate that is added."""
+
+    cost: float
+    supply: float
+    jumps: tuple[tuple[int, float], ...]
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A mode's top rate, demand and exits.
+    """A mode's top rate, demand, exits, costs and options.
+
+    The stock moves at ``good_share`` times the production rate, plus any supply, less the demand.
+    ``offers`` has the options of each decision of the model, and none where it is closed here.
+    The production rate is the total of ``machines`` alike.
 
     ``exits_never_help`` is true if the mode can imitate all that follows it, as a working machine
     can imitate a broken one by idling. A step's open lower end then matters only if q falls there.
@@ -31,6 +48,11 @@ class Dynamics:
     demand: float
     exits: tuple[Exit, ...]
     exits_never_help: bool = False
+    cost: float = 0.0
+    production_cost: float = 0.0
+    good_share: float = 1.0
+    offers: tuple[tuple[Offer, ...], ...] = ()
+    machines: int = 1
 
     def without_rounding(self) -> "Dynamics":
         """The same mode, in which production rates that tie are equal.
@@ -51,8 +73,43 @@ class Dynamics:
         """Whether a continuous law governs some exit."""
         return self.max_rate > 0 and any(is_continuous(way.law) for way in self.exits)
 
+    @property
+    def steps(self) -> Floats:
+        """The production rates, below the top one, above which some table of levels changes."""
+        laws = [way.law for way in self.exits if isinstance(way.law, StepLaw)]
+        steps = np.array([rate for law in laws for rate in law.rates])
+        return np.unique(steps[steps < self.max_rate])
+
+    def with_decisions(self, decisions: Sequence[Decision], names: Sequence[str]) -> "Dynamics":
+        """The same mode with its ``offers``. ``names`` are those of all the modes."""
+
+        def offer(option: Option) -> Offer:
+            jumps = [(names.index(to), rate) for to, rate in option.jumps if to != self.name]
+            return Offer(option.cost, option.supply, tuple(jumps))
+
+        offers = [map(offer, d.options if d.is_open_in(self.name) else ()) for d in decisions]
+        return replace(self, offers=tuple(map(tuple, offers)))
+
+    def drift(self, rates: ArrayLike, supply: ArrayLike = 0.0) -> Floats:
+        """The stock's speed at each production rate. It is exactly 0 where the two sides tie."""
+        inflow = self.good_share * np.asarray(rates, dtype=float) + supply
+        return np.where(tied(inflow, self.demand), 0.0, inflow - self.demand)
+
+    def holding_rate(self, supply: float = 0.0) -> float:
+        """The production rate that would keep the stock still. It may be out of range."""
+        marks = np.array([0.0, *self.steps, self.max_rate])
+        still = marks[self.drift(marks, supply) == 0]
+        return float(still[0]) if still.size else (self.demand - supply) / self.good_share
+
+    def jump_costs(self, mode_count: int) -> Floats:
+        """What the transition to each mode costs."""
+        costs = np.zeros(mode_count)
+        for way in self.exits:
+            costs[way.target] = way.cost
+        return costs
+
     def jump_rates(self, rates: Floats, mode_count: int) -> Floats:
-        """The rate of the jump to each mode, a row for each production rate."""
+        """The rate of the transition to each mode, a row for each production rate."""
         jumps = np.zeros((rates.size, mode_count))
         for way in self.exits:
             jumps[:, way.target] = evaluate_law(way.field, way.law, rates)

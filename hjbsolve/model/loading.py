@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,15 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.ledger import note_input
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import BACKSLASH, keyed, parse_keys
-from hjbsolve.files.text import read_text
+from hjbsolve.files.text import plain_name, read_text
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import KEYS, NUMERIC_KEYS, REPLACES, Model, invert_mtbf
 
 _EXAMPLES = Path(__file__).parents[1] / "builtin"
 MAX_MODEL_BYTES = 1_000_000
-_NUMBER_KEYS = (*NUMERIC_KEYS, "rates", "failure_rates", "mtbf", "rate", "a", "beta", "b")
+_NUMBER_KEYS = (
+    *NUMERIC_KEYS, "rates", "failure_rates", "mtbf", "rate", "a", "beta", "b", "cost", "supply",
+)  # fmt: skip
 _MAX_DEPTH = 12
 
 
@@ -108,16 +111,31 @@ def _entry(table: dict[str, Any], key: str) -> Any:
 
 
 def _changed(container: Any, path: list[str], value: Any, key: str) -> Any:
+    """A step of the path is a key, or a list entry's number or name, in any spelling."""
     if not path:
         return value
     step, *inner = path
-    if isinstance(container, dict) and (step in container or not inner):
-        return {**container, step: _changed(container.get(step), inner, value, key)}
-    if isinstance(container, list) and step.isdecimal() and int(step) < len(container):
-        copy = list(container)
-        copy[int(step)] = _changed(copy[int(step)], inner, value, key)
-        return copy
+    if isinstance(container, dict):
+        step = _spelt(step, container)
+        if step in container or not inner or step == "jumps":
+            changed = _changed(container.get(step, {}), inner, value, key)
+            return {**container, step: changed}
+    if isinstance(container, list):
+        names = [str(entry.get("name")) if isinstance(entry, dict) else "" for entry in container]
+        places = {name: place for place, name in enumerate(names) if name}
+        places |= {str(place): place for place in range(len(container))}
+        place = places.get(str(int(step)) if step.isdecimal() else _spelt(step, places))
+        if place is not None:
+            copy = list(container)
+            copy[place] = _changed(copy[place], inner, value, key)
+            return copy
     raise InputError(f"The model has no {key}: check the name, and count list entries from 0.")
+
+
+def _spelt(step: str, names: Collection[str]) -> str:
+    """The one name that ``step`` stands for, or else ``step`` itself."""
+    alike = [name for name in names if plain_name(name) == plain_name(step)]
+    return alike[0] if len(alike) == 1 else step
 
 
 def _parse(path: Path, text: str) -> Any:
@@ -134,6 +152,11 @@ def _tidy(value: Any, where: str, depth: int = 0) -> Any:
     """Normalise the spelling of keys, and read numbers that stand in quotes."""
     if depth > _MAX_DEPTH:
         raise RecursionError
+    if isinstance(value, dict) and where.endswith("].jumps"):  # its keys are the user's own names
+        return {
+            mode: parse_number(rate, f"{where}.{mode}") if isinstance(rate, str) else rate
+            for mode, rate in value.items()
+        }
     if isinstance(value, dict):
         return {
             key: _tidy(entry, f"{where}.{key}".lstrip("."), depth + 1)

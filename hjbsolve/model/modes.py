@@ -4,23 +4,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.laws import Law, StepLaw, as_law
 from hjbsolve.model.ties import TIE
 
 MAX_MODES = 64
+_OPTIONAL = {
+    "demand": checks.non_negative,
+    "cost": checks.non_negative,
+    "production_cost": checks.non_negative,
+    "good_share": checks.share,
+}
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A state of the plant. ``demand`` is None where the model's own applies."""
+    """A state of the plant. ``cost`` is for a unit of time in it. None means the model's value."""
 
     name: str
     max_rate: float
     demand: float | None = None
+    cost: float = 0.0
+    production_cost: float | None = None
+    good_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -30,44 +37,47 @@ class Transition:
     source: str
     target: str
     rate: Law
+    cost: float = 0.0
 
 
 def as_modes(entries: object) -> tuple[Mode, ...]:
     """Check a list of modes, given as tables or as `Mode`."""
-    modes: dict[str, Mode] = {}
+    modes = []
     for index, entry in enumerate(checks.sequence("modes", entries, MAX_MODES)):
         where = f"modes[{index}]"
         given = vars(entry) if isinstance(entry, Mode) else entry
-        table = checks.keys(where, given, ("name", "max_rate"), ("demand",))
-        name, demand = table["name"], table.get("demand")
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{where}.name is {name!r}: give some text in quotes.")
-        if name in modes:
-            raise InputError(f"Two modes are named {name!r}: give each its own name.")
-        modes[name] = Mode(
-            name,
-            checks.non_negative(f"{where}.max_rate", table["max_rate"]),
-            None if demand is None else checks.non_negative(f"{where}.demand", demand),
-        )
-    return tuple(modes.values())
+        table = checks.keys(where, given, ("name", "max_rate"), _OPTIONAL)
+        name = checks.name(f"{where}.name", table["name"])
+        numbers = {
+            key: check(f"{where}.{key}", table[key])
+            for key, check in _OPTIONAL.items()
+            if table.get(key) is not None
+        }
+        top = checks.non_negative(f"{where}.max_rate", table["max_rate"])
+        modes.append(Mode(name, top, **numbers))
+    checks.distinct("modes", [mode.name for mode in modes])
+    return tuple(modes)
 
 
-def as_transitions(entries: Any, modes: Sequence[Mode]) -> tuple[Transition, ...]:
+def as_transitions(
+    entries: Any, modes: Sequence[Mode], optional: bool = True
+) -> tuple[Transition, ...]:
     """Check a list of transitions, given as tables or as `Transition`."""
-    if len(modes) == 1 and not entries:
+    if not entries and (len(modes) == 1 or optional):
         return ()
     max_rates = {mode.name: mode.max_rate for mode in modes}
     transitions: dict[tuple[str, str], Transition] = {}
     for index, entry in enumerate(checks.sequence("transitions", entries or [], MAX_MODES**2)):
         where = f"transitions[{index}]"
         if isinstance(entry, Transition):
-            entry = {"from": entry.source, "to": entry.target, "rate": entry.rate}
-        table = checks.keys(where, entry, ("from", "to", "rate"))
-        source, target = table["from"], table["to"]
-        for name in (source, target):
-            if not isinstance(name, str) or name not in max_rates:
-                hint = checks.suggestion(name, max_rates)
-                raise InputError(f"{where} names the unknown mode {name!r}. {hint}")
+            entry = {
+                "from": entry.source,
+                "to": entry.target,
+                "rate": entry.rate,
+                "cost": entry.cost,
+            }
+        table = checks.keys(where, entry, ("from", "to", "rate"), ("cost",))
+        source, target = (checks.known_mode(where, table[end], max_rates) for end in ("from", "to"))
         if source == target:
             raise InputError(f"{where} leads from {source!r} to itself: remove it.")
         if (source, target) in transitions:
@@ -78,22 +88,7 @@ def as_transitions(entries: Any, modes: Sequence[Mode]) -> tuple[Transition, ...
                 f"{where}.rate stops at {law.rates[-1]:.13g}, but {source!r} can run at "
                 f"{max_rates[source]:.13g}: extend its rates to the mode's max_rate."
             )
-        transitions[source, target] = Transition(source, target, law)
+        given = table.get("cost")
+        cost = 0.0 if given is None else checks.non_negative(f"{where}.cost", given)
+        transitions[source, target] = Transition(source, target, law, cost)
     return tuple(transitions.values())
-
-
-def check_connected(names: Sequence[str], possible: np.ndarray) -> None:
-    """Refuse modes that cannot all reach each other by the jumps marked ``possible``."""
-    step = (possible | np.eye(len(names), dtype=bool)).astype(float)
-    reach = np.linalg.matrix_power(step, len(names)) > 0
-    if reach.all():
-        return
-    trapped = reach[np.argmin(reach.sum(axis=1))]
-    inside, outside = (
-        ", ".join(repr(name) for name, member in zip(names, group, strict=True) if member)
-        for group in (trapped, ~trapped)
-    )
-    raise InputError(
-        f"The modes cannot all reach each other: no transition leads from {inside} to {outside}. "
-        "Add one with a positive rate."
-    )

@@ -3,12 +3,14 @@
 import dataclasses
 from typing import Any
 
+from hjbsolve.model.decisions import Decision, Option
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw, UnsavedCallable
 from hjbsolve.model.modes import Mode, Transition
 from hjbsolve.model.units import Units
 
 _CALLABLE = {"python_callable": True}
+_IN_FILES = {"source": "from", "target": "to"}
 
 
 def to_table(model: Model) -> dict[str, Any]:
@@ -28,15 +30,18 @@ def from_table(table: dict[str, Any]) -> Model:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
-    if isinstance(value, Transition):
-        return {"from": value.source, "to": value.target, "rate": _plain(value.rate)}
-    if isinstance(value, Mode | PowerLaw | StepLaw | Units):
-        return {key: _plain(entry) for key, entry in vars(value).items() if entry is not None}
+    if isinstance(value, Transition | Mode | Decision | Option | PowerLaw | StepLaw | Units):
+        table = {
+            _IN_FILES.get(key.name, key.name): _plain(getattr(value, key.name))
+            for key in dataclasses.fields(value)
+            if getattr(value, key.name) != key.default
+        }
+        return {**table, "jumps": dict(table["jumps"])} if "jumps" in table else table
     return dict(_CALLABLE) if callable(value) else value
 
 
 def _restore(value: Any) -> Any:
-    if value == _CALLABLE:
+    if value == _CALLABLE and value["python_callable"] is True:
         return UnsavedCallable()
     if isinstance(value, dict):
         return {key: _restore(entry) for key, entry in value.items()}

@@ -11,6 +11,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.actions import Actions
+from hjbsolve.model.reach import reachable
 
 _MAX_STEPS = 200
 _ROUNDING = 1e-12
@@ -66,6 +67,8 @@ def _mean_and_bias(jumps: Floats, reward: Floats, discount: float) -> tuple[floa
     system = (np.diag(jumps.sum(axis=1) + discount) - jumps) / scale
     system[:, 0] = 1.0
     try:
+        if not discount and not reachable(jumps > 0).all(axis=0).any():
+            raise np.linalg.LinAlgError  # rounding could hide that the system is singular
         unknowns = np.linalg.solve(system, reward)
     except np.linalg.LinAlgError:  # zero rates split the modes; a slight discount joins them
         return _mean_and_bias(jumps, reward, 10 * discount + 1e-9 * scale)

@@ -15,8 +15,7 @@ import hjbsolve
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
-from hjbsolve.files.syntax import parse_keys
-from hjbsolve.files.text import plain_name
+from hjbsolve.files.syntax import parse_keys, plain_key
 
 if TYPE_CHECKING:
     from hjbsolve.model.definition import Model
@@ -125,7 +124,7 @@ def parse_changes(entries: Sequence[str]) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for entry in entries:
         name, equals, text = entry.partition("=")
-        key = ".".join(map(plain_name, name.split(".")))
+        key = plain_key(name)
         if not equals or not key:
             raise InputError(f"--set {entry!r} is not of the form KEY=VALUE, as in demand=5.")
         changes[key] = _parse_value(key, text) if text.strip() else None

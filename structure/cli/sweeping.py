@@ -8,7 +8,7 @@ from typer import Exit, Option
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
-from hjbsolve.files.text import plain_name
+from hjbsolve.files.syntax import plain_key
 from structure.cli import output
 from structure.cli.batches import BatchOptions
 from structure.cli.options import Json, ModelSource, Plot, SolveOptions, parse_changes
@@ -69,7 +69,7 @@ def parse_vary(entries: Sequence[str]) -> dict[str, list[float]]:
     vary = {}
     for entry in entries:
         name, equals, text = entry.partition("=")
-        key = ".".join(map(plain_name, name.split(".")))
+        key = plain_key(name)
         if not equals or not key:
             raise InputError(f"--vary {entry!r} is not of the form {_FORMS}.")
         if key in vary:

@@ -16,6 +16,15 @@ from hjbsolve.model.ties import TIE
 from structure.theory.envelope import Envelope, Level, lower_envelope
 from structure.theory.sampling import sample_law
 
+_BEYOND = {
+    "decisions": "its only control is the production rate",
+    "machines": "it treats one machine",
+    "repair_phases": "it takes repair times to be exponential",
+    "failure_cost": "it charges only for stock and backlog",
+    "production_cost": "it charges only for stock and backlog",
+    "good_share": "it takes all output to be good",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Machine:
@@ -120,8 +129,12 @@ def require_covered(model: Model) -> Machine:
 
 
 def _failed_setting(model: Model) -> str | None:
+    beyond = [key for key in _BEYOND if getattr(model, key) != getattr(Model, key)]
     if model.modes is not None:
-        return "it treats one machine that is up or down, and this model lists modes"
+        also = "".join(f" and has {key}" for key in beyond)
+        return f"it treats one machine that is up or down, and this model lists modes{also}"
+    if beyond:
+        return f"{_BEYOND[beyond[0]]}, and this model has {' and '.join(beyond)}"
     if model.discount_rate:
         return "it minimises the long-run average cost (4), and this model has a discount_rate"
     if model.running_cost is not None or model.cost_exponent != 1:

@@ -1,0 +1,162 @@
+"""Make each mode's table of actions: a block of rows for each combination of options.
+
+The upwind Hamiltonian is linear in the drift, the cost and the jump rates on each side of zero
+drift. So a production rate can win only if it ends a straight piece: 0, the rate that holds the
+stock, the ends of each step of a table, and the mode's limit. A continuous law is sampled until its
+chords are close to it.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.model.actions import Actions
+from hjbsolve.model.combinations import Combination, combinations
+from hjbsolve.model.dynamics import Dynamics
+from hjbsolve.model.laws import StepLaw
+from hjbsolve.model.ties import snapped, tied
+
+MAX_SAMPLES = 200_000
+MAX_ACTIONS = 1_000_000  # in one mode
+FIRST_PIECES = 64
+_NARROWEST_PIECE = 1e-13
+# The hedging level depends on the law's slope at the demand, so samples crowd towards it.
+_HALVINGS_AT_DEMAND = 12
+
+
+class _Block(NamedTuple):
+    """The production rates that can win. ``output`` has an open end at its closed end's rate."""
+
+    rate: Floats
+    output: Floats
+    jumps: Floats
+    sampled: np.ndarray
+    chord_gap: Floats
+
+
+def tabulate(modes: Sequence[Dynamics], accuracy: float) -> tuple[Actions, ...]:
+    """Build each mode's table. ``accuracy`` is the relative gap allowed to a continuous law."""
+    return tuple(tabulate_mode(mode, len(modes), accuracy) for mode in modes)
+
+
+def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
+    """One mode's table. Its first row makes nothing and takes no option, so it never rises."""
+    choices, blocks, rows = combinations(mode, mode_count), [], 0
+    known: dict[float, _Block] = {}
+    for choice in choices:
+        hold = max(mode.holding_rate(choice.supply), 0.0)
+        if hold not in known:
+            known[hold] = _block(mode, mode_count, hold, accuracy)
+        blocks.append(known[hold])
+        rows += known[hold].rate.size
+        if rows > MAX_ACTIONS:
+            raise InputError(
+                f"The rates and options of mode {mode.name!r} make more actions than the limit of "
+                f"{MAX_ACTIONS:,}: give fewer levels or options, or loosen tol."
+            )
+    rate, output, jumps, sampled, chord_gap = map(np.concatenate, zip(*blocks, strict=True))
+    choice_of = np.repeat(np.arange(len(choices)), [block.rate.size for block in blocks])
+    supply, added, fee = (np.array(part)[choice_of] for part in [*zip(*choices, strict=True)][1:])
+    return Actions(
+        drift=mode.drift(output, supply),
+        cost=_own_cost(mode, output, jumps) + fee,
+        jumps=jumps + added,
+        rate=rate,
+        sampled=sampled,
+        chord_gap=chord_gap,
+        choice=choice_of,
+        choices=tuple(choices),
+        along=partial(_weights_along, mode, jumps, choices, choice_of),
+        dynamics=mode,
+    )
+
+
+def _own_cost(mode: Dynamics, rates: Floats, jumps: Floats) -> Floats:
+    return mode.cost + mode.production_cost * rates + jumps @ mode.jump_costs(jumps.shape[1])
+
+
+def _block(mode: Dynamics, mode_count: int, hold: float, accuracy: float) -> _Block:
+    jump_rates, steps = partial(mode.jump_rates, mode_count=mode_count), mode.steps
+    rates = required = np.unique([0.0, min(hold, mode.max_rate), mode.max_rate, *steps])
+
+    # The open end of a step is the next float up, with the drift of the closed end.
+    just_above = np.nextafter(steps, np.inf)
+    before, after = jump_rates(steps), jump_rates(just_above)
+    matters = ~tied(before, after) & ((after < before) | (not mode.exits_never_help))
+    matters = matters.any(axis=1)
+    if mode.continuous:
+        stepped = [way.target for way in mode.exits if isinstance(way.law, StepLaw)]
+        rates, gaps = _sample(
+            lambda u: np.delete(jump_rates(u), stepped, axis=1), rates, hold, accuracy
+        )
+        chord_gap = np.zeros((rates.size, mode_count))
+        chord_gap[:, np.delete(np.arange(mode_count), stepped)] = gaps
+    else:
+        chord_gap = np.zeros((rates.size, mode_count))
+
+    closed_ends = np.searchsorted(rates, steps[matters])
+    output = np.insert(rates, closed_ends + 1, steps[matters])
+    chord_gap = np.insert(chord_gap, closed_ends + 1, chord_gap[closed_ends], axis=0)
+    rates = np.insert(rates, closed_ends + 1, just_above[matters])
+    jumps = jump_rates(rates)
+    for way in mode.exits:
+        if isinstance(way.law, StepLaw):
+            jumps[:, way.target] = snapped(jumps[:, way.target], way.law.failure_rates)
+    return _Block(rates, output, jumps, ~np.isin(output, required), chord_gap)
+
+
+def _weights_along(
+    mode: Dynamics,
+    own_jumps: Floats,
+    choices: Sequence[Combination],
+    choice_of: np.ndarray,
+    row: int,
+    rates: Floats,
+) -> Floats:
+    jumps, choice = mode.jump_rates(rates, own_jumps.shape[1]), choices[choice_of[row]]
+    for way in mode.exits:
+        if isinstance(way.law, StepLaw):  # the row itself may end the step below
+            jumps[:, way.target] = own_jumps[row + 1, way.target]
+    return np.column_stack([jumps + choice.jumps, _own_cost(mode, rates, jumps) + choice.cost])
+
+
+def _sample(
+    law: Callable[[Floats], Floats], required: Floats, demand: float, accuracy: float
+) -> tuple[Floats, Floats]:
+    """Halve each piece until its midpoint lies on its chord. Return the rates and their gaps."""
+    top = required[-1]
+    extra = np.linspace(0, top, FIRST_PIECES + 1)
+    extra = extra[np.abs(extra - demand) > top / FIRST_PIECES / 2]
+    offsets = top / FIRST_PIECES * 0.5 ** np.arange(2, _HALVINGS_AT_DEMAND)
+    rates = np.unique(np.concatenate([required, extra, demand - offsets, demand + offsets]))
+    rates = np.unique(snapped(rates[(rates >= 0) & (rates <= top)], required))
+    values = law(rates)
+    typical = law(np.array([min(demand, top)]))[0] + 1e-3 * values.max(axis=0)
+
+    gaps = np.zeros((rates.size - 1, values.shape[1]))
+    pending = np.arange(rates.size - 1)
+    while pending.size:
+        middles = (rates[pending] + rates[pending + 1]) / 2
+        at_middles = law(middles)
+        gap = np.abs(at_middles - (values[pending] + values[pending + 1]) / 2)
+        wide = rates[pending + 1] - rates[pending] > _NARROWEST_PIECE * top
+        # What is left at the narrowest is a jump, whose two sides are now both controls.
+        gaps[pending] = gap * wide[:, None]
+        split = wide & (gap > accuracy * np.maximum(typical, at_middles)).any(axis=1)
+        places = pending[split] + 1
+        rates = np.insert(rates, places, middles[split])
+        values = np.insert(values, places, at_middles[split], axis=0)
+        gaps = np.insert(gaps, places, 0.0, axis=0)
+        added = places + np.arange(places.size)
+        pending = np.sort(np.concatenate([added - 1, added]))
+        if rates.size > MAX_SAMPLES:
+            raise InputError(
+                f"The law is too rough to follow with {MAX_SAMPLES:,} production rates. Smooth "
+                "it, give it as a table of levels, or loosen tol."
+            )
+    padded = np.pad(gaps, ((1, 1), (0, 0)))
+    return rates, np.maximum(padded[:-1], padded[1:])
