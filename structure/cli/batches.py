@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
+from structure.cli import output
+
 
 @dataclass(frozen=True)
 class BatchOptions:
@@ -21,3 +23,9 @@ class BatchOptions:
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
     ] = None
+
+    def check(self) -> None:
+        """Refuse a bad results file before any work. One that exists may resume under any name."""
+        output.check_outputs(self.out)
+        if self.out is not None and not self.out.exists():
+            output.check_suffix(self.out, ".csv")

@@ -28,7 +28,7 @@ def confirm(
     json: Json = False,
 ) -> None:
     """Test the theorem on many random machines."""
-    output.check_outputs(batch.out)
+    batch.check()
     with output.progress("Confirming") as update:
         result = structure.confirm(
             instances,

@@ -27,6 +27,10 @@ _TEXT_KEYS = (
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
+TableFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Write the short result as a table: .csv, .md, .tex or .html."),
+]
 Tol = Annotated[float, Option(help="Relative error allowed on the cost.")]
 Rates = Annotated[
     str | None, Option(metavar="U,U,...", help="The rate used just below each threshold.")
@@ -60,6 +64,12 @@ class ModelSource:
         if self.without_demand:
             raise InputError("--without-demand needs --levels: add it.")
         return model
+
+    def words(self) -> list[str]:
+        """The same again, as part of a command line."""
+        words = [self.model, *(word for entry in self.changes or () for word in ("--set", entry))]
+        words += [] if self.levels is None else ["--levels", str(self.levels)]
+        return words + ["--without-demand"] * self.without_demand
 
 
 @dataclass(frozen=True)

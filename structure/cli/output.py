@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ from hjbsolve.files.writing import check_writable
 from structure.cli.exits import ExitCode as ExitCode
 from structure.cli.exits import say as say
 from structure.reports.plain import strict_json
-from structure.reports.tables import Table
+from structure.reports.tables import SUFFIXES, Table, visible
 
 if TYPE_CHECKING:
     from hjbsolve.base.quantities import Step
@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 0.7  # a shorter run shows no progress
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+STANDARD_OUTPUT = Path("-")
+# Another program would open such a file, and find that it holds something else.
+_KNOWN_SUFFIXES = (
+    *FIGURE_SUFFIXES, ".csv", ".npz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers",
+    ".docx", ".json", ".toml", ".md", ".tex", ".html", ".xml", ".jpg", ".jpeg", ".parquet", ".mat",
+    ".h5", ".zip", ".gz",
+)  # fmt: skip
 
 
 def show(
@@ -29,8 +36,12 @@ def show(
     record: dict[str, Any],
     as_json: bool,
     read: "Model | Reading | None" = None,
+    opening: Sequence[str] = (),
 ) -> None:
-    """Print a result, with what was ``read`` for it: ``record`` as JSON, or else the tables."""
+    """Print a result, with what was ``read`` for it: ``record`` as JSON, or else the tables.
+
+    The lines of ``opening`` come before those.
+    """
     if read is not None:
         from structure.reports.inputs import with_inputs
 
@@ -39,13 +50,16 @@ def show(
         emit(strict_json(record) + "\n")
         return
     from rich.console import Console
+    from rich.text import Text
 
     console = Console(width=None if sys.stdout.isatty() else 100)
     if console.legacy_windows:  # it would show the codes of captured styles as they are
         console = Console(width=console.width, color_system=None)
     with console.capture() as captured:
+        for line in opening:  # a command stays on one line, to be copied
+            console.print(Text(visible(line)), soft_wrap=line.startswith("  hjbsolve "))
         for index, table in enumerate(tables):
-            if index:
+            if index or opening:
                 console.print()
             console.print(table.to_rich())
     emit(captured.get())
@@ -64,8 +78,24 @@ def check_outputs(*paths: Path | None, plot: Path | None = None) -> None:
     if plot is not None and plot.suffix.lower() not in FIGURE_SUFFIXES:
         raise InputError(f"Cannot tell the format of {plot}: end it in .png, .pdf or .svg.")
     for path in filter(None, (*paths, plot)):
+        if path == STANDARD_OUTPUT:
+            raise InputError("This output cannot go to the standard output: name a file, not '-'.")
         check_writable(path)
         announce_output(path)
+
+
+def check_suffix(path: Path | None, suffix: str) -> None:
+    """Refuse a name that promises another format than the one that will be written."""
+    if path is not None and suffix != path.suffix.lower() in _KNOWN_SUFFIXES:
+        kind = suffix[1:].upper()
+        raise InputError(f"{path} would hold {kind}, not what its name says: end it in {suffix}.")
+
+
+def check_table(path: Path | None) -> None:
+    """`check_outputs` for a table, whose format is that of its suffix."""
+    if path is not None and path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot tell the format of {path}: end it in {', '.join(SUFFIXES)}.")
+    check_outputs(path)
 
 
 @contextmanager

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Option
 
-from hjbsolve.errors import InputError
 from structure.cli import output
 from structure.cli.options import Json, ModelSource, Plot, SolveOptions, Thresholds, parse_numbers
 from structure.reports.tables import SUFFIXES
@@ -74,9 +73,8 @@ def hysteresis(
     """Price hysteresis bands exactly: cost against switches per unit of time."""
     from structure.theory.band_curve import hysteresis_curve
 
-    if out is not None and out.suffix.lower() not in SUFFIXES:
-        raise InputError(f"Cannot tell the format of {out}: end it in {', '.join(SUFFIXES)}.")
-    output.check_outputs(out, plot=plot)
+    output.check_table(out)
+    output.check_outputs(plot=plot)
     model = source.load()
     curve = hysteresis_curve(
         model, parse_numbers("--widths", widths), rates=parse_numbers("--rates", rates)

@@ -1,13 +1,17 @@
 """The commands ``solve``, ``compare`` and ``show``."""
 
+import shutil
+import sys
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 import hjbsolve
 import structure
+from hjbsolve.errors import InputError
 from structure.cli import output
 from structure.cli.options import (
     Json,
@@ -15,9 +19,11 @@ from structure.cli.options import (
     Plot,
     Rates,
     SolveOptions,
+    TableFile,
     Thresholds,
     parse_numbers,
 )
+from structure.reports.tables import Table
 
 if TYPE_CHECKING:
     from hjbsolve.results.solution import Solution
@@ -35,32 +41,49 @@ class Files:
 
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the solution as .npz.")] = None
     csv: Annotated[
-        Path | None, Option(metavar="FILE", help="Export the feedback, V and the density.")
+        Path | None,
+        Option(metavar="FILE", help="Export the feedback, V and the density. - prints them."),
     ] = None
+    table: TableFile = None
     plot: Plot = None
 
-    def check(self) -> None:
-        """Refuse a bad path before any work."""
-        output.check_outputs(self.save, self.csv, plot=self.plot)
+    @property
+    def prints_csv(self) -> bool:
+        """Whether the arrays take the place of the printed result."""
+        return self.csv == output.STANDARD_OUTPUT
 
-    def write(self, solution: "Solution", comparison: "Comparison | None" = None) -> None:
+    def check(self, json: bool) -> None:
+        """Refuse a bad path before any work."""
+        if json and self.prints_csv:
+            raise InputError("--json and --csv - both need the standard output: give one of them.")
+        output.check_outputs(self.save, None if self.prints_csv else self.csv, plot=self.plot)
+        output.check_table(self.table)
+        output.check_suffix(self.save, ".npz")
+        output.check_suffix(self.csv, ".csv")
+
+    def write(
+        self, solution: "Solution", summary: Table, comparison: "Comparison | None" = None
+    ) -> None:
         """Write each file that was asked for."""
         if self.save is not None:
             solution.save(self.save)
-        if self.csv is not None:
+        if self.prints_csv:
+            _print_arrays(solution, summary)
+        elif self.csv is not None:
             solution.to_csv(self.csv)
+        if self.table is not None:
+            summary.save(self.table)
         if self.plot is not None:
             from structure.plots.figures import save_figure
             from structure.plots.solution import solution_figure
 
-            save_figure(
-                solution_figure(solution, comparison.analytic if comparison else None), self.plot
-            )
+            beside = (comparison.analytic, comparison.side) if comparison else ()
+            save_figure(solution_figure(solution, *beside), self.plot)
 
 
 def solve(source: ModelSource, options: SolveOptions, files: Files, json: Json = False) -> None:
     """Find the optimal cost and policy, each with its error."""
-    files.check()
+    files.check(json)
     model = source.load()
     keywords = options.keywords(model)
     try:
@@ -84,15 +107,16 @@ def compare(
 
     With --rates or --thresholds, test that claim instead.
     """
-    files.check()
+    files.check(json)
     model = source.load()
     keywords = options.keywords(model)
     keywords["rates"] = parse_numbers("--rates", rates)
     keywords["thresholds"] = parse_numbers("--thresholds", thresholds)
     with output.solver_progress() as progress:
         result = structure.compare(model, progress=progress, **keywords)
-    output.show(result.tables(), result.to_dict(), json, model)
-    files.write(result.solution, result)
+    if not files.prints_csv:
+        output.show(result.tables(), result.to_dict(), json, model)
+    files.write(result.solution, result.tables()[0], result)
     raise Exit(_EXIT_CODES.get(result.verdict, 0))
 
 
@@ -102,11 +126,22 @@ def show(
     json: Json = False,
 ) -> None:
     """Print, plot or export a saved solution without solving again."""
-    files.check()
+    files.check(json)
     _report(hjbsolve.load_solution(solution), files, json)
 
 
 def _report(solution: "Solution", files: Files, json: bool) -> None:
     policy = structure.extract(solution)
-    output.show(policy.tables(), policy.to_dict(), json, solution.model)
-    files.write(solution)
+    if not files.prints_csv:
+        output.show(policy.tables(), policy.to_dict(), json, solution.model, policy.opening())
+    files.write(solution, policy.summary())
+
+
+def _print_arrays(solution: "Solution", summary: Table) -> None:
+    """CSV has no place for the verdict and the notes, so they go with the messages."""
+    with TemporaryDirectory() as folder:
+        solution.to_csv(path := Path(folder, "arrays.csv"))
+        with path.open(encoding="utf-8") as file:
+            shutil.copyfileobj(file, sys.stdout)
+    for line in dict.fromkeys([summary.title, *summary.notes, *solution.model.notes]):
+        output.say(line)

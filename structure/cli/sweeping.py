@@ -11,7 +11,7 @@ from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import plain_key
 from structure.cli import output
 from structure.cli.batches import BatchOptions
-from structure.cli.options import Json, ModelSource, Plot, SolveOptions, parse_changes
+from structure.cli.options import Json, ModelSource, Plot, SolveOptions, TableFile, parse_changes
 
 _FORMS = "KEY=A,B,C or KEY=START:STOP:COUNT[:log], as in demand=4:6:9"
 
@@ -27,6 +27,10 @@ def sweep(
     ],
     batch: BatchOptions,
     options: SolveOptions,
+    thresholds: Annotated[
+        bool, Option("--thresholds", help="Give every threshold, not the hedging level alone.")
+    ] = False,
+    table: TableFile = None,
     plot: Plot = None,
     column: Annotated[str, Option(help="The column that --plot draws.")] = "cost",
     json: Json = False,
@@ -34,7 +38,9 @@ def sweep(
     """Solve a model at every combination of some keys' values."""
     from structure.batch import sweeps
 
-    output.check_outputs(batch.out, plot=plot)
+    batch.check()
+    output.check_outputs(plot=plot)
+    output.check_table(table)
     values = parse_vary(vary)
     if plot is not None:
         from structure.plots.figures import save_figure
@@ -50,11 +56,14 @@ def sweep(
             changes=parse_changes(source.changes or ()),
             levels=source.levels,
             include_demand=not source.without_demand,
+            thresholds=thresholds,
             progress=update,
             **vars(batch),
             **options.keywords(),
         )
     output.show([result.table(brief=True)], result.to_dict(), json, result.reading)
+    if table is not None:
+        result.table().save(table)
     if plot is not None:
         save_figure(plot_sweep(result, column).figure, plot)  # type: ignore[arg-type]
         if all(row[column] is None for row in result.rows):

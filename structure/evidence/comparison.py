@@ -12,6 +12,7 @@ from hjbsolve.model.ties import snapped
 from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.solver import solve
 from structure.evidence.verdicts import (
+    THEORY,
     Difference,
     Finding,
     differences,
@@ -20,6 +21,7 @@ from structure.evidence.verdicts import (
     verdict_of,
     without_slivers,
 )
+from structure.reports.labels import headed
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape.extraction import extract
@@ -51,6 +53,8 @@ class Comparison(Report):
         The cost and each threshold on both sides, with the errors.
     excess_cost
         The exact cost of the extracted policy less the analytic cost, if (42) can price it.
+    claimed
+        Whether ``analytic`` is the user's claim. Its ``selection`` is still Algorithm 1's own.
     """
 
     verdict: str
@@ -60,6 +64,12 @@ class Comparison(Report):
     differences: tuple[Difference, ...]
     excess_cost: float | None
     solution: Solution = field(repr=False, compare=False)
+    claimed: bool = False
+
+    @property
+    def side(self) -> str:
+        """What the grid is compared with."""
+        return "your claim" if self.claimed else "theory"
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve compare --json`` prints."""
@@ -71,6 +81,7 @@ class Comparison(Report):
                 "analytic": self.analytic.to_dict(),
                 "differences": self.differences,
                 "excess_cost": self.excess_cost,
+                "claimed": self.claimed,
             }
         )
 
@@ -79,12 +90,13 @@ class Comparison(Report):
         columns = [
             Column("quantity"),
             Column("grid", format=".10g"),
-            Column("theory", format=".10g"),
+            Column("theory", self.side, ".10g"),
         ]
         columns += [Column("difference", format=".1e"), Column("error", "estimate", ".1e")]
-        rows = [
-            (d.quantity, d.grid, d.theory, d.grid - d.theory, d.error) for d in self.differences
-        ]
+        labels, rows = self.grid.labels, []
+        for d in self.differences:
+            name = headed(d.quantity, labels.cost if d.quantity == "cost" else labels.stock)
+            rows.append((name, d.grid, d.theory, d.grid - d.theory, d.error))
         title = f"{self.grid.model}: {self.verdict}"
         return [Table(columns, as_plain(rows), title, [*self.reasons, *self._remarks()])]
 
@@ -96,11 +108,12 @@ class Comparison(Report):
                 f"{{{listed(selection.levels)}}}. {_CONDITIONS[selection.condition]}"
             )
         if self.excess_cost is not None:
-            yield f"The extracted policy's exact cost, less the theory's: {self.excess_cost:.1e}."
+            whose = "your claim's" if self.claimed else "the theory's"
+            yield f"The extracted policy's exact cost, less {whose}: {self.excess_cost:.1e}."
         if grid.curve is None and len(grid.transient) > 1:
             parts = (f"rate {part.rate:g} up to {part.end:.7g}" for part in grid.transient[:-1])
             yield f"Transient, above the hedging level: {', '.join(parts)}, then idle."
-        if analytic.chattering is not None:
+        if analytic.chattering is not None and not self.claimed:
             holding = analytic.cost_holding_at_demand
             yield (
                 f"The best policy that holds at the demand costs {holding:.10g}, which is "
@@ -150,7 +163,9 @@ def compare(
         blur = grid.cost_error / grid.cost * model.trend.excursion  # which a pinned level lacks
         sides = without_slivers(grid, analytic, blur), without_slivers(analytic, grid, blur)
     rows = differences(solution, *sides)
-    verdict, reasons = verdict_of(found or list(findings(solution, *sides, rows)), sides[0])
+    claimed = rates is not None or thresholds is not None
+    found = found or list(findings(solution, *sides, rows, "your claim" if claimed else THEORY))
+    verdict, reasons = verdict_of(found, sides[0])
     if slivers := sorted({*grid.rates, *analytic.rates} - {*sides[0].rates, *sides[1].rates}):
         reasons += (f"One side also uses {listed(slivers)}, on a stretch within the errors.",)
     return Comparison(
@@ -161,6 +176,7 @@ def compare(
         differences=rows,
         excess_cost=_excess_cost(model, grid, analytic),
         solution=solution,
+        claimed=claimed,
     )
 
 
@@ -184,8 +200,8 @@ def _claim(
                 rates=rates,
                 thresholds=unknown,
                 threshold_errors=unknown,
-                selection=selection,
             )
+        optimum = dataclasses.replace(optimum, selection=algorithm1(model))
     if thresholds is not None:
         law = stationary_law(model, optimum.rates, thresholds, relaxed=True)
         optimum = dataclasses.replace(

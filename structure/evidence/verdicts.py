@@ -19,6 +19,8 @@ _TOO_ROUGH = 0.01
 _CURVE_SLACK = 0.01
 _BEYOND_DOUBLE_PRECISION = 1e8  # in excursions
 
+THEORY = "the theory"
+
 Side = TypeVar("Side", Policy, Optimum)
 
 
@@ -69,9 +71,13 @@ def differences(solution: Solution, grid: Policy, theory: Optimum) -> tuple[Diff
 
 
 def findings(
-    solution: Solution, grid: Policy, theory: Optimum, rows: Sequence[Difference]
+    solution: Solution,
+    grid: Policy,
+    theory: Optimum,
+    rows: Sequence[Difference],
+    name: str = THEORY,
 ) -> Iterator[Finding]:
-    """Every way in which the two sides fail to agree."""
+    """Every way in which the two sides fail to agree. ``name`` is what to call the second."""
     if not solution.extrapolated:
         yield Finding(
             "inconclusive",
@@ -82,11 +88,11 @@ def findings(
         verdict = "contradicted" if solution.settled else "inconclusive"
         yield Finding(verdict, "The grid's policy has no hedging level.")
         return
-    yield from _check_regime(solution, grid, theory)
+    yield from _check_regime(solution, grid, theory, name)
     if _compared_as_curves(solution, grid, theory):
         yield from _check_curve(solution, grid, theory)
     elif grid.rates != theory.rates:
-        yield _check_sequence(solution, grid, theory)
+        yield _check_sequence(solution, grid, theory, name)
     elif not solution.settled:
         yield Finding("inconclusive", "The grid's control has not settled within its domain.")
     for row in rows:
@@ -123,7 +129,9 @@ def _compared_as_curves(solution: Solution, grid: Policy, theory: Optimum) -> bo
     return solution.model.dynamics[0].continuous and (theory.smooth or grid.rates != theory.rates)
 
 
-def _check_regime(solution: Solution, grid: Policy, theory: Optimum) -> Iterator[Finding]:
+def _check_regime(
+    solution: Solution, grid: Policy, theory: Optimum, name: str
+) -> Iterator[Finding]:
     ours, theirs = (s.chattering.rates if s.chattering else None for s in (grid, theory))
     slack = _CURVE_SLACK * (solution.model.max_rate or 0.0)
     if ours == theirs or (ours and theirs and np.allclose(ours, theirs, rtol=0, atol=slack)):
@@ -135,11 +143,11 @@ def _check_regime(solution: Solution, grid: Policy, theory: Optimum) -> Iterator
     ways = [f"switches between {listed(pair)}" if pair else "holds" for pair in (ours, theirs)]
     yield Finding(
         "contradicted" if miss > _CLEAR_MISS * error else "inconclusive",
-        f"At the hedging level the grid {ways[0]}, but the theory {ways[1]}.",
+        f"At the hedging level the grid {ways[0]}, but {name} {ways[1]}.",
     )
 
 
-def _check_sequence(solution: Solution, grid: Policy, theory: Optimum) -> Finding:
+def _check_sequence(solution: Solution, grid: Policy, theory: Optimum, name: str) -> Finding:
     """Other rates contradict the theory, unless each one that differs is too hard to see."""
     x, excursion = solution.grid.x, solution.model.trend.excursion
     reach = solution.trusted_from if not solution.settled else -_BEYOND_DOUBLE_PRECISION * excursion
@@ -159,7 +167,7 @@ def _check_sequence(solution: Solution, grid: Policy, theory: Optimum) -> Findin
         for index, rate in enumerate(one.rates)
         if rate not in other.rates
     )
-    reason = f"The grid uses the rates {listed(grid.rates)}, and the theory {listed(theory.rates)}."
+    reason = f"The grid uses the rates {listed(grid.rates)}, and {name} {listed(theory.rates)}."
     if clear:
         return Finding("contradicted", reason)
     return Finding("inconclusive", f"{reason} Those that differ are too narrow or too deep to see.")

@@ -17,9 +17,11 @@ from structure.plots.figures import (
     add_legend,
     axes_or_new,
     explain_blank,
-    line_style,
+    layered_style,
     literal,
+    with_unit,
 )
+from structure.reports.labels import Labels
 from structure.shape.extraction import extract
 from structure.theory.envelope import lower_envelope
 from structure.theory.machine import failed_assumption
@@ -47,7 +49,8 @@ def plot_failure_rates(
     for count, (index, way) in enumerate(known):
         mode = model.dynamics[index]
         name = literal(f"{mode.name} → {model.mode_names[way.target]}")
-        rates, values = _draw_law(ax, mode, way, "$q(u)$" if single else name, count)
+        style = {"label": "$q(u)$" if single else name, **layered_style(count, count, len(known))}
+        rates, values = _draw_law(ax, mode, way, style)
         if single:
             envelope = lower_envelope(rates, values, mode.demand)
             chain = [*envelope.slower[::-1], envelope.at_demand, *envelope.faster]
@@ -67,22 +70,23 @@ def plot_failure_rates(
             )
     for count, demand in enumerate({mode.demand for mode in model.dynamics if mode.max_rate > 0}):
         ax.axvline(demand, color=GREY, linestyle=":", label=None if count else "demand")
-    ax.set(xlabel="production rate $u$", ylabel="failure rate" if single else "transition rate")
+    labels = Labels.of(model)
+    ax.set_xlabel(with_unit("production rate $u$", labels.rate))
+    ax.set_ylabel(with_unit("failure rate" if single else "transition rate", labels.frequency))
     ax.set_xlim(left=0)
-    ax.set_ylim(0, (1.1 if len(known) < 5 else 1.7) * ax.get_ylim()[1])
+    ax.set_ylim(0, (1.1 if single else 1.45 if len(known) < 5 else 1.7) * ax.get_ylim()[1])
     add_legend(ax)
     return ax
 
 
-def _draw_law(ax: Axes, mode: Dynamics, way: Exit, label: str, count: int) -> tuple[Floats, Floats]:
-    style: dict[str, Any] = {}
+def _draw_law(ax: Axes, mode: Dynamics, way: Exit, style: dict[str, Any]) -> tuple[Floats, Floats]:
     if isinstance(way.law, StepLaw):
         rates = np.unique(np.minimum([0.0, *way.law.rates], mode.max_rate))
-        style = {"drawstyle": "steps-pre", "marker": ".", "markevery": slice(1, None)}
+        style = {**style, "drawstyle": "steps-pre", "marker": ".", "markevery": slice(1, None)}
     else:
         rates = np.union1d(np.linspace(0, mode.max_rate, _SAMPLES), min(mode.demand, mode.max_rate))
     values = evaluate_law(way.field, way.law, rates)
-    ax.plot(rates, values, label=label, **line_style(count), **style)
+    ax.plot(rates, values, **style)
     return rates, values
 
 

@@ -12,6 +12,8 @@ from matplotlib.text import Text
 
 from hjbsolve.errors import InputError
 from hjbsolve.files.writing import StrPath, replacing
+from structure.plots.fonts import fonts_for
+from structure.reports.labels import headed
 from structure.reports.tables import visible
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint.
@@ -43,9 +45,11 @@ class _OwnFigure(Figure):
     def draw(self, renderer: Any) -> None:
         # LaTeX may be missing, and would read the signs in our labels and in names as commands.
         with matplotlib.rc_context({"text.usetex": False}):
-            for text in self.findobj(Text):
+            texts = self.findobj(Text)
+            for text in texts:
                 text.set_usetex(False)
-            super().draw(renderer)
+            with fonts_for(texts, vars(self).setdefault("_missing_letters", set())):
+                super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -82,6 +86,15 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": PALETTE[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
 
 
+def layered_style(index: int, layer: int, layers: int) -> dict[str, Any]:
+    """`line_style` for lines that may coincide. Each is thinner than the last, and broken."""
+    style = line_style(index)
+    if layers > 1:
+        style["linewidth"] = 1.4 + min(layers, 3) * 0.7 * (1 - layer / (layers - 1))
+        style["linestyle"] = _DASHES[layer % len(_DASHES)]
+    return style
+
+
 def add_legend(ax: Axes) -> None:
     """A legend that stays small. Of very many entries, the first and the last are kept."""
     entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
@@ -108,6 +121,11 @@ def literal(text: str) -> str:
     """A label that shows ``text`` as it is: never as mathematics, nor hidden from a legend."""
     shown = visible(text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown
+
+
+def with_unit(name: str, unit: str) -> str:
+    """An axis label: our own ``name``, which may hold mathematics, and the user's ``unit``."""
+    return headed(name, literal(unit))
 
 
 def number(value: float, digits: int = 6) -> str:

@@ -14,6 +14,7 @@ from structure.plots.figures import (
     line_style,
     literal,
     new_figure,
+    with_unit,
 )
 from structure.simulation.policies import PolicySimulation
 from structure.theory.band_curve import HysteresisCurve
@@ -28,7 +29,8 @@ def path_figure(run: PolicySimulation) -> Figure:
     plot_path(run, ax=upper).set_xlabel("")
     shown = slice(_MOST_EVENTS)
     lower.step(run.path.times[shown], run.path.rate[shown], color=GREY, where="post", linewidth=0.6)
-    lower.set(xlabel="time", ylabel="rate $u$")
+    lower.set_xlabel(with_unit("time", run.labels.time))
+    lower.set_ylabel(with_unit("rate $u$", run.labels.rate))
     title = f"{run.model}: {run.policy}"
     upper.set_title(literal(title if len(title) <= _TITLE_LETTERS else run.model), size="medium")
     return figure
@@ -47,7 +49,8 @@ def plot_path(run: PolicySimulation, *, ax: Axes | None = None) -> Axes:
     if run.band is not None:
         ax.axhspan(run.band.low, run.band.high, color="0.88", zorder=0, label="band")
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
-    ax.set(xlabel="time", ylabel="stock $x$")
+    ax.set_xlabel(with_unit("time", run.labels.time))
+    ax.set_ylabel(with_unit("stock $x$", run.labels.stock))
     ax.margins(x=0)
     add_legend(ax)
     return ax
@@ -71,7 +74,8 @@ def plot_hysteresis(curve: HysteresisCurve, *, ax: Axes | None = None) -> Axes:
     ax.axhline(curve.cost_holding_at_demand, color=RED, linestyle="--", label="holding at demand")
     if curve.regime == "chattering":
         ax.axhline(curve.relaxed_cost, color=GREEN, linestyle=":", label="relaxed optimum")
-    ax.set(xscale="log", xlabel="switches per unit of time", ylabel="average cost")
+    ax.set(xscale="log", xlabel=literal(f"switches per {curve.labels.time or 'unit of time'}"))
+    ax.set_ylabel(with_unit("average cost", curve.labels.cost))
     ax.margins(x=0.12, y=0.08)
     ax.set_title(literal(curve.model))
     add_legend(ax)

@@ -74,7 +74,7 @@ def plot_ratio(result: Verification, *, ax: Axes | None = None) -> Axes:
         ax.axhline(limit, color=GREEN, linestyle="--", label=r"$T_\infty$")
     else:
         ax.plot([], [], " ", label=rf"$T_\infty$ = {number(limit, 3)}")
-    show_window(ax, window, switches)
+    show_window(ax, solution.model, window, switches)
     ax.set(ylabel="$T = V_x / H$", ylim=(1.1 * bottom, -0.15 * bottom))
     if (
         nearest := -slopes[slopes < 0].max(initial=bottom)

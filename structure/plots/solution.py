@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from hjbsolve.results.solution import Solution
 from structure.plots.failures import plot_failure_rates
@@ -13,10 +14,12 @@ from structure.plots.figures import (
     UNCLIPPED,
     add_legend,
     axes_or_new,
+    layered_style,
     line_style,
     literal,
     new_figure,
     number,
+    with_unit,
 )
 from structure.plots.windows import (
     Window,
@@ -26,19 +29,26 @@ from structure.plots.windows import (
     switch_window,
     thinned,
 )
+from structure.reports.labels import Labels, counted
 from structure.shape.extraction import distinct_switches, extract
 from structure.simulation.computed import computed_rules
 from structure.theory.optimum import Optimum
 from structure.theory.stationary import stationary_law
 
 _LABEL_BOX = (0.16, 0.08)  # the room that a threshold's label takes, as shares of the axes
+_LABEL_OFFSET, _LETTER = (0.02, 0.045), (0.017, 0.025)  # likewise, with half a letter's height
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 _MOST_STEPS = 1500
+_NAMED_MASSES, _TOP_MASS = 2, 1.08
 _VISIBLE_MASS = 1e-4
 
 
-def solution_figure(solution: Solution, analytic: Optimum | None = None) -> Figure:
+def solution_figure(
+    solution: Solution, analytic: Optimum | None = None, side: str = "theory"
+) -> Figure:
     """The feedback, V, the stationary law and the failure rates, in four panels.
+
+    ``side`` is what the legends call ``analytic``.
 
     Examples
     --------
@@ -48,12 +58,13 @@ def solution_figure(solution: Solution, analytic: Optimum | None = None) -> Figu
     'Feedback'
     """
     figure, axes = new_figure(2, 2)
-    plot_feedback(solution, analytic, ax=axes[0, 0]).set_title("Feedback")
+    plot_feedback(solution, analytic, side=side, ax=axes[0, 0]).set_title("Feedback")
     plot_value(solution, ax=axes[0, 1]).set_title("Value function")
     law = "Discounted occupation" if solution.model.discount_rate else "Stationary law"
-    plot_density(solution, analytic, ax=axes[1, 0]).set_title(law)
+    plot_density(solution, analytic, side=side, ax=axes[1, 0]).set_title(law)
     plot_failure_rates(solution.model, solution, ax=axes[1, 1]).set_title("Reliability")
-    title = f"{solution.model.name}: cost {solution.cost:.7g}"
+    cost = counted(f"{solution.cost:.7g}", Labels.of(solution.model).cost)
+    title = f"{solution.model.name}: cost {cost}"
     title += "" if solution.extrapolated else " on the given grid"
     title += "" if solution.status == "converged" else f" (not converged: {solution.status})"
     figure.suptitle(literal(title))
@@ -61,7 +72,11 @@ def solution_figure(solution: Solution, analytic: Optimum | None = None) -> Figu
 
 
 def plot_feedback(
-    solution: Solution, analytic: Optimum | None = None, *, ax: Axes | None = None
+    solution: Solution,
+    analytic: Optimum | None = None,
+    *,
+    side: str = "theory",
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the production rate of each mode that can produce, with its thresholds labelled.
 
@@ -76,11 +91,11 @@ def plot_feedback(
         stock = [*analytic.thresholds, min(window[0], analytic.thresholds[-1])]
         rates = np.array([analytic.demand, *analytic.rates])
         kept = np.unique(np.linspace(0, rates.size - 1, _MOST_STEPS).astype(int))
-        ax.step(np.take(stock, kept), rates[kept], where="pre", label="theory", **THEORY_LINE)
+        ax.step(np.take(stock, kept), rates[kept], where="pre", label=side, **THEORY_LINE)
     rules, policies = computed_rules(solution), extract(solution).modes
-    for index in producing:
+    for layer, index in enumerate(producing):
         label = "grid" if solution.model.modes is None else literal(modes[index].name)
-        style, rule = {"label": label, **line_style(index)}, rules[index]
+        style, rule = {"label": label, **layered_style(index, layer, len(producing))}, rules[index]
         if curve := policies[index].curve:
             ax.plot(curve.stock, curve.rate, **style)
         else:
@@ -89,8 +104,8 @@ def plot_feedback(
             ax.step(ends, [*rule.rates, rule.rates[-1]], where="post", **style)
     for count, demand in enumerate({modes[index].demand for index in producing}):
         ax.axhline(demand, color=GREY, linestyle=":", zorder=1, label=None if count else "demand")
-    show_window(ax, window, [switch.stock for switch in solution.switches])
-    ax.set_ylabel("production rate $u$")
+    show_window(ax, solution.model, window, [switch.stock for switch in solution.switches])
+    ax.set_ylabel(with_unit("production rate $u$", Labels.of(solution.model).rate))
     ax.update_datalim([(window[0], 0.0)])
     ax.margins(y=0.08)
     _mark_switches(ax, solution, producing)
@@ -108,14 +123,19 @@ def plot_value(solution: Solution, *, ax: Axes | None = None) -> Axes:
     for index, name in enumerate(solution.model.mode_names):
         values = solution.values[index, nodes]
         ax.plot(solution.grid.x[nodes], values, label=literal(name), **line_style(index))
-    show_window(ax, window)
-    ax.set_ylabel("discounted cost $V$" if solution.model.discount_rate else "relative value $V$")
+    show_window(ax, solution.model, window)
+    name = "discounted cost $V$" if solution.model.discount_rate else "relative value $V$"
+    ax.set_ylabel(with_unit(name, Labels.of(solution.model).money))
     add_legend(ax)
     return ax
 
 
 def plot_density(
-    solution: Solution, analytic: Optimum | None = None, *, ax: Axes | None = None
+    solution: Solution,
+    analytic: Optimum | None = None,
+    *,
+    side: str = "theory",
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the stationary density by mode and in all, over that of ``analytic``.
 
@@ -130,12 +150,12 @@ def plot_density(
         law = stationary_law(solution.model, analytic.rates, analytic.thresholds, relaxed=True)
         below = np.union1d(np.linspace(*window, 400), x)
         below = below[below < analytic.hedging_level]
-        ax.plot(below, law.density(below), label="theory", **THEORY_LINE)
+        ax.plot(below, law.density(below), label=side, **THEORY_LINE)
     total = density.sum(axis=0)
     ax.plot(x, total, color=BLACK, linewidth=1.2, zorder=3, label="all modes")
     for index, name in enumerate(solution.model.mode_names):
         ax.plot(x, density[index], linewidth=1, label=literal(name), **line_style(index))
-    show_window(ax, window)
+    show_window(ax, solution.model, window)
     # Where the stock glides to rest the density has no bound, so a narrow peak is cut off.
     top = total.max()
     if any(mode.continuous for mode in solution.model.dynamics):
@@ -171,7 +191,7 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
         rate = (switch.rate_below + switch.rate_above) / 2
         if switch.kind == "arrival":
             rate = solution.model.dynamics[switch.mode].demand
-            kind = "chattering" if switch.chattering else "standstill"
+            kind = "hedging level, by chattering" if switch.chattering else "hedging level"
             ax.plot(
                 *(switch.stock, rate, "D" if switch.chattering else "o"),
                 color=colour,
@@ -184,11 +204,12 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
         place = to_axes.transform((switch.stock, rate))
         if all((np.abs(place - other) > _LABEL_BOX).any() for other in taken):
             taken.append(place)
-            side = -1 if place[0] > 0.92 else 1
+            label = number(switch.stock, digits)
+            side, lift = _free_side(ax, place, len(label))
             ax.annotate(
-                number(switch.stock, digits),
+                label,
                 (switch.stock, rate),
-                xytext=(6 * side, 8 if switch.kind == "arrival" else 0),
+                xytext=(6 * side, 9 * lift),
                 textcoords="offset points",
                 ha="left" if side > 0 else "right",
                 va="center",
@@ -197,6 +218,22 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
                 bbox=_BACKING,
                 zorder=5,
             )
+
+
+def _free_side(ax: Axes, place: np.ndarray, letters: int) -> tuple[int, int]:
+    """The way across and the way up in which a label meets the fewest lines, and no frame."""
+    to_axes = ax.transAxes.inverted()
+    paths = [(line.get_transform() + to_axes).transform_path(line.get_path()) for line in ax.lines]
+
+    def crossings(way: tuple[int, int]) -> float:
+        corner = place + np.multiply(way, _LABEL_OFFSET)
+        across = sorted([corner[0], corner[0] + way[0] * letters * _LETTER[0]])
+        box = Bbox([[across[0], corner[1] - _LETTER[1]], [across[1], corner[1] + _LETTER[1]]])
+        if across[0] < 0 or across[1] > 1:
+            return np.inf
+        return sum(path.intersects_bbox(box, filled=False) for path in paths)
+
+    return min([(1, 0), (1, 1), (-1, 0), (-1, 1), (1, -1), (-1, -1)], key=crossings)
 
 
 def _draw_point_masses(ax: Axes, solution: Solution) -> None:
@@ -215,17 +252,10 @@ def _draw_point_masses(ax: Axes, solution: Solution) -> None:
         return
     right = ax.twinx()
     right.spines[["top", "left", "bottom"]].set_visible(False)
-    largest, at, _ = max(stems)
-    for share, stock, colour in stems:
+    for rank, (share, stock, colour) in enumerate(sorted(stems, reverse=True)):
         right.plot([stock] * 2, [0, share], "-^", color=colour, markevery=[1], **UNCLIPPED)
-    right.annotate(
-        f"{largest:.3g}",
-        (at, largest),
-        xytext=(-6 if at >= high else 6, 0),
-        textcoords="offset points",
-        ha="right" if at >= high else "left",
-        va="center",
-        bbox=_BACKING,
-        fontsize="small",
-    )
-    right.set(ylabel="point mass ▲", ylim=(0, 1.08))
+        if rank < _NAMED_MASSES:  # in the legend, where no curve can cross it
+            ax.plot([], [], "^", color=colour, label=f"point mass {share:.3g}")
+        # The legend looks for room on its own axes only.
+        ax.plot([stock] * 2, [0, share / _TOP_MASS * ax.get_ylim()[1]], alpha=0, scalex=False)
+    right.set(ylabel="point mass ▲", ylim=(0, _TOP_MASS))

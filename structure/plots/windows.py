@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
 from hjbsolve.results.solution import Solution
-from structure.plots.figures import number
+from structure.plots.figures import GREY, number, with_unit
+from structure.reports.labels import Labels
 from structure.shape.extraction import extract
 
 Window = tuple[float, float]
@@ -16,6 +18,7 @@ Window = tuple[float, float]
 _POINTS = 800
 _PADDING = 0.2
 _TAIL_SHARE = 0.005
+_NEAR_LIMIT = 4  # a buffer limit within this many of the window's lengths is shown
 _DEEP = 15  # a threshold this many times further out than most calls for a logarithmic axis
 
 
@@ -32,7 +35,7 @@ def switch_window(solution: Solution) -> Window:
     length = high - low
     if length <= 1e-3 * abs(high):
         length = 2 * max(abs(high), Scales.of(solution.model.plant).excursion)
-    return _trusted(solution, low - _PADDING * length, high + _PADDING * length)
+    return _with_limits(solution, low - _PADDING * length, high + _PADDING * length)
 
 
 def mass_window(solution: Solution) -> Window:
@@ -44,7 +47,7 @@ def mass_window(solution: Solution) -> Window:
             ends += x[np.searchsorted(share / share[-1], [_TAIL_SHARE, 1 - _TAIL_SHARE])].tolist()
     low, high = min(ends), max(ends)
     length = high - low or Scales.of(solution.model.plant).excursion
-    return _trusted(solution, low - length / 20, high + length / 7)
+    return _with_limits(solution, low - length / 20, high + length / 7)
 
 
 def nodes_in(solution: Solution, window: Window) -> np.ndarray:
@@ -66,9 +69,13 @@ def thinned(solution: Solution, nodes: np.ndarray) -> np.ndarray:
     return nodes[np.union1d(by_stock, by_count)]
 
 
-def show_window(ax: Axes, window: Window, levels: list[float] | None = None) -> None:
+def show_window(ax: Axes, model: Model, window: Window, levels: list[float] | None = None) -> None:
     """Set the stock axis. It is logarithmic far out, if a few ``levels`` would crowd the rest."""
-    ax.set_xlabel("stock $x$")
+    name, roof = with_unit("stock $x$", Labels.of(model).stock), model.stock_limits[1]
+    ax.set_xlabel(name)
+    if window[1] >= roof:  # room beyond it, so that what happens there is not lost in the frame
+        window = window[0], roof + (roof - window[0]) / 25
+        ax.axvspan(roof, window[1], color=GREY, alpha=0.15, linewidth=0, label="buffer full")
     if window[1] - window[0] < abs(window[0]) / 10:  # long numbers, so fewer of them
         ax.locator_params(axis="x", nbins=4)
     distances = np.abs([level for level in levels or () if level])
@@ -78,7 +85,7 @@ def show_window(ax: Axes, window: Window, levels: list[float] | None = None) -> 
             linear = 10.0 ** round(math.log10(core))
             ax.set_xscale("symlog", linthresh=linear, linscale=1)
             ax.xaxis.set_major_formatter(lambda x, _: number(x))
-            ax.set_xlabel(f"stock $x$ (logarithmic beyond ±{linear:g})")
+            ax.set_xlabel(f"{name}, logarithmic beyond ±{linear:g}")
             window = window[0], min(window[1], 2 * max(*levels, linear / 4))
     ax.set_xlim(*window)
 
@@ -90,6 +97,15 @@ def _curved_part(solution: Solution, rates: Floats) -> list[float]:
     slack = np.ptp(rates) / 50
     inner = x[(rates < rates.max() - slack) & (rates > rates.min() + slack)]
     return [float(inner[0]), float(inner[-1])] if inner.size else []
+
+
+def _with_limits(solution: Solution, low: float, high: float) -> Window:
+    """Reach out to the buffer's limits, unless the window would be lost between them."""
+    floor, roof = solution.model.stock_limits
+    reach = _NEAR_LIMIT * max(high - low, Scales.of(solution.model.plant).excursion)
+    return _trusted(
+        solution, floor if low - floor < reach else low, roof if roof - high < reach else high
+    )
 
 
 def _trusted(solution: Solution, low: float, high: float) -> Window:

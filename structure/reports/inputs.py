@@ -5,6 +5,7 @@ from typing import Any
 from hjbsolve.files.failures.reader import Reading
 from hjbsolve.model.definition import Model
 from hjbsolve.model.plain_data import to_table
+from structure.reports.labels import Labels, headed
 from structure.reports.tables import Column, Table
 
 _MOST_LEVELS = 40
@@ -21,12 +22,17 @@ def with_inputs(
         return tables, record
     notes = list(dict.fromkeys([*reading.notes, *record.get("notes", ())]))
     found = {**vars(reading), "path": str(reading.path)}
-    return [*tables, _levels(reading, tables)], {**record, "notes": notes, "failure_table": found}
+    levels = _levels(reading, tables, Labels.of(read) if isinstance(read, Model) else Labels())
+    return [*tables, levels], {**record, "notes": notes, "failure_table": found}
 
 
-def _levels(reading: Reading, beside: list[Table]) -> Table:
+def _levels(reading: Reading, beside: list[Table], labels: Labels) -> Table:
     """The levels read, with each note that the tables ``beside`` it lack."""
-    columns = [Column("rate", format=".8g"), Column("failure_rate"), Column("mtbf", "MTBF")]
+    columns = [
+        Column("rate", headed("rate", labels.rate), ".8g"),
+        Column("failure_rate", headed("failure rate", labels.frequency)),
+        Column("mtbf", headed("MTBF", labels.time)),
+    ]
     rows = [
         [rate, failure_rate, 1 / failure_rate if failure_rate else float("inf")]
         for rate, failure_rate in zip(reading.rates, reading.failure_rates, strict=True)

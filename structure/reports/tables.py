@@ -37,6 +37,7 @@ _LATEX = str.maketrans(
     # pdfLaTeX stops at these in text.
     | {"≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "≠": r"$\ne$", "∞": r"$\infty$", "−": "$-$"}
     | {"Δ": r"$\Delta$", "α": r"$\alpha$", "β": r"$\beta$", "μ": r"$\mu$", "φ": r"$\phi$"}
+    | {"λ": r"$\lambda$", "ε": r"$\epsilon$"}
 )
 
 
@@ -263,11 +264,17 @@ class Report(ABC):
     def tables(self) -> list[Table]:
         """What the command prints."""
 
+    def opening(self) -> list[str]:
+        """The answer in plain words, which stands before the tables."""
+        return []
+
     def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
+        words = "\n".join(map(visible, self.opening()))
+        return "\n\n".join(filter(None, [words, *map(str, self.tables())]))
 
     def _repr_html_(self) -> str:
-        return "".join(table.to_html() for table in self.tables())
+        words = "".join(f"<p>{_html(visible(line))}</p>\n" for line in self.opening())
+        return words + "".join(table.to_html() for table in self.tables())
 
 
 def visible(text: str) -> str:

@@ -120,6 +120,7 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         mass_above=_mass_above(solution, mode, below[0].stock if below else None),
         curve=curve,
         monotone=bool((np.diff(trusted) <= 0).all()),
+        holding_rate=demand,
     )
 
 

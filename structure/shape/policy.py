@@ -5,9 +5,15 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate
+from structure.reports.labels import Labels, headed
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
+from structure.shape.wording import Piece, rule_in_words
+
+_CURVE_ROWS = 9
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,16 @@ class Curve:
         """Rising stock levels, and the rates on the pieces below, between and above them."""
         return list(self.stock[1:-1]), [(a + b) / 2 for a, b in itertools.pairwise(self.rate)]
 
+    def outline(self, start: float, end: float, count: int) -> list[tuple[float, float]]:
+        """Points between two stock levels, with even changes of rate from each to the next."""
+        stock, rate = np.array(self.stock), np.array(self.rate)
+        inside = (stock > start) & (stock < end)
+        stock, rate = stock[inside], rate[inside]
+        change = np.append(0.0, np.abs(np.diff(rate)).cumsum())
+        moving = slice(int(np.searchsorted(change, 0, "right")) - 1, int(change.argmax()) + 1)
+        places = np.interp(np.linspace(0, change[-1], count), change[moving], stock[moving])
+        return list(zip(places.tolist(), np.interp(places, stock, rate).tolist(), strict=True))
+
 
 @dataclass(frozen=True, kw_only=True)
 class ModePolicy:
@@ -69,6 +85,8 @@ class ModePolicy:
         leaps, and each rate is the limit at its switch.
     monotone
         Whether the rate never rises with the stock.
+    holding_rate
+        The production rate that just meets the mode's demand.
     """
 
     mode: str
@@ -88,8 +106,55 @@ class ModePolicy:
     mass_above: float
     curve: Curve | None
     monotone: bool
+    holding_rate: float = math.nan
 
-    def table(self, lowest_stock: float = -math.inf) -> Table:
+    def pieces(self, lowest_stock: float = -math.inf) -> list[Piece]:
+        """The rates from ``lowest_stock`` upwards, each with the stock at which it ends."""
+        starts = *self.thresholds[1:], lowest_stock
+        pieces = [
+            Piece(None if self.curve and self.curve.varies_on(start, end) else rate, end)
+            for start, end, rate in zip(starts, self.thresholds, self.rates, strict=False)
+            if end > lowest_stock
+        ]
+        above = [Piece(p.rate, math.inf if p.end is None else p.end) for p in self.transient]
+        return [*reversed(pieces), *above]
+
+    def switches(self, lowest_stock: float = -math.inf) -> list[tuple[float | None, float, float]]:
+        """The rate below each threshold that the stock reaches, that threshold, and its error."""
+        errors = dict(zip(self.thresholds, self.threshold_errors, strict=True))
+        if self.mass_above > 0:
+            ends = ((part.end, part.end_error) for part in self.transient)
+            errors |= {end: error for end, error in ends if end is not None and error is not None}
+        pieces = reversed(self.pieces(lowest_stock))
+        found = [(rate, end, errors[end]) for rate, end in pieces if end in errors]
+        if self.hedging_level == lowest_stock:
+            found.append((self.holding_rate, lowest_stock, errors[lowest_stock]))
+        return found
+
+    def words(self, labels: Labels, lowest_stock: float = -math.inf) -> str:
+        """The feedback in sentences."""
+        pieces = self.pieces(lowest_stock)
+        return rule_in_words(pieces, self.holding_rate, labels, self.hedging_level, self.chattering)
+
+    def curve_table(self, labels: Labels) -> Table | None:
+        """A few points of a smooth feedback, from high stock down."""
+        rows, start, top = list[tuple[float, float]](), -math.inf, self.hedging_level
+        for rate, end in self.pieces():
+            if self.curve is not None and rate is None:
+                transient = top is not None and end > top and self.mass_above == 0
+                points = self.curve.outline(start, end, _CURVE_ROWS // (1 + transient))
+                points[-1] = (end, self.rates[0]) if end == top else points[-1]
+                # A curve that passes through the hedging level has that row already.
+                rows += points[start == top and self.mass_at_hedging_level is None :]
+            start = end
+        if not rows:
+            return None
+        columns = [Column("stock", headed("stock", labels.stock), ".5g")]
+        columns.append(Column("rate", headed("rate", labels.rate), ".3g"))
+        note = "Interpolate between the rows. Beyond the first and the last, keep their rates."
+        return Table(columns, rows[::-1], f"The curve in mode '{self.mode}'", note)
+
+    def table(self, lowest_stock: float = -math.inf, labels: Labels | None = None) -> Table:
         """The feedback as rows, from high stock down to ``lowest_stock``."""
         label = "" if self.mass_above > 0 or self.hedging_level is None else "transient"
         rows = []
@@ -105,8 +170,10 @@ class ModePolicy:
             curved = self.curve is not None and self.curve.varies_on(start, end)
             if end > lowest_stock:
                 rows.append((start, end, error, _shown(None if curved else rate), ""))
-        columns = [Column("from", format=".8g"), Column("to", format=".8g")]
-        columns += [Column("error", format=".1e"), Column("rate"), Column("remark")]
+        labels = labels or Labels()
+        columns = [Column(key, headed(key, labels.stock), ".8g") for key in ("from", "to")]
+        columns += [Column("error", format=".1e"), Column("rate", headed("rate", labels.rate))]
+        columns.append(Column("remark"))
         return Table(columns, as_plain(rows), title=f"Feedback in mode '{self.mode}'")
 
     def _keeping(self) -> str:
@@ -114,8 +181,28 @@ class ModePolicy:
 
 
 @dataclass(frozen=True, kw_only=True)
+class NearestRule:
+    """A rule that a machine can follow, in place of one that chatters.
+
+    ``kind`` is ``"band"``, which switches at the edges of a band of some ``width``, or ``"hold"``.
+    ``excess_share`` is its extra cost as a share of the optimum.
+    """
+
+    kind: str
+    words: str
+    cost: float
+    cost_error: float
+    excess_share: float | None
+    width: float | None = None
+    switch_frequency: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Policy(ModePolicy, Report):
-    """A solution in brief: its cost, the first mode's feedback, and that of all ``modes``."""
+    """A solution in brief: its cost, the first mode's feedback, and that of all ``modes``.
+
+    `structure.advise` fills in ``nearest_rules`` where the optimum chatters.
+    """
 
     model: str
     status: str
@@ -132,31 +219,77 @@ class Policy(ModePolicy, Report):
     modes: tuple[ModePolicy, ...]
     notes: tuple[str, ...]
     model_keys: dict[str, Any] = field(default_factory=dict)
+    nearest_rules: tuple[NearestRule, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve solve --json`` prints. An error that is not estimated becomes None."""
         measures = {name: estimate._asdict() for name, estimate in self.measures.items()}
-        return as_plain({**vars(self), "measures": measures})
+        return as_plain({**vars(self), "measures": measures, "rule": self.rule()})
+
+    @property
+    def labels(self) -> Labels:
+        """The units of the model's quantities."""
+        return Labels.of(self.model_keys)
+
+    @property
+    def producing(self) -> list[ModePolicy]:
+        """The modes in which anything is ever made, or else the first."""
+        modes = [mode for mode in self.modes if mode.thresholds or mode.transient[0].rate != 0]
+        return modes or list(self.modes[:1])
+
+    def rule(self) -> list[str]:
+        """The rule in plain words, a line for each mode that produces."""
+        named = len(self.producing) > 1 or self.producing[0] is not self.modes[0]
+        return [
+            named * f"In mode '{mode.mode}': " + mode.words(self.labels, self.lowest_stock)
+            for mode in self.producing
+        ]
+
+    def opening(self) -> list[str]:
+        """The rule, what it costs, and what to run in its place if it chatters."""
+        what = "The best rule" if self.extrapolated else "The best rule on the given grid"
+        if self.status != "converged":
+            what = f"The run did not converge ({self.status}). Its last rule"
+        lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
+        if self.nearest_rules or any(mode.chattering for mode in self.modes):
+            lines.append("No machine can switch that fast.")
+        return lines + [rule.words for rule in self.nearest_rules]
 
     def tables(self) -> list[Table]:
         """The cost, the feedback of each mode that produces, and the service measures."""
-        columns = [
-            Column("quantity"),
-            Column("value", format=".10g"),
-            Column("error", format=".1e"),
-        ]
+        labels = self.labels
         grid = f"{self.nodes:,} nodes on [{self.domain[0]:.6g}, {self.domain[1]:.6g}]"
         title = f"{self.model}: {self.status}, {grid}"
-        tables = [
-            Table(columns, [("cost", self.cost, as_plain(self.cost_error))], title, self.notes)
-        ]
-        producing = [mode for mode in self.modes if mode.thresholds or mode.transient[0].rate != 0]
-        tables += [mode.table(self.lowest_stock) for mode in producing or self.modes[:1]]
+        cost = [(labels.heading("cost"), self.cost, as_plain(self.cost_error))]
+        tables = [Table(_quantities(".10g"), cost, title, self.notes)]
+        for mode in self.producing:
+            tables += filter(
+                None, [mode.table(self.lowest_stock, labels), mode.curve_table(labels)]
+            )
         if self.measures:
-            columns[1] = Column("value", format=".7g")
-            rows = [(k.replace("_", " "), v, as_plain(e)) for k, (v, e) in self.measures.items()]
-            tables.append(Table(columns, rows, "Service measures"))
+            tables.append(Table(_quantities(".7g"), self._measure_rows(), "Service measures"))
         return tables
+
+    def summary(self) -> Table:
+        """The cost, every threshold and the measures in one table, which ``--table`` writes."""
+        labels = self.labels
+        rows = [(labels.heading("cost"), self.cost, self.cost_error)]
+        for mode in self.producing:
+            place = f"{mode.mode}: " if len(self.producing) > 1 else ""
+            for rate, level, error in mode.switches(self.lowest_stock):
+                name = "hedging level, " * (level == mode.hedging_level)
+                name += "smooth curve below" if rate is None else f"rate {_shown(rate)} below"
+                rows.append((place + headed(name, labels.stock), level, error))
+        rows += self._measure_rows()
+        title, notes = f"{self.model}: {self.status}", [*self.opening(), *self.notes]
+        return Table(_quantities(".7g"), as_plain(rows), title, notes)
+
+    def _measure_rows(self) -> list[tuple[str, float, float]]:
+        return [(self.labels.heading(k), v, as_plain(e)) for k, (v, e) in self.measures.items()]
+
+
+def _quantities(format: str) -> list[Column]:
+    return [Column("quantity"), Column("value", format=format), Column("error", format=".1e")]
 
 
 def _shown(rate: float | None) -> str:

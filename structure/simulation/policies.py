@@ -9,6 +9,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
+from structure.reports.labels import Labels
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape.extraction import extract
@@ -42,6 +43,7 @@ class PolicySimulation(Simulation, Report):
     policy: str
     band: Band | None
     reference: Reference | None
+    labels: Labels = field(default_factory=Labels)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve simulate --json`` prints."""
@@ -54,7 +56,7 @@ class PolicySimulation(Simulation, Report):
         columns.append(Column("half_width", f"± ({100 * self.confidence:g}%)", ".2g"))
         figures = {"cost": (self.cost, self.half_width)}
         figures |= {name: (m.value, m.half_width) for name, m in self.measures.items()}
-        rows: list[list[Any]] = [[name.replace("_", " "), *pair] for name, pair in figures.items()]
+        rows: list[list[Any]] = [[self.labels.heading(k), *pair] for k, pair in figures.items()]
         if self.reference is not None:
             columns.append(Column("reference", self.reference.source, ".7g"))
             known = {"cost": self.reference.cost, **self.reference.measures}
@@ -156,6 +158,7 @@ def simulate(
         policy=plan.words,
         band=plan.band,
         reference=plan.reference,
+        labels=Labels.of(model),
     )
 
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hjbsolve.base import checks
 from hjbsolve.model.definition import Model
+from structure.reports.labels import Labels, headed, percent
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.theory.hysteresis import Hysteresis, hysteresis
@@ -34,16 +35,20 @@ class HysteresisCurve(Report):
     relaxed_cost: float
     cost_holding_at_demand: float
     bands: tuple[Hysteresis, ...]
+    labels: Labels = field(default_factory=Labels)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve hysteresis --json`` prints."""
-        return as_plain(self)
+        return as_plain({key: value for key, value in vars(self).items() if key != "labels"})
 
     def table(self) -> Table:
         """A row for each band. ``excess`` is its cost's share above the relaxed optimum."""
-        columns = [Column(key) for key in ("width", "low", "high", "slow", "fast")]
-        columns += [Column("switch_frequency", "switches / time"), Column("cost", format=".8g")]
-        columns.append(Column("excess", format=".2e"))
+        labels = self.labels
+        columns = [Column("width", headed("width", labels.stock)), Column("low"), Column("high")]
+        columns += [Column("slow", headed("slow", labels.rate)), Column("fast")]
+        columns.append(Column("switch_frequency", f"switches / {labels.time or 'time'}"))
+        columns.append(Column("cost", labels.heading("cost"), ".8g"))
+        columns.append(Column("excess", format=".4%"))
         rows = [
             (b.width, b.low, b.high, *b.rates, b.switch_frequency, b.cost, self._excess(b.cost))
             for b in self.bands
@@ -53,7 +58,7 @@ class HysteresisCurve(Report):
         if self.regime == "chattering":
             note = (
                 f"The relaxed optimum is {self.relaxed_cost:.10g}. Holding at the demand costs "
-                f"{holding:.10g}, an excess of {self._excess(holding):.2e}."
+                f"{holding:.10g}, an excess of {percent(self._excess(holding))}."
             )
         return Table(columns, rows, f"{self.model}: hysteresis bands", note)
 
@@ -103,4 +108,5 @@ def hysteresis_curve(
         relaxed_cost=optimum.cost,
         cost_holding_at_demand=optimum.cost_holding_at_demand,
         bands=tuple(hysteresis(model, width, rates=rates) for width in sorted(distinct)),
+        labels=Labels.of(model),
     )

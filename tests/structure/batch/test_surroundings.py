@@ -12,7 +12,7 @@ import pytest
 import structure
 from hjbsolve import Grid, InputError
 from hjbsolve.base import memory
-from structure.batch import local, sweeps
+from structure.batch import local, points
 from structure.batch.runner import run_batch
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses the limits of Linux")
@@ -62,7 +62,7 @@ def test_a_row_that_the_computer_spoilt_is_tried_again(tmp_path, monkeypatch, er
         return structure.sweep("example3", {"demand": [9]}, out=tmp_path / "out.csv", workers=1)
 
     with monkeypatch.context() as patch:
-        patch.setattr(sweeps, "_results", fail)
+        patch.setattr(points, "_results", fail)
         assert sweep().statuses == {status: 1}
     assert sweep().statuses == {"converged": 1}
 

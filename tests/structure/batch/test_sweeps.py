@@ -5,7 +5,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.errors import InputError
-from structure.batch import sweeps
+from structure.batch import points
 from structure.batch.sweeps import sweep
 from tests.reference import CASES, expected, reference_model
 
@@ -48,7 +48,7 @@ def test_an_exception_at_one_point_spares_the_others(monkeypatch):
     def solve(model, **options):
         return 1 / 0 if model.demand == 9 else hjbsolve.solve(model, **options)
 
-    monkeypatch.setattr(sweeps, "solve", solve)
+    monkeypatch.setattr(points, "solve", solve)
     crashed, fine = run("example3", {"demand": [9, 8]}).rows
     assert (crashed["status"], fine["status"]) == ("crashed", "converged")
     assert "ZeroDivisionError" in crashed["message"]
