@@ -1,4 +1,5 @@
 from .batch.confirmation import confirm as confirm
+from .batch.sensitivity import sensitivity as sensitivity
 from .batch.sweeps import sweep as sweep
 from .evidence.checklist import verify as verify
 from .evidence.comparison import Comparison as Comparison
@@ -15,6 +16,7 @@ from .plots.solution import solution_figure as solution_figure
 from .plots.studies import plot_study as plot_study
 from .plots.studies import study_figure as study_figure
 from .plots.sweeps import plot_sweep as plot_sweep
+from .plots.tornado import plot_sensitivity as plot_sensitivity
 from .shape.extraction import extract as extract
 from .shape.policy import Policy as Policy
 from .simulation.policies import simulate as simulate

@@ -46,10 +46,7 @@ class Family:
         include_demand: bool,
     ) -> "Family":
         """Check the request. If no point makes a model, as under a misspelt key, it is refused."""
-        if isinstance(model, Model):
-            keys = _keys_of(model)
-        else:
-            keys = dict(model) if isinstance(model, Mapping) else read_keys(model)
+        keys = _given_keys(model)
         family, fixed = cls(keys, _checked_values(vary), levels, include_demand), dict(changes)
         checks.whole("The number of points", family.count, 1, MAX_POINTS)
         reading = model.reading if isinstance(model, Model) else None
@@ -70,6 +67,24 @@ class Family:
             return family
         raise faults[0]
 
+    @classmethod
+    def alone(
+        cls,
+        model: Model | Mapping[str, Any] | StrPath,
+        changes: Mapping[str, Any],
+        levels: int | None,
+        include_demand: bool,
+    ) -> "Family":
+        """One model, which must be valid, with nothing varied."""
+        built = build(_given_keys(model), dict(changes))
+        keys, reading = _keys_of(built), built.reading
+        if reading is None and isinstance(model, Model):
+            same = (built.rates, built.failure_rates) == (model.rates, model.failure_rates)
+            reading = model.reading if same else None
+        family = cls(keys, {}, levels, include_demand, reading)
+        family.changed({})  # which checks the levels
+        return family
+
     @property
     def count(self) -> int:
         """The number of points."""
@@ -82,7 +97,11 @@ class Family:
 
     def model(self, index: int) -> Model:
         """The model at one point."""
-        model = build(self.keys, self.point(index))
+        return self.changed(self.point(index))
+
+    def changed(self, changes: Keys) -> Model:
+        """The model with some keys changed."""
+        model = build(self.keys, changes)
         if self.levels is None:
             return model
         return model.discretise(self.levels, include_demand=self.include_demand)
@@ -112,6 +131,12 @@ class Family:
             "vary": list(self.vary.items()),
             "levels": None if self.levels is None else [self.levels, self.include_demand],
         }
+
+
+def _given_keys(model: Model | Mapping[str, Any] | StrPath) -> Keys:
+    if isinstance(model, Model):
+        return _keys_of(model)
+    return dict(model) if isinstance(model, Mapping) else read_keys(model)
 
 
 def _checked_values(vary: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, ...]]:

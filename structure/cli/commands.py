@@ -20,6 +20,7 @@ app = typer.Typer(
 _COMMANDS = (
     solving.solve,
     solving.compare,
+    sweeping.sensitivity,
     verifying.verify,
     confirming.confirm,
     simulating.simulate,

@@ -58,12 +58,21 @@ class ModelSource:
 
     def load(self) -> "Model":
         """Read the model and apply the changes."""
-        model = hjbsolve.load(self.model, **parse_changes(self.changes or ()))
+        model = hjbsolve.load(self.model, **self.keywords()["changes"])
         if self.levels is not None:
             return model.discretise(self.levels, include_demand=not self.without_demand)
-        if self.without_demand:
-            raise InputError("--without-demand needs --levels: add it.")
         return model
+
+    def keywords(self) -> dict[str, Any]:
+        """The changes, as the functions that solve many models take them."""
+        if self.without_demand and self.levels is None:
+            raise InputError("--without-demand needs --levels: add it.")
+        changes = parse_changes(self.changes or ())
+        return {
+            "changes": changes,
+            "levels": self.levels,
+            "include_demand": not self.without_demand,
+        }
 
     def words(self) -> list[str]:
         """The same again, as part of a command line."""

@@ -1,19 +1,22 @@
-"""The command ``sweep``."""
+"""The commands ``sweep`` and ``sensitivity``."""
 
 from collections.abc import Sequence
 from typing import Annotated
 
 from typer import Exit, Option
 
+import structure
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import plain_key
 from structure.cli import output
 from structure.cli.batches import BatchOptions
-from structure.cli.options import Json, ModelSource, Plot, SolveOptions, TableFile, parse_changes
+from structure.cli.options import Json, ModelSource, Plot, SolveOptions, TableFile
 
 _FORMS = "KEY=A,B,C or KEY=START:STOP:COUNT[:log], as in demand=4:6:9"
+
+Drawn = Annotated[str, Option(help="The column that --plot draws.")]
 
 
 def sweep(
@@ -32,7 +35,7 @@ def sweep(
     ] = False,
     table: TableFile = None,
     plot: Plot = None,
-    column: Annotated[str, Option(help="The column that --plot draws.")] = "cost",
+    column: Drawn = "cost",
     json: Json = False,
 ) -> None:
     """Solve a model at every combination of some keys' values."""
@@ -47,17 +50,13 @@ def sweep(
         from structure.plots.sweeps import check_plot, plot_sweep
 
         check_plot(values, column)
-    if source.without_demand and source.levels is None:
-        raise InputError("--without-demand needs --levels: add it.")
     with output.progress("Sweeping") as update:
         result = sweeps.sweep(
             source.model,
             values,
-            changes=parse_changes(source.changes or ()),
-            levels=source.levels,
-            include_demand=not source.without_demand,
             thresholds=thresholds,
             progress=update,
+            **source.keywords(),
             **vars(batch),
             **options.keywords(),
         )
@@ -70,6 +69,52 @@ def sweep(
             output.say(f"The figure is empty, as no point has a value of {column}.")
     if result.undecided:
         output.say(f"No answer at {result.undecided:,} of the points: see status and message.")
+        raise Exit(output.ExitCode.UNDECIDED)
+
+
+def sensitivity(
+    source: ModelSource,
+    batch: BatchOptions,
+    options: SolveOptions,
+    percent: Annotated[float, Option(help="How far each number is moved down and up.")] = 20,
+    key: Annotated[
+        list[str] | None, Option(help="Move only the numbers under this key. May be repeated.")
+    ] = None,
+    table: TableFile = None,
+    plot: Plot = None,
+    column: Drawn = "cost",
+    json: Json = False,
+) -> None:
+    """Move each number of a model down and up, and give the cost and every threshold.
+
+    Failure rates from a log move to the ends of their 95% intervals.
+    """
+    batch.check()
+    output.check_outputs(plot=plot)
+    output.check_table(table)
+    if plot is not None:
+        from structure.plots.figures import save_figure
+        from structure.plots.sweeps import check_plot
+
+        check_plot({}, column)
+    model = source.load()
+    with output.progress("Solving") as update:
+        result = structure.sensitivity(
+            source.model,
+            percent=percent,
+            keys=[plain_key(name) for name in key] if key else None,
+            progress=update,
+            **source.keywords(),
+            **vars(batch),
+            **options.keywords(model),
+        )
+    output.show(result.tables(), result.to_dict(), json, model, result.opening())
+    if table is not None:
+        result.table().save(table)
+    if plot is not None:
+        save_figure(structure.plot_sensitivity(result, column).figure, plot)  # type: ignore[arg-type]
+    if result.undecided:
+        output.say(f"No answer in {result.undecided:,} of the rows: see status and message.")
         raise Exit(output.ExitCode.UNDECIDED)
 
 

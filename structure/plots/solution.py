@@ -39,7 +39,7 @@ _LABEL_BOX = (0.16, 0.08)  # the room that a threshold's label takes, as shares 
 _LABEL_OFFSET, _LETTER = (0.02, 0.045), (0.017, 0.025)  # likewise, with half a letter's height
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 _MOST_STEPS = 1500
-_NAMED_MASSES, _TOP_MASS = 2, 1.08
+_TOP_MASS = 1.08
 _VISIBLE_MASS = 1e-4
 
 
@@ -108,6 +108,8 @@ def plot_feedback(
     ax.set_ylabel(with_unit("production rate $u$", Labels.of(solution.model).rate))
     ax.update_datalim([(window[0], 0.0)])
     ax.margins(y=0.08)
+    if window[1] >= solution.model.stock_limits[1]:
+        ax.patches[-1].set_label("buffer full")
     _mark_switches(ax, solution, producing)
     add_legend(ax)
     return ax
@@ -160,7 +162,7 @@ def plot_density(
     top = total.max()
     if any(mode.continuous for mode in solution.model.dynamics):
         top = min(top, 2 * np.quantile(np.interp(np.linspace(*window, 400), x, total), 0.99))
-    ax.set(ylabel="density", ylim=(0, 1.15 * top or 1.0))
+    ax.set(ylabel="density", ylim=(0, 1.3 * top or 1.0))
     _draw_point_masses(ax, solution)
     add_legend(ax)
     return ax
@@ -254,7 +256,7 @@ def _draw_point_masses(ax: Axes, solution: Solution) -> None:
     right.spines[["top", "left", "bottom"]].set_visible(False)
     for rank, (share, stock, colour) in enumerate(sorted(stems, reverse=True)):
         right.plot([stock] * 2, [0, share], "-^", color=colour, markevery=[1], **UNCLIPPED)
-        if rank < _NAMED_MASSES:  # in the legend, where no curve can cross it
+        if not rank:  # in the legend, where no curve can cross it
             ax.plot([], [], "^", color=colour, label=f"point mass {share:.3g}")
         # The legend looks for room on its own axes only.
         ax.plot([stock] * 2, [0, share / _TOP_MASS * ax.get_ylim()[1]], alpha=0, scalex=False)

@@ -75,7 +75,7 @@ def show_window(ax: Axes, model: Model, window: Window, levels: list[float] | No
     ax.set_xlabel(name)
     if window[1] >= roof:  # room beyond it, so that what happens there is not lost in the frame
         window = window[0], roof + (roof - window[0]) / 25
-        ax.axvspan(roof, window[1], color=GREY, alpha=0.15, linewidth=0, label="buffer full")
+        ax.axvspan(roof, window[1], color=GREY, alpha=0.15, linewidth=0)
     if window[1] - window[0] < abs(window[0]) / 10:  # long numbers, so fewer of them
         ax.locator_params(axis="x", nbins=4)
     distances = np.abs([level for level in levels or () if level])

@@ -120,8 +120,16 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         mass_above=_mass_above(solution, mode, below[0].stock if below else None),
         curve=curve,
         monotone=bool((np.diff(trusted) <= 0).all()),
-        holding_rate=demand,
+        holding_rate=_holding_rate(solution, mode, hedge),
     )
+
+
+def _holding_rate(solution: Solution, mode: int, hedge: Switch | None) -> float:
+    """The rate that meets the demand, or the next float up if a step's open end holds the stock."""
+    rate = solution.model.dynamics[mode].holding_rate()
+    above = math.nextafter(rate, math.inf)
+    held = ((s.mode, s.kind, s.stock, s.rate_above) for s in solution.switches)
+    return above if hedge and (mode, "arrival", hedge.stock, above) in held else rate
 
 
 def _trusted(solution: Solution) -> slice:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate
-from structure.reports.labels import Labels, headed
+from structure.reports.labels import Labels, headed, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
-from structure.shape.wording import Piece, rule_in_words
+from structure.shape.wording import Piece, level_format, rule_in_words
 
 _CURVE_ROWS = 9
 
@@ -149,8 +149,10 @@ class ModePolicy:
             start = end
         if not rows:
             return None
-        columns = [Column("stock", headed("stock", labels.stock), ".5g")]
-        columns.append(Column("rate", headed("rate", labels.rate), ".3g"))
+        columns = [Column("stock", headed("stock", labels.stock), ".12g")]
+        columns.append(Column("rate", headed("rate", labels.rate), ".12g"))
+        level = level_format(stock for stock, _ in rows)
+        rows = [(float(level(stock)), float(rounded(rate, 3))) for stock, rate in rows]
         note = "Interpolate between the rows. Beyond the first and the last, keep their rates."
         return Table(columns, rows[::-1], f"The curve in mode '{self.mode}'", note)
 

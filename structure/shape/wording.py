@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from hjbsolve.base.quantities import Chattering
-from hjbsolve.model.ties import tied
+from hjbsolve.model.ties import TIE
 from structure.reports.labels import Labels, counted, percent, rounded
 
 _MOST_STEPS = 8
@@ -74,11 +74,11 @@ def rule_in_words(
 
 
 def _comes_to_rest(piece: Piece, above: Piece | None, holding_rate: float) -> bool:
-    if piece.rate is None or piece.rate < holding_rate or tied(piece.rate, holding_rate):
+    if piece.rate is None or piece.rate <= holding_rate * (1 + TIE):
         return False
     if above is None:
         return math.isfinite(piece.end)
-    return above.rate is not None and above.rate < holding_rate
+    return above.rate is not None and above.rate < holding_rate * (1 - TIE)
 
 
 def _keeping(holding_rate: float, chattering: Chattering | None) -> str:

@@ -1,3 +1,5 @@
+import warnings
+
 import matplotlib
 import pytest
 
@@ -37,3 +39,16 @@ def test_a_name_stays_text_in_the_legend(name):
 
 def test_two_dozen_lines_can_be_told_apart():
     assert len({tuple(line_style(index).values()) for index in range(24)}) == 24
+
+
+def test_a_letter_that_the_font_lacks_takes_another_font_or_gets_one_note(tmp_path):
+    figure, ax = new_figure()
+    title = ax.set_title("\N{HIRAGANA LETTER NO}")  # which Matplotlib's own STIX fonts have
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        save_figure(figure, tmp_path / "found.png")
+        assert (len(title.get_fontfamily()), caught) == (2, [])
+        ax.set_xlabel("机器 \N{CUNEIFORM SIGN DAG KISIM5 TIMES AMASH}")
+        for name in ("boxes.png", "boxes.pdf", "boxes.svg"):
+            save_figure(figure, tmp_path / name)
+    assert [str(warning.message)[:21] for warning in caught] == ["No installed font has"]

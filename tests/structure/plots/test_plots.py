@@ -129,3 +129,23 @@ def test_panels_keep_their_size_when_the_stock_rests_at_the_lower_end(changes, g
     )
     figure.draw_without_rendering()
     assert min(ax.get_position().width for ax in figure.axes) > 0.3
+
+
+@pytest.mark.parametrize("name", ["wearing-machine", "bounded-buffer"])
+def test_a_bounded_plant_is_readable(name):
+    model = hjbsolve.load(name, units={"stock": "$_t$", "time": "h", "money": "€"})
+    figure = solution_figure(hjbsolve.solve(model, tol=1e-4))
+    figure.draw_without_rendering()
+    feedback, (floor, roof) = figure.axes[0], model.stock_limits
+    for ax in figure.axes[:3]:
+        assert ax.get_xlim()[0] == floor < roof < ax.get_xlim()[1]
+        assert ax.get_xlabel() == r"stock $x$ (\$_t\$)"
+    assert "€/h" in figure.get_suptitle()
+    assert "hedging level" in [text.get_text() for text in feedback.get_legend().get_texts()]
+    modes = [line for line in feedback.lines if line.get_label() in model.mode_names]
+    assert len({(line.get_linestyle(), line.get_linewidth()) for line in modes}) == len(modes)
+    for ax in figure.axes:
+        for text in ax.texts:
+            box = text.get_window_extent()
+            paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
+            assert not any(path.intersects_bbox(box, filled=False) for path in paths)

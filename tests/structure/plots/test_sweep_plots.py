@@ -25,7 +25,7 @@ def made_up(**vary):
 def test_lines_run_along_the_longer_key_in_rising_order():
     ax = plot_lines(made_up(mttr=(10, 20), holding_cost=(1,), demand=(4, 1, 3, 2)))
     assert ax.get_xlabel() == "demand"
-    assert [line.get_label() for line in ax.lines] == ["mttr = 10", "mttr = 20"]
+    assert [line.get_label() for line in ax.lines[:2]] == ["mttr = 10", "mttr = 20"]
     np.testing.assert_array_equal(ax.lines[1].get_xydata().T, [[1, 2, 3, 4], [20, 40, np.nan, 80]])
 
 
@@ -53,3 +53,19 @@ def test_what_cannot_be_drawn_is_refused():
         plot_heat_map(made_up(a=(1, 2)))
     with pytest.raises(InputError, match="Did you mean 'cost'"):
         plot_sweep(made_up(a=(1, 2)), "costs")
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_every_gap_is_explained():
+    sweep = made_up(mttr=(1, 2, 3, 4), demand=(1, 3, 5))
+    for row in sweep.rows:
+        row["status"] = "infeasible" if row["cost"] % 5 == 0 else row["status"]
+    sweep.rows[0]["status"] = "invalid"
+    lines = ["demand = 1", "demand = 3: not converged", "demand = 5: infeasible", "invalid"]
+    assert legend_of(plot_lines(sweep)) == lines
+    ax = plot_heat_map(sweep)
+    assert legend_of(ax) == ["infeasible", "invalid", "not converged"]
+    assert [len(cells.get_paths()) for cells in ax.collections[1:]] == [4, 1, 4]
