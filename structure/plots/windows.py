@@ -102,7 +102,7 @@ def _curved_part(solution: Solution, rates: Floats) -> list[float]:
 def _with_limits(solution: Solution, low: float, high: float) -> Window:
     """Reach out to the buffer's limits, unless the window would be lost between them."""
     floor, roof = solution.model.stock_limits
-    reach = _NEAR_LIMIT * max(high - low, Scales.of(solution.model.plant).excursion)
+    reach = _NEAR_LIMIT * max(high - low, -low, high)
     return _trusted(
         solution, floor if low - floor < reach else low, roof if roof - high < reach else high
     )

@@ -48,7 +48,7 @@ def test_a_letter_that_the_font_lacks_takes_another_font_or_gets_one_note(tmp_pa
         warnings.simplefilter("always")
         save_figure(figure, tmp_path / "found.png")
         assert (len(title.get_fontfamily()), caught) == (2, [])
-        ax.set_xlabel("机器 \N{CUNEIFORM SIGN DAG KISIM5 TIMES AMASH}")
+        ax.set_xlabel("机器 \N{CUNEIFORM SIGN DAG KISIM5 TIMES AMAR}")
         for name in ("boxes.png", "boxes.pdf", "boxes.svg"):
             save_figure(figure, tmp_path / name)
     assert [str(warning.message)[:21] for warning in caught] == ["No installed font has"]
