@@ -94,7 +94,7 @@ def plot_heat_map(sweep: Sweep, column: str = "cost", *, ax: Axes | None = None)
 
 def _mark_gaps(ax: Axes, x: Floats, gaps: np.ndarray, drawn: list[bool]) -> None:
     """Mark each line's missing points along the top, a row for each line that has some."""
-    gapped = [index for index in np.flatnonzero(drawn) if any(gaps[index])]
+    gapped = [index for index, line in enumerate(gaps) if drawn[index] and any(line)]
     for reason, marker in zip(_reasons(gaps[gapped]), itertools.cycle("x+1|"), strict=False):
         for row, index in enumerate(gapped):
             places, colour = x[gaps[index] == reason], line_style(index)["color"]
@@ -116,7 +116,7 @@ def _hatch_gaps(ax: Axes, x: Floats, y: Floats, gaps: np.ndarray) -> None:
         ax.add_collection(PolyCollection(cells, hatch=hatch, **style))
         keys.append(Patch(hatch=hatch, label=reason, **style))
     if keys:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
         ax.legend(handles=keys, ncols=3, frameon=False, fontsize="small", **place)
 
 

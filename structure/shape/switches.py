@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
-from hjbsolve.model.laws import StepLaw
 from structure.shape.policy import Policy
 
 
@@ -39,9 +38,8 @@ def named_switches(policy: Policy, model: Model) -> list[NamedSwitch]:
 
 
 def _levels(mode: Dynamics) -> dict[float, int]:
-    tables = (way.law.rates for way in mode.exits if isinstance(way.law, StepLaw))
-    rates = {mode.max_rate, *(rate for table in tables for rate in table if rate < mode.max_rate)}
-    return {rate: number for number, rate in enumerate(sorted(rates), start=1)}
+    rates = [*mode.steps.tolist(), mode.max_rate]
+    return {rate: number for number, rate in enumerate(rates, start=1)}
 
 
 def _kind(rate: float | None, levels: dict[float, int], holding_rate: float) -> str:
