@@ -4,6 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+# For each of a model's decisions, the name of the option that is taken, or None.
+Options = tuple[str | None, ...]
+
+
+def common_options(one: Options, other: Options) -> Options:
+    """The options that two actions both take."""
+    return tuple(own if own == theirs else None for own, theirs in zip(one, other, strict=True))
+
 
 @dataclass(frozen=True)
 class ErrorBudget:
@@ -22,19 +30,27 @@ class ErrorBudget:
 
 @dataclass(frozen=True)
 class Chattering:
-    """A level kept by switching ever faster between a low and a high production rate."""
+    """A level kept by switching ever faster between an action that falls and one that rises.
+
+    Each has a production rate and its ``options``. The rising one has ``high_share`` of the time.
+    """
 
     rates: tuple[float, float]
     high_share: float
+    options: tuple[Options, Options] = ((), ())
 
 
 @dataclass(frozen=True)
 class Switch:
-    """A stock level at which one mode's production rate changes, located within its cell.
+    """A stock level at which one mode's action changes, located within its cell.
 
     ``kind`` is ``"arrival"`` where a rising stock comes to a standstill, ``"departure"`` at the top
     of a standstill, and ``"step"`` elsewhere. ``error`` is infinite where it is not estimated.
     ``slope`` is V's slope there, and ``mass`` the share of time spent in a standstill.
+
+    ``chattering`` or ``speeds`` may say how the stock is kept still: below a departure, and at or
+    above any other switch. ``speeds`` has a production rate for each machine that is up. On such a
+    side the rate is the mean, and the options are those that are taken all the time.
     """
 
     mode: int
@@ -48,6 +64,49 @@ class Switch:
     mass: float
     mass_error: float
     chattering: Chattering | None
+    options_below: Options = ()
+    options_above: Options = ()
+    speeds: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Range:
+    """Stock levels at which an option is taken, for a ``share`` of the time that is spent on them.
+
+    An end may be infinite. If the two are equal, the range is one level at which the stock rests.
+    """
+
+    start: float
+    end: float
+    start_error: float
+    end_error: float
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class OptionUse:
+    """Where one option is taken in one mode, and for what share of all time.
+
+    With discounting, that is a share of discounted time from the start.
+    """
+
+    mode: str
+    decision: str
+    option: str
+    ranges: tuple[Range, ...]
+    time_share: float
+    time_share_error: float
+
+
+@dataclass(frozen=True)
+class Frequency:
+    """How often a transition happens, or with a ``decision``, the jump that its options add."""
+
+    source: str
+    target: str
+    decision: str | None
+    per_time: float
+    error: float
 
 
 class Rung(NamedTuple):

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.model.combinations import Combination
+from hjbsolve.base.quantities import Options, common_options
+from hjbsolve.model.combinations import NO_OPTION, Combination
 from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.ties import TIE, snapped
 
@@ -67,9 +68,34 @@ class Actions:
         return np.column_stack([self.jumps, self.cost])
 
     @cached_property
-    def _inflow(self) -> Floats:
-        """What each row makes and buys, which sets the rounding of its drift."""
-        return self.rate + np.array([choice.supply for choice in self.choices])[self.choice]
+    def supply(self) -> Floats:
+        """What each row buys in a unit of time."""
+        supply = np.array([choice.supply for choice in self.choices])[self.choice]
+        for row, (low, high) in self.mixtures.items():
+            supply[row] = supply[low] + self.high_share(low, high) * (supply[high] - supply[low])
+        return supply
+
+    @cached_property
+    def span(self) -> float:
+        """The range of the drift that the production rate alone can give."""
+        return float(np.ptp(self.drift[self.choice == 0]))
+
+    def options(self, row: int) -> Options:
+        """The option that a row takes for each decision. A mixture has those of both its rows."""
+        if row in self.mixtures:
+            return common_options(*map(self.options, self.mixtures[row]))
+        offers = self.dynamics.offers if self.dynamics else ()
+        pairs = zip(offers, self.choices[self.choice[row]].options, strict=True)
+        return tuple(None if pick == NO_OPTION else offer[pick].name for offer, pick in pairs)
+
+    def option_sets(self, row: int) -> set[int]:
+        """The choices that a row takes: one, or those of a mixture's two rows."""
+        return set(self.choice[list(self.mixtures.get(row, (row,)))].tolist())
+
+    def passive(self) -> "Actions":
+        """The rows that take no option."""
+        rows = self.choice == 0
+        return Actions.listed(self.drift[rows], self.cost[rows], self.jumps[rows], self.rate[rows])
 
     def high_share(self, low: int, high: int) -> float:
         """The share of time at ``high`` that keeps the stock still."""
@@ -81,6 +107,11 @@ class Actions:
         share = self.drift[near] / (self.drift[near] - self.drift[far])
         return self.weights[near] + share * (self.weights[far] - self.weights[near])
 
+    def mixed_rate(self, low: int, high: int) -> float:
+        """The mean production rate of that switching."""
+        rate = self.rate[low] + self.high_share(low, high) * (self.rate[high] - self.rate[low])
+        return float(snapped(rate, self.rate[self.drift == 0]))
+
     def is_blend(self, row: Any, one: Any, other: Any) -> Any:
         """Whether an action does, to rounding, what a share of time at each of two others does."""
         drift, weights = self.drift, self.weights
@@ -88,7 +119,7 @@ class Actions:
         span = np.where(inside, drift[other] - drift[one], 1.0)
         rise = (weights[other] - weights[one]) / span[..., None]
         chord = weights[one] + rise * (drift[row] - drift[one])[..., None]
-        size = abs(weights[row]) + abs(rise) * self._inflow[row][..., None]
+        size = abs(weights[row]) + abs(rise) * (self.rate[row] + self.supply[row])[..., None]
         return inside & (abs(weights[row] - chord) <= TIE * size).all(axis=-1)
 
     def ties_with_switching(self, hold: int, low: int, high: int) -> bool:
@@ -102,7 +133,7 @@ class Actions:
 
     def widest_pair(self, low: int, high: int) -> tuple[int, int]:
         """Of the pairs that tie with this one, the one that must switch least often."""
-        rows = np.arange(self.drift.size)
+        rows = np.flatnonzero(np.isin(self.choice, self.choice[[low, high]]))
         low = min([low, *rows[self.is_blend(low, rows, high)]], key=self.drift.__getitem__)
         high = max([high, *rows[self.is_blend(high, low, rows)]], key=self.drift.__getitem__)
         return int(low), int(high)
@@ -111,14 +142,12 @@ class Actions:
         """Add the limit of switching ever faster between two actions, with no net drift."""
         share, mixed = self.high_share(low, high), self.mixed_weights(low, high)
         chord_gap = (1 - share) * self.chord_gap[low] + share * self.chord_gap[high]
-        held = self.rate[(self.drift == 0) & (self.choice == self.choice[low])]
-        rate = self.rate[low] + share * (self.rate[high] - self.rate[low])
         return replace(
             self,
             drift=np.append(self.drift, 0.0),
             cost=np.append(self.cost, mixed[-1]),
             jumps=np.vstack([self.jumps, mixed[:-1]]),
-            rate=np.append(self.rate, snapped(rate, held)),
+            rate=np.append(self.rate, self.mixed_rate(low, high)),
             sampled=np.append(self.sampled, False),
             chord_gap=np.vstack([self.chord_gap, chord_gap]),
             mixtures={**self.mixtures, self.rate.size: (low, high)},

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.quantities import Options
 from hjbsolve.model.decisions import Decision, Option
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
 from hjbsolve.model.ties import snapped, tied
@@ -26,6 +27,7 @@ class Exit:
 class Offer:
     """An option as one mode has it. ``jumps`` pairs a mode's number with the rate that is added."""
 
+    name: str
     cost: float
     supply: float
     jumps: tuple[tuple[int, float], ...]
@@ -36,7 +38,7 @@ class Dynamics:
     """A mode's top rate, demand, exits, costs and options.
 
     The stock moves at ``good_share`` times the production rate, plus any supply, less the demand.
-    ``offers`` has the options of each decision of the model, and none where it is closed here.
+    ``offers`` has the options of each of the model's ``decisions``, or none if it is closed here.
     The production rate is the total of ``machines`` alike.
 
     ``exits_never_help`` is true if the mode can imitate all that follows it, as a working machine
@@ -51,6 +53,7 @@ class Dynamics:
     cost: float = 0.0
     production_cost: float = 0.0
     good_share: float = 1.0
+    decisions: tuple[str, ...] = ()
     offers: tuple[tuple[Offer, ...], ...] = ()
     machines: int = 1
 
@@ -85,15 +88,22 @@ class Dynamics:
 
         def offer(option: Option) -> Offer:
             jumps = [(names.index(to), rate) for to, rate in option.jumps if to != self.name]
-            return Offer(option.cost, option.supply, tuple(jumps))
+            return Offer(option.name, option.cost, option.supply, tuple(jumps))
 
         offers = [map(offer, d.options if d.is_open_in(self.name) else ()) for d in decisions]
-        return replace(self, offers=tuple(map(tuple, offers)))
+        return replace(
+            self, decisions=tuple(d.name for d in decisions), offers=tuple(map(tuple, offers))
+        )
 
     def drift(self, rates: ArrayLike, supply: ArrayLike = 0.0) -> Floats:
         """The stock's speed at each production rate. It is exactly 0 where the two sides tie."""
         inflow = self.good_share * np.asarray(rates, dtype=float) + supply
         return np.where(tied(inflow, self.demand), 0.0, inflow - self.demand)
+
+    def supply(self, options: Options) -> float:
+        """What some options buy in a unit of time."""
+        pairs = zip(self.offers, options, strict=False)
+        return sum((o.supply for offers, name in pairs for o in offers if o.name == name), 0.0)
 
     def holding_rate(self, supply: float = 0.0) -> float:
         """The production rate that would keep the stock still. It may be out of range."""

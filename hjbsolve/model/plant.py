@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from hjbsolve.model.actions import Actions
-from hjbsolve.model.costs import RunningCost
+from hjbsolve.model.costs import PowerCost, RunningCost
 from hjbsolve.model.trend import Trend, extreme_trend
+
+_FAR = 1e6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +47,22 @@ class Plant:
     def fastest_fall(self) -> float:
         """The greatest speed at which the stock can fall."""
         return -min(float(table.drift.min()) for table in self.actions)
+
+    def far_actions(self, side: int, stock: float) -> tuple[np.ndarray, ...]:
+        """Which rows can be best far beyond ``stock``: below it if ``side`` is -1, else above.
+
+        V grows ever steeper, so all that counts is to return fast. But with discounting its slope
+        is the running cost's over the discount rate, and an action's own cost can outweigh that.
+        """
+        tables = self.actions
+        if self.discount and any(table.cost.any() for table in tables):
+            cost = self.running_cost
+            if isinstance(cost, PowerCost) and cost.exponent > 1:
+                return extreme_trend(tables, -side, self.discount).attains
+            far = stock * (_FAR if isinstance(cost, PowerCost) else 1)
+            slope = float(np.diff(cost([far / 2, far]))[0]) / abs(far / 2 or 1) / self.discount
+            tables = tuple(replace(t, drift=slope * t.drift + side * t.cost) for t in tables)
+        return extreme_trend(tables, -side, self.discount).attains
 
     def extends(self, other: "Plant") -> bool:
         """Whether every table begins with the other plant's rows, so that a policy carries over."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbsolve.model.plant import Plant
+from hjbsolve.model.reach import reach_of
+from hjbsolve.model.trend import extreme_trend
 
 _CORE = 1e-3  # in excursions
 
@@ -42,7 +44,11 @@ class Scales:
         else:
             spread = min(-plant.floor, diffusivity / -drift if drift else math.inf)
         room = plant.ceiling - plant.floor
-        excursion = min(plant.trend.excursion or plant.fastest_fall, room)
+        excursion = plant.trend.excursion
+        if any(len(table.choices) > 1 for table in plant.actions):  # an option may be too dear
+            passive = tuple(table.passive() for table in plant.actions)
+            excursion = max(excursion, extreme_trend(passive, +1).excursion)
+        excursion = min(excursion or plant.fastest_fall, room)
         slowest, quickest = math.inf, 0.0
         for table in plant.actions:
             moving = (table.drift != 0) & ~table.sampled
@@ -76,7 +82,9 @@ class Scales:
         # The unit stays until the stock has climbed back, or the discount has worn it away.
         effort = max(float(np.abs(table.cost).max()) for table in plant.actions)
         size = float(np.abs(costs[:2] - average_cost).max()) + effort
-        climbing = size / drift if drift > 0 else math.inf
+        # A discounted plant may end in modes that it never leaves, and in which it cannot climb.
+        climbs = drift > 0 and not (plant.discount and not reach_of(plant.actions).all())
+        climbing = size / drift if climbs else math.inf
         discounted = steepest / plant.discount if plant.discount else math.inf
         return 2 * (min(climbing, discounted) + plant.lost_sale_cost)
 

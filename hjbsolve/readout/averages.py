@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices, weighted_sum
+from hjbsolve.model.accounts import Item, Usage, failures, tally
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
 from hjbsolve.readout.switches import GridSwitch
@@ -33,27 +34,39 @@ def aligned_mass(
     return moved, evaluator.stationary_mass()
 
 
-def service_measures(
+def accounts(
     plant: Plant, chain: Chain, x: Floats, policy: Indices, mass: Floats
+) -> dict[Item, float]:
+    """The cost by part, the jumps and the options' use, each for a unit of time."""
+    shares = np.bincount(policy.ravel(), mass.ravel(), chain.drift.size)
+    usages = map(Usage.of_rows, plant.actions, np.split(shares, chain.first[1:-1]))
+    weight, zero = mass.sum(axis=0), np.searchsorted(x, 0)
+    costs = plant.running_cost(x)
+    holding, backlog = (weighted_sum(weight[at], costs[at]) for at in np.s_[zero:, :zero])
+    lost = chain.edge_price * _turned_away(chain, policy, mass)
+    return tally(plant.actions, list(usages), (holding, backlog, lost))
+
+
+def service_measures(
+    plant: Plant, chain: Chain, x: Floats, policy: Indices, mass: Floats, items: dict[Item, float]
 ) -> dict[str, float]:
     """The long-run averages that a plant manager would ask for. A discounted model has none."""
     if chain.discount:
         return {}
     capacity = np.array([table.rate.max() for table in plant.actions])
     in_stock, short = slice(np.searchsorted(x, 0), None), slice(np.searchsorted(x, 0))
-    failures = 0.0
-    for mode, (controls, weights) in enumerate(zip(policy, mass, strict=True)):
-        falls = chain.jumps[:, capacity < capacity[mode]].sum(axis=1)
-        failures += weighted_sum(weights, falls[controls])
-    turned_away = mass[:, 0] @ np.maximum(-chain.drift[policy[:, 0]], 0)
     return {
         "mean_inventory": weighted_sum(mass[:, in_stock], x[in_stock]),
         "mean_backlog": abs(weighted_sum(mass[:, short], x[short])),
         "backlog_probability": float(mass[:, short].sum()),
         "availability": float(mass.sum(axis=1) @ (capacity > 0)),
-        "failures_per_time": failures,
-        "lost_sales_per_time": float(turned_away) if x[0] == plant.floor else 0.0,
+        "failures_per_time": failures(plant.actions, items),
+        "lost_sales_per_time": _turned_away(chain, policy, mass) if x[0] == plant.floor else 0.0,
     }
+
+
+def _turned_away(chain: Chain, policy: Indices, mass: Floats) -> float:
+    return float(mass[:, 0] @ np.maximum(-chain.drift[policy[:, 0]], 0))
 
 
 def control_set_error(
@@ -64,5 +77,6 @@ def control_set_error(
     for mode, table in enumerate(tables):
         for target in np.flatnonzero(table.chord_gap.any(axis=0)):
             chord_gap = table.chord_gap[policy[mode] - chain.first[mode], target]
-            saving += weighted_sum(mass[mode], chord_gap * np.abs(gap[target] - gap[mode]))
+            fee = table.dynamics.jump_costs(len(tables))[target] if table.dynamics else 0.0
+            saving += weighted_sum(mass[mode], chord_gap * np.abs(gap[target] - gap[mode] + fee))
     return _CHORD_SAFETY * saving / (chain.discount or 1.0)

@@ -20,6 +20,7 @@ from hjbsolve.model.actions import Actions
 from hjbsolve.scheme.chain import Chain, Values
 
 ROUNDING = 32 * EPSILON
+NO_ROW = -1  # stands for a standstill that no single control can keep
 _NEIGHBOURS = 32
 
 
@@ -99,10 +100,11 @@ class Loads:
         movers, speeds, weights = self._movers[direction]
         bounds = np.zeros((2, len(points.load)), dtype=np.int64)
         bounds[1] = movers.size
-        if between is not None and movers.size > _NEIGHBOURS:
+        near = _NEIGHBOURS * len(self.table.choices)
+        if between is not None and movers.size > near:
             ranks = np.searchsorted(-speeds, -abs(self.table.drift[np.array(between)]))
-            bounds[0] = np.maximum(ranks.min(axis=0) - _NEIGHBOURS, 0)
-            bounds[1] = np.minimum(ranks.max(axis=0) + _NEIGHBOURS, movers.size)
+            bounds[0] = np.maximum(ranks.min(axis=0) - near, 0)
+            bounds[1] = np.minimum(ranks.max(axis=0) + near, movers.size)
         _least_pace(speeds, weights, Points(*map(np.ascontiguousarray, points)), bounds)
         return movers[bounds[0]]
 
@@ -111,10 +113,11 @@ class Loads:
 
         The second result is the pair of controls, if switching between them beats every single one.
         """
-        table = self.table
-        holds = [k for k in (table.drift == 0).nonzero()[0] if k not in table.mixtures]
-        hold = min(holds, key=lambda k: point.load_of(table.weights[k])[0])
+        table, hold = self.table, self.best_hold(point)
         best, pair = table.weights[hold], None
+        if hold == NO_ROW:
+            pair = int(self.best_movers(-1, point)[0]), int(self.best_movers(1, point)[0])
+            best = table.mixed_weights(*pair)
         # Dinkelbach's method: with the best load so far taken off, each side picks its best pace.
         while all(movers.size for movers, *_ in self._movers.values()):
             shifted = point._replace(weights=best[None], load=np.zeros(1), noise=np.zeros(1))
@@ -123,9 +126,22 @@ class Loads:
             if (low, high) == pair or -shifted.load_of(mixed)[0] <= shifted.noise_of(mixed)[0]:
                 break
             best, pair = mixed, (low, high)
-        if pair is None or table.ties_with_switching(hold, *pair):
+        if pair is None or (hold != NO_ROW and table.ties_with_switching(hold, *pair)):
             return table.weights[hold], None
         return best, pair
+
+    def best_hold(self, point: Points) -> int:
+        """The best single control that keeps the stock still. A tie goes to the fewest options."""
+        table = self.table
+        holds = np.flatnonzero((table.drift == 0) & (table.choice >= 0))
+        if holds.size < 2:
+            return int(holds[0]) if holds.size else NO_ROW
+        loads = point.load_of(table.weights[holds])
+        best = holds[loads.argmin()]
+        shifted = point._replace(weights=table.weights[[best]], load=np.zeros(1), noise=np.zeros(1))
+        ties = shifted.load_of(table.weights[holds]) <= shifted.noise_of(table.weights[holds])
+        first = holds[ties.argmax()]
+        return int(best if table.choice[first] == table.choice[best] else first)
 
     @cached_property
     def _movers(self) -> dict[int, tuple[np.ndarray, Floats, Floats]]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.model.accounts import Item
 from hjbsolve.model.costs import OwnCost
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
-from hjbsolve.model.trend import extreme_trend
 from hjbsolve.readout import averages
 from hjbsolve.readout.edge import Edge, respond_to_edge, trim_high_edge, trim_low_edge
 from hjbsolve.readout.kinks import roughness
@@ -44,6 +44,7 @@ class GridOptimum:
     mass: Floats
     switches: list[GridSwitch]
     measures: dict[str, float]
+    accounts: dict[Item, float]
     seconds: float
 
     @property
@@ -99,7 +100,7 @@ class Problem:
 
         high_edge = Edge(grid.nodes - 1, 0.0)
         if grid.high < plant.ceiling:
-            rises = self._rises_far_out()
+            rises = self._rises_far_out(grid.high)
             high_edge, switches = trim_high_edge(grid.x, chain, mass, switches, rises)
         x, weights, rough = grid.x, mass, 0.0
         if final:
@@ -108,6 +109,7 @@ class Problem:
         if final and isinstance(plant.running_cost, OwnCost):
             rough += roughness(grid.x, chain.running_cost, mass, self.kinks)
         saving = averages.control_set_error(chain, plant.actions, policy, gap, mass)
+        accounts = averages.accounts(plant, chain, x, policy, weights)
         return GridOptimum(
             plant=plant,
             grid=grid,
@@ -124,7 +126,8 @@ class Problem:
             controls=policy - chain.first[:-1, None],
             mass=mass,
             switches=[_weighed(switch, weights) for switch in switches],
-            measures=averages.service_measures(plant, chain, x, policy, weights),
+            measures=averages.service_measures(plant, chain, x, policy, weights, accounts),
+            accounts=accounts,
             seconds=self.monitor.seconds_since(began, grid.nodes),
         )
 
@@ -178,9 +181,8 @@ class Problem:
             saving += plant.lost_sale_cost * self.scales.slowest_drift
         return float(saving * mass[:, around].sum())
 
-    def _rises_far_out(self) -> bool:
-        falling = extreme_trend(self.plant.actions, -1, self.plant.discount)
-        pairs = zip(self.plant.actions, falling.attains, strict=True)
+    def _rises_far_out(self, stock: float) -> bool:
+        pairs = zip(self.plant.actions, self.plant.far_actions(+1, stock), strict=True)
         return any(table.drift[best].max() > 0 for table, best in pairs)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
-from hjbsolve.readout.loads import Loads
+from hjbsolve.readout.loads import Loads, Points
 
 # A continuous law's control climbs through many samples. Only a leap over this share is a switch.
 LEAP = 0.02
@@ -112,7 +112,8 @@ class SwitchFinder:
         table, found = self.loads.table, list[GridSwitch]()
         for _ in range(table.drift.size):
             if table.continuous:
-                leaps = np.abs(table.drift[below] - table.drift[above]) > LEAP * np.ptp(table.drift)
+                leaps = np.abs(table.drift[below] - table.drift[above]) > LEAP * table.span
+                leaps |= table.choice[below] != table.choice[above]
                 nodes, below, above = nodes[leaps], below[leaps], above[leaps]
             if not nodes.size:
                 break
@@ -144,7 +145,8 @@ class SwitchFinder:
         share = np.where(crosses, -leads[1] / rise, 0.5)
         crossing = points.at(1).towards(points.at(2), share)
         # The faster control's pace is the better known.
-        faster = np.where(direction * (below - above) > 0, below, above)
+        lead = loads.table.drift[below] - loads.table.drift[above]
+        faster = np.where(direction * np.where(lead == 0, below - above, lead) > 0, below, above)
         pace = loads.pace(crossing, faster)
         blur = loads.pace_noise(crossing, below) + loads.pace_noise(crossing, above)
         best = loads.best_movers(direction, crossing, (below, above))
@@ -175,8 +177,9 @@ class SwitchFinder:
         """The two ends of a standstill, and any steps hidden in the cells beside it."""
         table, mode = self.loads.table, self.loads.mode
         held = table.drift[self.policy[first]] == 0
-        hold = int(self.policy[first] if held else (table.drift == 0).argmax())
         arrival = None
+        if held and last - first > 1 and len(table.choices) > 1:
+            yield from self._changes_at_rest(first, last)
         for direction, node, mover in ((1, first, below), (-1, last, above)):
             if mover is None and (direction < 0 or first > 0):
                 continue
@@ -184,11 +187,16 @@ class SwitchFinder:
             one_level = arrival is not None and last - first < 2
             if not one_level:
                 weights, pair = self.loads.best_standstill(point)
+                hold = int(self.policy[first])
+                if not held or len(table.choices) > 1:
+                    mixes = pair is not None and self.policy[node] in table.mixtures
+                    hold = int(self.policy[node]) if mixes else self.loads.best_hold(point)
             beside = hold if mover is None else int(mover)
             if mover is not None and held and (pair is None or hold in table.mixtures):
                 beside = self._last_mover(direction, node, int(mover), hold)
                 yield from self._approach(direction, node, int(mover), beside)
-                beside = hold if table.continuous and not self._leaps(beside) else beside
+                glides = table.continuous and not self._leaps(beside)
+                beside = hold if glides and table.options(beside) == table.options(hold) else beside
             if arrival is not None and one_level:
                 yield arrival._replace(kind="departure", below=hold, above=beside, node=last)
                 continue
@@ -198,6 +206,31 @@ class SwitchFinder:
             switch = switch._replace(pair=pair, still_nodes=(first, last + 1))
             arrival = self._place(switch, direction, weights)
             yield arrival
+
+    def _resting_control(self, node: int, point: Points) -> int:
+        """The policy's mixture at a node, or else the best control that holds the stock there."""
+        control = int(self.policy[node])
+        return control if control in self.loads.table.mixtures else self.loads.best_hold(point)
+
+    def _changes_at_rest(self, first: int, last: int) -> Iterator[GridSwitch]:
+        """Where the options change within an interval of standstill: two loads are equal there."""
+        loads, table = self.loads, self.loads.table
+        for node in (first + np.flatnonzero(np.diff(self.policy[first : last + 1]))).tolist():
+            points = loads.points(np.array([node, node + 1]))
+            below, above = (
+                self._resting_control(node + k, points.at(slice(k, k + 1))) for k in (0, 1)
+            )
+            if table.option_sets(below) == table.option_sets(above):
+                continue
+            before, after = points.load_of(table.weights[below]) - points.load_of(
+                table.weights[above]
+            )
+            share = min(max(before / (before - after), 0.0), 1.0) if after > before else 0.5
+            width = float(self.x[node + 1] - self.x[node])
+            stock, slope = self.x[node] + share * width, loads.values.slope[loads.mode, node + 1]
+            yield GridSwitch(
+                loads.mode, "step", float(stock), below, above, node + 1, width / 16, float(slope)
+            )
 
     def _last_mover(self, direction: int, node: int, mover: int, hold: int) -> int:
         """The control that brings the stock to a standstill, which no node need show."""
@@ -263,7 +296,7 @@ class SwitchFinder:
         )
 
     def _leaps(self, control: int) -> bool:
-        return bool(abs(self.loads.table.drift[control]) > LEAP * np.ptp(self.loads.table.drift))
+        return bool(abs(self.loads.table.drift[control]) > LEAP * self.loads.table.span)
 
     def _onward(self, pin: int, direction: int, weights: Floats) -> tuple[float, ...]:
         """The slope that the standstill's load would have if the stock moved on past a pin.

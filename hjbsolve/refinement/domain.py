@@ -7,7 +7,6 @@ import numpy as np
 from hjbsolve.errors import InputError
 from hjbsolve.model.costs import OwnCost
 from hjbsolve.model.scales import Scales
-from hjbsolve.model.trend import extreme_trend
 from hjbsolve.readout.optimum import GridOptimum
 from hjbsolve.readout.switches import LEAP
 from hjbsolve.refinement.mesh import MAX_CELLS, widest_cell
@@ -85,7 +84,7 @@ class Domain:
 
 
 def is_settled(optimum: GridOptimum, side: int) -> bool:
-    """Whether every mode's outermost action is one that returns the stock fastest on average.
+    """Whether every mode's outermost action is one that can be best however far out.
 
     If it is not, another switch lies further out. ``side`` is -1 for the low end, +1 for the high.
     """
@@ -93,9 +92,10 @@ def is_settled(optimum: GridOptimum, side: int) -> bool:
     if (grid.low == plant.floor) if side < 0 else (grid.high == plant.ceiling):
         return True
     node = (optimum.low_edge if side < 0 else optimum.high_edge).node
-    attains = extreme_trend(plant.actions, -side, plant.discount).attains
+    attains = plant.far_actions(side, grid.low if side < 0 else grid.high)
     for table, best, action in zip(plant.actions, attains, optimum.controls[:, node], strict=True):
-        miss = np.abs(table.drift[best] - table.drift[action]).min()
-        if not (best[action] or (table.continuous and miss <= LEAP * np.ptp(table.drift))):
+        alike = best & (table.choice == table.choice[action])
+        miss = np.abs(table.drift[alike] - table.drift[action]).min(initial=np.inf)
+        if not (best[action] or (table.continuous and miss <= LEAP * table.span)):
             return False
     return True

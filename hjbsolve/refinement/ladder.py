@@ -4,11 +4,12 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Rung, Switch
-from hjbsolve.model.actions import Actions
+from hjbsolve.base.quantities import ErrorBudget, Estimate, Rung, Switch
+from hjbsolve.model.accounts import Item
 from hjbsolve.model.scales import Scales
+from hjbsolve.readout.labels import labels
 from hjbsolve.readout.optimum import GridOptimum
 from hjbsolve.readout.switches import GridSwitch
 from hjbsolve.refinement.positions import LEAST_RELATIVE_ERROR, SAFETY, Track, locate
@@ -17,6 +18,8 @@ from hjbsolve.refinement.richardson import extrapolate
 # Two steps of extrapolation weigh three grids by 8/3, -2 and 1/3.
 _MAGNIFICATION = 5
 
+Key = TypeVar("Key")
+
 
 class _Record(NamedTuple):
     """What is kept of a grid once a finer one is solved."""
@@ -24,6 +27,7 @@ class _Record(NamedTuple):
     rung: Rung
     iteration_error: float
     measures: dict[str, float]
+    accounts: dict[Item, float]
     switches: list[GridSwitch]
 
 
@@ -85,16 +89,22 @@ class Ladder:
 
     def measures(self) -> dict[str, Estimate]:
         """The extrapolated service measures."""
+        return self._averages([record.measures for record in self._records])
+
+    def accounts(self) -> dict[Item, Estimate]:
+        """The extrapolated parts of the cost, jumps and use of options, for a unit of time."""
+        return self._averages([record.accounts for record in self._records])
+
+    def _averages(self, grids: list[dict[Key, float]]) -> dict[Key, Estimate]:
         finest, estimates = self.finest, {}
         # A switch known only to its cell moves each measure by about that share of the spread.
         blur = max((switch.noise for switch in finest.switches if switch.mass > 0), default=0.0)
         blur = blur / self.scales.excursion + LEAST_RELATIVE_ERROR
         if finest.control_error and finest.cost:  # a rate off by δ costs only δ²
             blur += math.sqrt(finest.control_error / abs(finest.cost)) / 8
-        for name, last in finest.measures.items():
-            series = [record.measures[name] for record in self._records]
-            value, error = extrapolate(series, blur * abs(last))
-            estimates[name] = Estimate(max(value, 0.0), error)
+        for name, last in grids[-1].items():
+            value, error = extrapolate([grid[name] for grid in grids], blur * abs(last))
+            estimates[name] = Estimate(value if last < 0 else max(value, 0.0), error)
         return estimates
 
     @cached_property
@@ -102,7 +112,7 @@ class Ladder:
         finest = self.finest
         rung = Rung(finest.grid.nodes, finest.cost)
         return *self.coarser, _Record(
-            rung, finest.iteration_error, finest.measures, finest.switches
+            rung, finest.iteration_error, finest.measures, finest.accounts, finest.switches
         )
 
     @cached_property
@@ -132,8 +142,10 @@ class Ladder:
         """What stays the same about a switch from grid to grid."""
         if switch.kind != "step":
             return switch.mode, switch.kind
-        if self.finest.plant.actions[switch.mode].continuous:
-            return switch.mode, switch.below < switch.above
+        table = self.finest.plant.actions[switch.mode]
+        if table.continuous:
+            choices = table.choice[[switch.below, switch.above]].tolist()
+            return switch.mode, switch.below < switch.above, *choices
         return switch.mode, switch.below, switch.above
 
     def _position(self, track: Track) -> Estimate:
@@ -159,17 +171,9 @@ class Ladder:
             kind=last.kind,
             stock=float(stock),
             error=float(error + last.edge_shift),
-            rate_below=float(table.rate[last.below]),
-            rate_above=float(table.rate[last.above]),
             slope=slope,
             slope_error=SAFETY * slope_error + (doubt * abs(slope) if slope else 0.0),
             mass=min(max(mass, 0.0), 1.0),
             mass_error=SAFETY * mass_error + (doubt if mass else 0.0),
-            chattering=None if last.pair is None else _chattering(table, *last.pair),
+            **labels(table, last.kind, last.below, last.above, last.pair),
         )
-
-
-def _chattering(table: Actions, low: int, high: int) -> Chattering:
-    low, high = table.widest_pair(low, high)
-    rates = float(table.rate[low]), float(table.rate[high])
-    return Chattering(rates, table.high_share(low, high))

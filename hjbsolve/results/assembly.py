@@ -9,6 +9,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.readout.optimum import GridOptimum, Problem
 from hjbsolve.refinement.domain import is_settled
 from hjbsolve.refinement.ladder import Ladder
+from hjbsolve.results.accounts import account_fields
 from hjbsolve.results.notes import policy_notes, unsettled_note
 from hjbsolve.results.solution import Solution
 
@@ -21,9 +22,16 @@ def from_ladder(
     feedback = np.empty(finest.controls.shape)
     for table, controls, rates in zip(finest.plant.actions, finest.controls, feedback, strict=True):
         rates[:] = table.rate[controls]
+    supply = None
+    if any(choice.supply for table in finest.plant.actions for choice in table.choices):
+        supply = np.array(
+            [t.supply[c] for t, c in zip(finest.plant.actions, finest.controls, strict=True)]
+        )
     first, last = finest.low_edge.node, finest.high_edge.node
     ends = {-1: float(finest.grid.x[first]), 1: float(finest.grid.x[last])}
     unsettled = [side for side in ends if not is_settled(finest, side)]
+    inside = finest.controls[:, (first + last) // 2]
+    lowest = [table.options(row) for table, row in zip(finest.plant.actions, inside, strict=True)]
     return Solution(
         model=model,
         method=method,
@@ -35,6 +43,7 @@ def from_ladder(
         extrapolated=extrapolated,
         grid=finest.grid,
         feedback=feedback,
+        supply=supply,
         stationary=finest.mass,
         slopes=finest.slope,
         gaps=finest.gap,
@@ -43,6 +52,7 @@ def from_ladder(
         settled=not unsettled,
         switches=tuple(ladder.switches),
         measures=ladder.measures(),
+        **account_fields(model, ladder.cost, ladder.accounts(), ladder.switches, lowest),
         rungs=ladder.rungs,
         history=tuple(problem.monitor.history),
         notes=(

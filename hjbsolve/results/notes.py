@@ -19,7 +19,7 @@ def policy_notes(
     for name, table, rates in zip(model.mode_names, model.plant.actions, rates_used, strict=True):
         closed = table.rate[:-1][table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)]
         if closed.size:
-            for rate in closed[np.isin(np.nextafter(closed, np.inf), rates)]:
+            for rate in np.unique(closed[np.isin(np.nextafter(closed, np.inf), rates)]):
                 yield (
                     f"In mode {name!r} the best rate is just above {rate:g}, at the open end of a "
                     "step. The cost is an infimum, reached only in the limit."
@@ -36,7 +36,7 @@ def _unreached_levels(model: Model, switches: Sequence[Switch]) -> Iterator[str]
     """A rate barely above the demand can climb a long way, to a level that it never reaches."""
     for before, stop in zip([None, *switches], switches, strict=False):
         mode = model.dynamics[stop.mode]
-        surplus = stop.rate_below - mode.demand
+        surplus = float(mode.drift(stop.rate_below, mode.supply(stop.options_below)))
         slow = stop.kind == "arrival" and 0 < surplus < _NEAR_TIE * mode.demand
         if slow and stop.mass < _NO_MASS:
             note = (

@@ -1,7 +1,7 @@
 """`Solution`: the result of a solve, and the errors that carry a partial one."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
-from hjbsolve.base.quantities import ErrorBudget, Estimate, Rung, Step, Switch
+from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse, Rung, Step, Switch
 from hjbsolve.errors import InputError, OutOfMemoryError
 from hjbsolve.files.writing import StrPath, csv_text, replacing
 from hjbsolve.model.definition import Model
@@ -54,6 +54,15 @@ class Solution:
         Where the feedback changes, by mode and then by stock.
     measures
         Service measures of an average-cost model, each with its error.
+    cost_parts, cost_part_errors
+        The cost of holding, backlog, lost sales, production, modes, transitions and each decision.
+        They sum to ``cost``.
+    frequencies
+        How often each jump between modes happens, in an average-cost model.
+    option_use
+        For each mode and option, the ranges of stock on which it is taken.
+    supply
+        What the options buy at each node, or None if none of them buys.
     rungs, history
         The cost on each grid of the refinement, and every test of convergence.
     notes
@@ -81,6 +90,11 @@ class Solution:
     rungs: tuple[Rung, ...]
     history: tuple[Step, ...]
     notes: tuple[str, ...]
+    cost_parts: dict[str, float] = field(default_factory=dict)
+    cost_part_errors: dict[str, float] = field(default_factory=dict)
+    frequencies: tuple[Frequency, ...] = ()
+    option_use: tuple[OptionUse, ...] = ()
+    supply: Floats | None = None
 
     def __post_init__(self) -> None:
         for array in (self.feedback, self.stationary, self.slopes, self.gaps):
@@ -100,11 +114,18 @@ class Solution:
         return values
 
     @cached_property
+    def drift(self) -> Floats:
+        """The stock's speed at each node."""
+        modes = self.model.dynamics
+        supply = np.zeros(len(modes)) if self.supply is None else self.supply
+        rows = zip(modes, self.feedback, supply, strict=True)
+        return np.array([mode.drift(rates, bought) for mode, rates, bought in rows])
+
+    @cached_property
     def point_masses(self) -> np.ndarray:
         """Which nodes stand for a point mass: a standstill, or a stock at its lower limit."""
-        demand = np.array([[mode.demand] for mode in self.model.dynamics])
-        drift = self.feedback - demand
-        marked = np.abs(drift) <= np.spacing(demand)
+        drift = self.drift
+        marked = drift == 0
         facing = (drift[:, :-1] > 0) & (drift[:, 1:] < 0)
         marked[:, :-1] |= facing
         marked[:, 1:] |= facing
@@ -118,9 +139,8 @@ class Solution:
     def density(self) -> Floats:
         """The stationary mass for each unit of stock, without the `point_masses`."""
         widths = np.pad(np.diff(self.grid.x), 1, mode="edge")
-        demand = np.array([[mode.demand] for mode in self.model.dynamics])
         # A node's mass is on its way across the cell that its drift points to.
-        crossed = np.where(self.feedback > demand, widths[1:], widths[:-1])
+        crossed = np.where(self.drift > 0, widths[1:], widths[:-1])
         return np.where(self.point_masses, 0.0, self.stationary / crossed)
 
     def value_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:

@@ -6,13 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Rung, Step, Switch
+from hjbsolve.base.quantities import (
+    Chattering,
+    ErrorBudget,
+    Estimate,
+    Frequency,
+    OptionUse,
+    Range,
+    Rung,
+    Step,
+    Switch,
+)
 from hjbsolve.files.archive import damaged, read_archive, write_archive
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.plain_data import from_table, to_table
 from hjbsolve.scheme.grid import Grid
 
 _ARRAYS = ("feedback", "stationary", "slopes", "gaps")
+_PLAIN = ("measures", "rungs", "notes", "cost_parts", "cost_part_errors")
+_RECORDS = ("switches", "frequencies", "option_use")
 _SCALARS = {
     "method": str, "tol": float, "status": str, "cost": float, "cost_error": float,
     "extrapolated": bool, "trusted_from": float, "trusted_to": float, "settled": bool,
@@ -22,12 +34,14 @@ _SCALARS = {
 def write_fields(path: StrPath, fields: Mapping[str, Any]) -> None:
     """Write the whole solution, but for any Python callable in its model."""
     header = {
-        **{key: fields[key] for key in (*_SCALARS, "measures", "rungs", "notes")},
+        **{key: fields[key] for key in (*_SCALARS, *_PLAIN)},
         "model": to_table(fields["model"]),
         "errors": dataclasses.asdict(fields["errors"]),
-        "switches": [dataclasses.asdict(switch) for switch in fields["switches"]],
+        **{key: list(map(dataclasses.asdict, fields[key])) for key in _RECORDS},
     }
-    arrays = {key: fields[key] for key in (*_ARRAYS, "history")}
+    arrays = {
+        key: fields[key] for key in (*_ARRAYS, "history", "supply") if fields[key] is not None
+    }
     write_archive(path, header, {**arrays, "x": fields["grid"].x})
 
 
@@ -59,11 +73,24 @@ def _restore(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         "rungs": tuple(Rung(*pair) for pair in header["rungs"]),
         "history": tuple(Step(int(nodes), int(count), *rest) for nodes, count, *rest in steps),
         "notes": tuple(header["notes"]),
+        **{key: dict(header.get(key, {})) for key in ("cost_parts", "cost_part_errors")},
+        "frequencies": tuple(Frequency(**entry) for entry in header.get("frequencies", ())),
+        "option_use": tuple(_option_use(**entry) for entry in header.get("option_use", ())),
+        "supply": arrays["supply"].reshape(arrays["feedback"].shape)
+        if "supply" in arrays
+        else None,
     }
 
 
+def _option_use(ranges: list[dict[str, float]], **fields: Any) -> OptionUse:
+    return OptionUse(**fields, ranges=tuple(Range(**entry) for entry in ranges))
+
+
 def _switch(chattering: dict[str, Any] | None, **fields: Any) -> Switch:
+    fields = {key: tuple(value) if type(value) is list else value for key, value in fields.items()}
     if chattering is None:
         return Switch(**fields, chattering=None)
     low, high = chattering["rates"]
-    return Switch(**fields, chattering=Chattering((low, high), chattering["high_share"]))
+    falling, rising = map(tuple, chattering.get("options", ((), ())))
+    mixture = Chattering((low, high), chattering["high_share"], (falling, rising))
+    return Switch(**fields, chattering=mixture)

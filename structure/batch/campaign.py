@@ -63,6 +63,7 @@ def campaign(
     plants: int,
     *,
     seed: int = 0,
+    decisions: bool = False,
     tol: float = 1e-6,
     save_to: StrPath = "failures",
     out: StrPath | None = None,
@@ -70,9 +71,12 @@ def campaign(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Campaign:
-    """Run the first ``plants`` of a series. The last five arguments are those of `confirm`."""
+    """Run the first ``plants`` of a series. The last five arguments are those of `confirm`.
+
+    With ``decisions``, each plant has keys of cost, scrap, machines, phases or decisions.
+    """
     check_options(tol=tol)
-    trial = Trial(checks.whole("seed", seed, 0), float(tol))
+    trial = Trial(checks.whole("seed", seed, 0), float(tol), bool(decisions))
     count = checks.whole("plants", plants, 1)
     rows, saved = run_trial(
         trial, count, save_to, out=out, workers=workers, scheduler=scheduler, progress=progress
@@ -142,6 +146,7 @@ class Trial:
 
     seed: int
     tol: float
+    decisions: bool = False
     columns: ClassVar[Mapping[str, type]] = _COLUMNS
     outcome_column: ClassVar[str] = "outcome"
     passing: ClassVar[tuple[str, ...]] = ("agrees",)
@@ -149,10 +154,11 @@ class Trial:
     @property
     def settings(self) -> dict[str, Any]:
         """All that the rows depend on."""
-        return {"job": "campaign", "seed": self.seed, "tol": self.tol}
+        series = {"decisions": True} if self.decisions else {}
+        return {"job": "campaign", "seed": self.seed, "tol": self.tol, **series}
 
     def __call__(self, index: int) -> dict[str, Any]:
-        began, (keys, numbers) = time.process_time(), random_plant(self.seed, index)
+        began, (keys, numbers) = time.process_time(), random_plant(self.seed, index, self.decisions)
         row: dict[str, Any] = {"numbers": numbers, "modes": len(as_drawn(keys).origins)}
         row |= {"outcome": "agrees", "thresholds": 0}
         answers: list[Answer] = []
@@ -177,14 +183,14 @@ class Trial:
 
     def form(self, index: int, name: str) -> Restatement:
         """A plant as drawn, or one of its restatements."""
-        keys = random_plant(self.seed, index)[0]
+        keys = random_plant(self.seed, index, self.decisions)[0]
         if name not in RESTATEMENTS:
             return as_drawn(keys)
         return RESTATEMENTS[name](Random(f"{name}:{self.seed}:{index}"), keys)
 
     def describe(self, index: int) -> dict[str, Any]:
         """The part of a row that is known without a solve."""
-        return {"numbers": random_plant(self.seed, index)[1], "form": "as drawn"}
+        return {"numbers": random_plant(self.seed, index, self.decisions)[1], "form": "as drawn"}
 
     def save(self, row: dict[str, Any], folder: Path) -> Iterator[str]:
         """Write the plant as drawn, and the restatement on which it failed."""

@@ -8,10 +8,14 @@ import numpy as np
 
 from hjbsolve.base.quantities import Switch
 from hjbsolve.model.plain_data import to_table
+from hjbsolve.model.ties import tied
 from hjbsolve.results.solution import Solution
 from structure.shape.policy import Curve, ModePolicy, Policy, Stretch
+from structure.shape.standstills import Standstill, standstills
+from structure.shape.wording import listed, rate_in_words
 
 _CURVE_BANDS = 64
+_SAME_RATE = 1e-9
 
 
 def extract(solution: Solution) -> Policy:
@@ -27,7 +31,8 @@ def extract(solution: Solution) -> Policy:
     modes = tuple(_mode_policy(solution, mode) for mode in range(len(solution.model.mode_names)))
     notes = list(solution.notes)
     for mode in modes:
-        if mode.chattering is not None:
+        notes += filter(None, (_note(mode.mode, rest) for rest in mode.standstills))
+        if mode.chattering is not None and len(set(mode.chattering.options)) == 1:
             low, high = mode.chattering.rates
             notes.append(
                 f"In mode '{mode.mode}' the hedging level is best kept by switching ever faster "
@@ -51,7 +56,28 @@ def extract(solution: Solution) -> Policy:
         modes=modes,
         notes=tuple(notes),
         model_keys=to_table(solution.model),
+        cost_parts=solution.cost_parts,
+        cost_part_errors=solution.cost_part_errors,
+        frequencies=solution.frequencies,
+        option_use=solution.option_use,
     )
+
+
+def _note(mode: str, rest: Standstill) -> str | None:
+    where = f"In mode '{mode}' the stock {rest.stock:.6g}"
+    if rest.speeds:
+        return (
+            f"{where} is held by machines at different speeds: "
+            f"{listed(list(map(rate_in_words, rest.speeds)))}. That attains the cost which one "
+            "machine could only approach by switching ever faster."
+        )
+    if rest.mixes_options:
+        falling, rising = rest.actions
+        return (
+            f"{where} is best kept by a mixture: {rising.words()} for {rising.share:.2%} of the "
+            f"time, and else {falling.words()}. Its cost is the limit of ever faster switching."
+        )
+    return None
 
 
 def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
@@ -61,7 +87,9 @@ def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
         if merged and merged[-1].kind == "arrival" and switch.kind == "departure":
             doubt = switch.error + merged[-1].error
             if switch.stock - merged[-1].stock <= (doubt if doubt < math.inf else 0.0):
-                merged[-1] = dataclasses.replace(merged[-1], rate_above=switch.rate_above)
+                merged[-1] = dataclasses.replace(
+                    merged[-1], rate_above=switch.rate_above, options_above=switch.options_above
+                )
                 continue
         merged.append(switch)
     # Switches closer than their errors can come out crossed. The standstills are the better known.
@@ -74,8 +102,20 @@ def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
     return merged
 
 
+def rate_switches(solution: Solution, mode: int) -> list[Switch]:
+    """`distinct_switches`, without the steps at which only an option changes."""
+    return [
+        switch
+        for switch in distinct_switches(solution, mode)
+        if switch.kind == "arrival"
+        or switch.options_below == switch.options_above
+        or not math.isclose(switch.rate_below, switch.rate_above, rel_tol=_SAME_RATE)
+    ]
+
+
 def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
-    switches, x = distinct_switches(solution, mode), solution.grid.x
+    switches, x = rate_switches(solution, mode), solution.grid.x
+    dynamics = solution.model.dynamics[mode]
     trusted = solution.feedback[mode, _trusted(solution)]
     floor, top = solution.model.stock_limits
     ceiling = top if np.isfinite(top) else None
@@ -95,12 +135,21 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         transient.append(Stretch(float(trusted[-1]), floor, ceiling, None))
     elif switches[-1].stock != ceiling and not cut_off:
         transient.append(Stretch(switches[-1].rate_above, switches[-1].stock, ceiling, None))
-    demand = solution.model.dynamics[mode].demand
+    # A merged switch no longer shows the action that holds the stock.
+    arrivals = [s for s in solution.switches if s.mode == mode and s.kind == "arrival"]
+    shown = [switch for switch in switches if switch.kind == "arrival"]
+    placed = [dataclasses.replace(a, stock=s.stock) for a, s in zip(arrivals, shown, strict=True)]
+    held = placed[shown.index(hedge)] if hedge else None
+    demand = held.rate_above if held else dynamics.holding_rate()
     curve = _curve(solution, mode, switches)
     for index, part in enumerate(transient):
         if curve is not None and curve.varies_on(part.start, part.end):
             transient[index] = dataclasses.replace(part, rate=None)
-    holds = hedge and transient and transient[0].rate in (demand, math.nextafter(demand, math.inf))
+    holds = (
+        hedge and transient and transient[0].rate is not None and tied(transient[0].rate, demand)
+    )
+    if holds and held and hedge and any(dynamics.offers):  # the same rate may fall without options
+        holds = solution.drift[mode, min(np.searchsorted(x, hedge.stock) + 1, x.size - 1)] == 0
     glides = hedge is not None and curve is not None and hedge.rate_below == demand
     return ModePolicy(
         mode=solution.model.mode_names[mode],
@@ -120,16 +169,11 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         mass_above=_mass_above(solution, mode, below[0].stock if below else None),
         curve=curve,
         monotone=bool((np.diff(trusted) <= 0).all()),
-        holding_rate=_holding_rate(solution, mode, hedge),
+        holding_rate=demand,
+        standstills=standstills(
+            dynamics, [s for s, own in zip(placed, shown, strict=True) if own not in cut_off]
+        ),
     )
-
-
-def _holding_rate(solution: Solution, mode: int, hedge: Switch | None) -> float:
-    """The rate that meets the demand, or the next float up if a step's open end holds the stock."""
-    rate = solution.model.dynamics[mode].holding_rate()
-    above = math.nextafter(rate, math.inf)
-    held = ((s.mode, s.kind, s.stock, s.rate_above) for s in solution.switches)
-    return above if hedge and (mode, "arrival", hedge.stock, above) in held else rate
 
 
 def _trusted(solution: Solution) -> slice:
@@ -142,7 +186,7 @@ def _mass_above(solution: Solution, mode: int, stock: float | None) -> float:
     if stock is None:
         return float(solution.stationary[mode].sum())
     start = int(np.searchsorted(solution.grid.x, stock))
-    rising = solution.feedback[mode, start:] > solution.model.dynamics[mode].demand
+    rising = solution.drift[mode, start:] > 0
     # The level is extrapolated, so the finest grid may stop a little above it.
     return (
         float(solution.stationary[mode, start + int(np.argmin(rising)) + 1 :].sum())
@@ -156,13 +200,13 @@ def _curve(solution: Solution, mode: int, switches: list[Switch]) -> Curve | Non
     if not dynamics.continuous:
         return None
     x, rate = solution.grid.x[_trusted(solution)], solution.feedback[mode, _trusted(solution)]
-    listed = [dynamics.demand, *(r for s in switches for r in (s.rate_below, s.rate_above))]
-    if np.setdiff1d(rate, listed).size <= 1:
+    known = [dynamics.holding_rate(), *(r for s in switches for r in (s.rate_below, s.rate_above))]
+    if np.setdiff1d(rate, known).size <= 1:
         return None
     # The stock lingers where it moves slowly, so the bands are narrowest around the demand.
-    drift = (rate - dynamics.demand) / dynamics.max_rate
+    drift = solution.drift[mode, _trusted(solution)] / (dynamics.good_share * dynamics.max_rate)
     band = np.sign(drift) * np.ceil(np.sqrt(np.abs(drift)) * _CURVE_BANDS)
-    on_plateau = np.isin(rate, [0.0, dynamics.max_rate, *listed])
+    on_plateau = np.isin(rate, [0.0, dynamics.max_rate, *known])
     changes = np.flatnonzero((np.diff(band) != 0) | np.diff(on_plateau))
     kept = np.unique([0, *changes, *(changes + 1), x.size - 1])
     stops, levels = x[:-1][np.diff(band > 0)], [s.stock for s in switches if s.kind == "arrival"]

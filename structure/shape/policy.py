@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate
+from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Frequency, OptionUse
 from structure.reports.labels import Labels, headed, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
+from structure.shape import accounts
+from structure.shape.standstills import Standstill
 from structure.shape.wording import Piece, level_format, rule_in_words
 
 _CURVE_ROWS = 9
@@ -86,7 +88,9 @@ class ModePolicy:
     monotone
         Whether the rate never rises with the stock.
     holding_rate
-        The production rate that just meets the mode's demand.
+        The production rate that just meets the mode's demand, at the hedging level if there is one.
+    standstills
+        Each level at which a rising stock comes to rest, with the actions that keep it there.
     """
 
     mode: str
@@ -107,6 +111,13 @@ class ModePolicy:
     curve: Curve | None
     monotone: bool
     holding_rate: float = math.nan
+    standstills: tuple[Standstill, ...] = ()
+
+    @property
+    def produces(self) -> bool:
+        """Whether anything is made in the mode, at any stock."""
+        held = (action.rate for rest in self.standstills for action in rest.actions)
+        return any(rate != 0 for rate in (*self.rates, *held, *(p.rate for p in self.transient)))
 
     def pieces(self, lowest_stock: float = -math.inf) -> list[Piece]:
         """The rates from ``lowest_stock`` upwards, each with the stock at which it ends."""
@@ -134,7 +145,9 @@ class ModePolicy:
     def words(self, labels: Labels, lowest_stock: float = -math.inf) -> str:
         """The feedback in sentences."""
         pieces = self.pieces(lowest_stock)
-        return rule_in_words(pieces, self.holding_rate, labels, self.hedging_level, self.chattering)
+        keeping = {rest.stock: rest.words() for rest in self.standstills}
+        level = self.hedging_level
+        return rule_in_words(pieces, self.holding_rate, labels, level, self.chattering, keeping)
 
     def curve_table(self, labels: Labels) -> Table | None:
         """A few points of a smooth feedback, from high stock down."""
@@ -179,7 +192,11 @@ class ModePolicy:
         return Table(columns, as_plain(rows), title=f"Feedback in mode '{self.mode}'")
 
     def _keeping(self) -> str:
-        return "demand" if self.chattering is None else "{:g} / {:g}".format(*self.chattering.rates)
+        if self.chattering is not None:
+            return "{:g} / {:g}".format(*self.chattering.rates)
+        rests = (rest for rest in self.standstills if rest.stock == self.hedging_level)
+        speeds = next((rest.speeds for rest in rests), None)
+        return " + ".join(f"{speed:g}" for speed in speeds) if speeds else "demand"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,6 +220,7 @@ class NearestRule:
 class Policy(ModePolicy, Report):
     """A solution in brief: its cost, the first mode's feedback, and that of all ``modes``.
 
+    ``cost_parts``, ``frequencies`` and ``option_use`` are those of the `hjbsolve.Solution`.
     `structure.advise` fills in ``nearest_rules`` where the optimum chatters.
     """
 
@@ -222,6 +240,10 @@ class Policy(ModePolicy, Report):
     notes: tuple[str, ...]
     model_keys: dict[str, Any] = field(default_factory=dict)
     nearest_rules: tuple[NearestRule, ...] = ()
+    cost_parts: dict[str, float] = field(default_factory=dict)
+    cost_part_errors: dict[str, float] = field(default_factory=dict)
+    frequencies: tuple[Frequency, ...] = ()
+    option_use: tuple[OptionUse, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve solve --json`` prints. An error that is not estimated becomes None."""
@@ -236,16 +258,20 @@ class Policy(ModePolicy, Report):
     @property
     def producing(self) -> list[ModePolicy]:
         """The modes in which anything is ever made, or else the first."""
-        modes = [mode for mode in self.modes if mode.thresholds or mode.transient[0].rate != 0]
+        modes = [mode for mode in self.modes if mode.produces]
         return modes or list(self.modes[:1])
 
     def rule(self) -> list[str]:
-        """The rule in plain words, a line for each mode that produces."""
-        named = len(self.producing) > 1 or self.producing[0] is not self.modes[0]
-        return [
-            named * f"In mode '{mode.mode}': " + mode.words(self.labels, self.lowest_stock)
-            for mode in self.producing
-        ]
+        """The rule in plain words, a line for each mode that produces or has a decision."""
+        limits = self.lowest_stock, self.model_keys.get("max_inventory", math.inf)
+        lines, producing = {}, {mode.mode for mode in self.producing}
+        for mode in self.modes:
+            uses = [use for use in self.option_use if use.mode == mode.mode]
+            words = [mode.words(self.labels, self.lowest_stock)] * (mode.mode in producing)
+            if words := words + [accounts.options_in_words(uses, self.labels, limits)] * bool(uses):
+                lines[mode.mode] = " ".join(words)
+        named = list(lines) != [self.modes[0].mode]
+        return [named * f"In mode '{name}': " + line for name, line in lines.items()]
 
     def opening(self) -> list[str]:
         """The rule, what it costs, and what to run in its place if it chatters."""
@@ -268,6 +294,12 @@ class Policy(ModePolicy, Report):
             tables += filter(
                 None, [mode.table(self.lowest_stock, labels), mode.curve_table(labels)]
             )
+        if self.option_use:
+            tables.append(accounts.option_table(self.option_use, labels))
+        if parts := accounts.part_rows(self.cost_parts, self.cost_part_errors, labels):
+            tables.append(Table(_quantities(".7g"), parts, "Cost by part"))
+        if len(self.frequencies) > 2:  # with two modes, both are the failures per time
+            tables.append(accounts.frequency_table(self.frequencies, labels))
         if self.measures:
             tables.append(Table(_quantities(".7g"), self._measure_rows(), "Service measures"))
         return tables
@@ -282,6 +314,15 @@ class Policy(ModePolicy, Report):
                 name = "hedging level, " * (level == mode.hedging_level)
                 name += "smooth curve below" if rate is None else f"rate {_shown(rate)} below"
                 rows.append((place + headed(name, labels.stock), level, error))
+        for use in self.option_use:
+            for part in use.ranges:
+                ends = ("from", part.start, part.start_error), ("up to", part.end, part.end_error)
+                for end, level, error in (end for end in ends if math.isfinite(end[1])):
+                    name = f"{use.mode}: {use.decision}, {use.option} {end}"
+                    rows.append((headed(name, labels.stock), level, error))
+        if self.option_use:
+            parts = accounts.part_rows(self.cost_parts, self.cost_part_errors, labels)
+            rows += [(f"cost of {name}", *figures) for name, *figures in parts]
         rows += self._measure_rows()
         title, notes = f"{self.model}: {self.status}", [*self.opening(), *self.notes]
         return Table(_quantities(".7g"), as_plain(rows), title, notes)

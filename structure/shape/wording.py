@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from hjbsolve.base.quantities import Chattering
@@ -30,6 +30,11 @@ def level_format(levels: Iterable[float]) -> Callable[[float], str]:
     return lambda level: rounded(level, digits)
 
 
+def listed(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def rate_in_words(rate: float, unit: str = "") -> str:
     """A production rate. The open end of a step is the next float above it."""
     below = math.nextafter(rate, 0)
@@ -44,8 +49,12 @@ def rule_in_words(
     labels: Labels,
     hedging_level: float | None = None,
     chattering: Chattering | None = None,
+    keeping: Mapping[float, str] | None = None,
 ) -> str:
     """One mode's feedback, from low stock to high.
+
+    ``keeping`` lists every level at which the stock rests, with what is done there. Without it,
+    that is read from the rates.
 
     Examples
     --------
@@ -57,19 +66,24 @@ def rule_in_words(
     """
     level = level_format(piece.end for piece in pieces)
     sentences, steps = [], list[Piece]()
+
+    def how(stock: float) -> str:
+        mixture = chattering if stock == hedging_level else None
+        return (keeping or {}).get(stock) or _keeping(holding_rate, mixture)
+
     if hedging_level is not None and all(piece.end > hedging_level for piece in pieces):
         lowest = counted(level(hedging_level), labels.stock)  # there is no stock below it
-        sentences.append(f"At a stock of {lowest}, {_keeping(holding_rate, chattering)}.")
+        sentences.append(f"At a stock of {lowest}, {how(hedging_level)}.")
     for piece, above in zip(pieces, [*pieces[1:], None], strict=True):
         steps.append(piece)
         rests = piece.end == hedging_level or _comes_to_rest(piece, above, holding_rate)
+        rests = rests if keeping is None else piece.end in keeping
         if rests or above is None:
             steps[-1] = piece if rests else Piece(piece.rate, math.inf)  # it needs no limit
             sentences.append(_climb(steps, level, labels, is_first=not sentences))
             steps = []
         if rests:
-            way = chattering if piece.end == hedging_level else None
-            sentences.append(f"At {level(piece.end)}, {_keeping(holding_rate, way)}.")
+            sentences.append(f"At {level(piece.end)}, {how(piece.end)}.")
     return " ".join(sentences)
 
 

@@ -7,18 +7,19 @@ between them. A band adds a last cell, for the slow way down through it.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
-from structure.simulation.rules import SHARE_ROUNDING, Band, Rule
+from structure.simulation.moves import Moves, holding
+from structure.simulation.rules import SHARE_ROUNDING, Band, Mixture, Rule, Taken
 
 Integers = NDArray[np.int64]
-_FEW_ULPS = 8 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +30,27 @@ class Cells:
     and goes on from there in the cell ``onward``, which ``switches`` marks as a switch of the
     band. A jump that lands in a cell starts in its ``entry``: the cell itself, unless it is a
     level that the stock leaves at once. ``lost`` is the demand turned away per unit of time.
+    The fields from ``rate`` to ``costs`` are those of `Moves`.
     """
 
     mode: Integers
     ceiling: Floats
     rate: Floats
+    supply: Floats
+    transitions: Floats
+    added: Floats
+    costs: Floats
     drift: Floats
-    jumps: Floats
     lost: Floats
     edge: Floats
     entry: Integers
     onward: Integers
     switches: Integers
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The whole rate of the jump to each mode."""
+        return self.transitions + self.added
 
     def of_mode(self, mode: int) -> slice:
         """The rows of a mode, without a band's extra cell."""
@@ -53,13 +63,14 @@ def build_cells(model: Model, rules: Sequence[Rule], band: Band | None) -> Cells
     if isinstance(rules, Rule) or len(rules) != len(model.dynamics):
         raise InputError(f"Give a list of {len(model.dynamics)} rules, one for each mode.")
     if band is not None:
-        _check_band(model, band)
+        _check_band(model, band, _band_options(rules[0], band))
         rules = [_with_band(rules[0], band), *rules[1:]]
     parts: list[Cells] = []
     for index, rule in enumerate(rules):
         parts.append(_mode_cells(model, index, rule, sum(part.mode.size for part in parts)))
     if band is not None:
-        parts.append(_join_band(model, band, parts[0], sum(part.mode.size for part in parts)))
+        rows, taken = sum(part.mode.size for part in parts), rules[0].taken[-1]
+        parts.append(_join_band(model, band, taken, parts[0], rows))
     return Cells(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Cells)))
 
 
@@ -70,8 +81,13 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
     bottoms, tops = np.append(-math.inf, levels), np.append(levels, math.inf)
     # Beyond a limit, the rate just inside it goes on.
     starts = np.clip(bottoms, floor, np.nextafter(roof, -math.inf))
-    pieces = _admissible(mode, rule.rates)[np.searchsorted(rule.levels, starts, side="right")]
-    slope = _drift(mode, pieces)
+    pieces = np.searchsorted(rule.levels, starts, side="right")
+    given = Moves.of(mode, len(model.dynamics), rule.rates, rule.options)
+    slope = given.drift(mode)
+    for piece, mixture in rule.mixtures.items():
+        _stand_still(model, mode, math.nan, mixture, given, piece)
+        slope[piece] = 0.0
+    slope = slope[pieces]
 
     below, above = slope[:-1], slope[1:]
     rises = (above > 0) & (levels < roof)
@@ -79,70 +95,71 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
     keeps_rate = (above <= 0) & (levels == floor) | (above == 0) & (below <= 0)
 
     size = 2 * levels.size + 1
-    rate, drift, lost, edge = np.zeros((4, size))
-    rate[::2], drift[::2] = pieces, slope
-    rate[1::2] = np.where(keeps_rate, pieces[1:], min(mode.demand, mode.max_rate))
-    lost[1::2] = np.where(keeps_rate, -above, 0.0)
+    moves = given.at(np.repeat(pieces, 2)[1:])  # a level starts with what is done above it
+    drift, lost, edge = np.zeros((3, size))
+    drift[::2], lost[1::2] = slope, np.where(keeps_rate, -above, 0.0)
+    mixtures = _given_standstills(model, rule)
+    for at in np.flatnonzero(~(rises | falls | keeps_rate)):
+        sides = [(rule.rates[piece], rule.taken[piece]) for piece in pieces[at : at + 2]]
+        if above[at] > 0:  # at the top limit, the plant can always stop
+            sides[1:] = [(0.0, sides[0][1]), (0.0, {})]
+        mixed = rule.mixtures.get(int(pieces[at + 1]))
+        mixtures.setdefault(float(levels[at]), mixed or holding(mode, sides))
+    for level, mixture in mixtures.items():
+        row = 2 * int(np.searchsorted(levels, level)) + 1
+        lost[row] = _stand_still(model, mode, level, mixture, moves, row)
+
     edge[::2], edge[1::2] = np.where(slope > 0, tops, bottoms), levels
     entry = np.arange(size)
     entry[1::2] += rises.astype(int) - falls
     onward = entry[np.clip(np.arange(size) + np.sign(drift).astype(int), 0, size - 1)]
-    cells = Cells(
+    return Cells(
         mode=np.full(size, index),
         ceiling=np.repeat(tops, 2)[:-1],
-        rate=rate,
         drift=drift,
-        jumps=mode.jump_rates(rate, len(model.dynamics)),
         lost=lost,
         edge=edge,
         entry=entry + first_row,
         onward=onward + first_row,
         switches=np.zeros(size, dtype=np.int64),
+        **moves._asdict(),
     )
-    _mix_standstills(model, mode, rule, cells)
-    return cells
 
 
-def _mix_standstills(model: Model, mode: Dynamics, rule: Rule, cells: Cells) -> None:
+def _given_standstills(model: Model, rule: Rule) -> dict[float, Mixture]:
     floor, roof = model.stock_limits
-    known = {*rule.levels, floor, roof}
-    for level, mixture in rule.standstills.items():
-        if level not in known:
-            raise InputError(f"standstills names {level!r}: use one of the rule's levels.")
-        if not floor <= level <= roof:
-            continue
-        rates, shares = np.array(mixture).T
-        rates = _admissible(mode, rates)
-        mean = float(shares @ rates)
-        shortfall = max(mode.demand - mean, 0.0) if level == floor else 0.0
-        if not math.isclose(mean + shortfall, mode.demand, rel_tol=SHARE_ROUNDING):
-            raise InputError(
-                f"The standstill at {level:g} in mode {mode.name!r} produces {mean:.7g} on "
-                f"average: choose shares that give the demand, {mode.demand:g}."
-            )
-        row = np.searchsorted(cells.ceiling, level) + 1
-        cells.rate[row], cells.lost[row] = mean, shortfall
-        cells.jumps[row] = shares @ mode.jump_rates(rates, len(model.dynamics))
+    for level in rule.standstills.keys() - {*rule.levels, floor, roof}:
+        raise InputError(f"standstills names {level!r}: use one of the rule's levels.")
+    return {level: mixture for level, mixture in rule.standstills.items() if floor <= level <= roof}
 
 
-def _admissible(mode: Dynamics, rates: Sequence[float] | Floats) -> Floats:
-    if max(rates) > mode.max_rate * (1 + _FEW_ULPS):
+def _stand_still(
+    model: Model, mode: Dynamics, level: float, mixture: Mixture, moves: Moves, row: int
+) -> float:
+    """Fill the row of a level, or of an interval if that is NaN. Return the demand turned away."""
+    rates, shares = np.array([part[:2] for part in mixture]).T
+    options = [part[2] if len(part) == 3 else {} for part in mixture]
+    Moves.of(mode, len(model.dynamics), rates, options).mix_into(moves, row, shares)
+    mean = float(mode.good_share * moves.rate[row] + moves.supply[row])
+    shortfall = max(mode.demand - mean, 0.0) if level == model.stock_limits[0] else 0.0
+    if not math.isclose(mean + shortfall, mode.demand, rel_tol=SHARE_ROUNDING):
+        where = "" if math.isnan(level) else f" at {level:g}"
         raise InputError(
-            f"The policy asks for the rate {max(rates):.12g} in mode {mode.name!r}: keep it at or "
-            f"below that mode's limit, {mode.max_rate:.12g}."
+            f"The standstill{where} in mode {mode.name!r} produces {mean:.7g} on "
+            f"average: choose shares that give the demand, {mode.demand:g}."
         )
-    return np.minimum(rates, mode.max_rate)
+    return shortfall
 
 
-def _drift(mode: Dynamics, rates: Floats) -> Floats:
-    drift = rates - mode.demand
-    negligible = max(_FEW_ULPS * mode.demand, np.finfo(float).tiny)
-    return np.where(np.abs(drift) <= negligible, 0.0, drift)
+def _band_options(rule: Rule, band: Band) -> Taken:
+    """The options at the band's lower edge go on through it."""
+    return rule.taken[int(np.searchsorted(rule.levels, band.low))]
 
 
-def _check_band(model: Model, band: Band) -> None:
+def _check_band(model: Model, band: Band, taken: Taken) -> None:
     mode, (floor, roof) = model.dynamics[0], model.stock_limits
-    falling, rising = _drift(mode, _admissible(mode, [band.slow, band.fast]))
+    moves = Moves.of(mode, len(model.dynamics), [band.slow, band.fast], [taken] * 2)
+    falling, rising = moves.drift(mode)
     if not falling < 0 < rising:
         raise InputError(
             f"The band's rates are {band.slow:g} and {band.fast:g}: put the slow one below the "
@@ -162,21 +179,23 @@ def _with_band(rule: Rule, band: Band) -> Rule:
         [*rule.levels[:kept], band.low, band.high],
         [*rule.rates[: kept + 1], band.fast, band.slow],
         {level: pairs for level, pairs in rule.standstills.items() if level < band.low},
+        [*rule.taken[: kept + 1], *[_band_options(rule, band)] * 2],
+        {piece: mixture for piece, mixture in rule.mixtures.items() if piece <= kept},
     )
 
 
-def _join_band(model: Model, band: Band, first: Cells, slow_row: int) -> Cells:
+def _join_band(model: Model, band: Band, taken: Taken, first: Cells, slow_row: int) -> Cells:
     """Lead the first mode's cells into the band's slow cell, and return that cell."""
     fast_row = int(np.searchsorted(first.ceiling, band.high))
     first.entry[fast_row + 1] = first.onward[[fast_row, fast_row + 2]] = slow_row
     first.switches[fast_row] = 1
-    mode, rate = model.dynamics[0], np.array([band.slow])
+    mode = model.dynamics[0]
+    moves = Moves.of(mode, len(model.dynamics), [band.slow], [taken])
     return Cells(
         mode=np.array([0]),
         ceiling=np.array([band.high]),
-        rate=rate,
-        drift=_drift(mode, rate),
-        jumps=mode.jump_rates(rate, len(model.dynamics)),
+        **moves._asdict(),
+        drift=moves.drift(mode),
         lost=np.zeros(1),
         edge=np.array([band.low]),
         entry=np.array([slow_row]),

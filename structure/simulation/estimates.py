@@ -34,6 +34,7 @@ class Simulation:
 
     ``horizon`` is the time averaged over, after a warm-up, and ``events`` counts the jumps and
     level crossings in it. ``measures`` is empty for a discounted model. ``notes`` holds warnings.
+    ``cost_parts`` sum to the cost.
     """
 
     cost: float
@@ -45,6 +46,7 @@ class Simulation:
     measures: dict[str, Estimate] = field(hash=False)
     notes: tuple[str, ...]
     path: SamplePath = field(repr=False, compare=False)
+    cost_parts: dict[str, Estimate] = field(default_factory=dict, hash=False, kw_only=True)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -62,5 +64,7 @@ class Simulation:
             "events": self.events,
             "seed": self.seed,
             "measures": {name: asdict(estimate) for name, estimate in self.measures.items()},
+            "cost_parts": {name: part.value for name, part in self.cost_parts.items()},
+            "cost_part_half_widths": {k: part.half_width for k, part in self.cost_parts.items()},
             "notes": list(self.notes),
         }

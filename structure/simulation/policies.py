@@ -1,7 +1,7 @@
 """`simulate`: run the computed policy, the user's thresholds, or a hysteresis band."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any, NamedTuple
 
 from hjbsolve.base import checks
@@ -9,9 +9,10 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
-from structure.reports.labels import Labels
+from structure.reports.labels import Labels, headed
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
+from structure.shape.accounts import part_heading
 from structure.shape.extraction import extract
 from structure.simulation.computed import computed_rules
 from structure.simulation.estimates import Simulation
@@ -32,6 +33,7 @@ class Reference:
     source: str
     cost: float
     measures: dict[str, float] = field(default_factory=dict, hash=False)
+    cost_parts: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class PolicySimulation(Simulation, Report):
         return as_plain({**super().to_dict(), **own})
 
     def tables(self) -> list[Table]:
-        """The cost and the service measures, each beside its reference."""
+        """The cost, its parts and the service measures, each beside its reference."""
         columns = [Column("quantity"), Column("simulated")]
         columns.append(Column("half_width", f"± ({100 * self.confidence:g}%)", ".2g"))
         figures = {"cost": (self.cost, self.half_width)}
@@ -62,7 +64,17 @@ class PolicySimulation(Simulation, Report):
             known = {"cost": self.reference.cost, **self.reference.measures}
             rows = [[*row, known.get(name)] for row, name in zip(rows, figures, strict=True)]
         run = f"{self.events:,} events in a time of {self.horizon:g}, with the seed {self.seed}."
-        return [Table(columns, rows, f"{self.model}: {self.policy}", [run, *self.notes])]
+        expected = self.reference.cost_parts if self.reference else {}
+        parts = [
+            [headed(part_heading(name), self.labels.cost), *astuple(part), expected.get(name)]
+            for name, part in self.cost_parts.items()
+            if part.value or expected.get(name)
+        ]
+        shown = columns[: 3 + bool(expected)]
+        return [
+            Table(columns, rows, f"{self.model}: {self.policy}", [run, *self.notes]),
+            Table(shown, [row[: len(shown)] for row in parts], "Cost by part"),
+        ]
 
 
 class _Plan(NamedTuple):
@@ -169,7 +181,7 @@ def _computed(model: Model, solution: Solution) -> _Plan:
     if solution.model == model and solution.status == "converged":
         measures = {name: estimate.value for name, estimate in solution.measures.items()}
         source = "solver" if solution.extrapolated else "given grid"
-        reference = Reference(source, solution.cost, measures)
+        reference = Reference(source, solution.cost, measures, solution.cost_parts)
     return _Plan(words, computed_rules(solution), reference)
 
 

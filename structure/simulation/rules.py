@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
@@ -12,19 +13,26 @@ from hjbsolve.model.definition import Model
 MAX_PIECES = 1_000_000
 SHARE_ROUNDING = 1e-6
 
-Mixture = Sequence[tuple[float, float]]
+# The option that is taken, for each decision that takes one.
+Taken = Mapping[str, str]
+Mixture = Sequence[tuple[float, float] | tuple[float, float, Taken]]
 
 
 @dataclass(frozen=True)
 class Rule:
     """The feedback of one mode: ``rates[k]`` holds from ``levels[k - 1]`` up to ``levels[k]``.
 
-    The stock stands still at a level that it can leave in neither direction, and at a buffer
-    limit that it is pushed against. The production rate is then the mode's demand, or, at the
-    backlog limit, the rate just above it.
+    ``options``, if given, has an entry for each rate, as ``{"buy in": "supplier"}`` or ``{}``.
 
-    ``standstills`` overrides that rate: it maps a level or a buffer limit to pairs (rate, share of
-    time), which stand for infinitely fast switching. It has no effect where the stock moves on.
+    The stock stands still at a level that it can leave in neither direction, and at a buffer
+    limit that it is pushed against. The production rate then just meets the mode's demand, or, at
+    the backlog limit, is the rate just above it. The options are those above the level, or else
+    those below. If no rate between the two sides' can hold the stock so, the two sides are mixed.
+
+    ``standstills`` overrides that: it maps a level or a buffer limit to pairs (rate, share of
+    time), which stand for infinitely fast switching. A pair may have its options as a third entry.
+    It has no effect where the stock moves on. ``mixtures`` does the same for the whole interval of
+    ``rates[k]``, under the key k.
 
     Examples
     --------
@@ -35,6 +43,8 @@ class Rule:
     levels: Sequence[float]
     rates: Sequence[float]
     standstills: Mapping[float, Mixture] = field(default_factory=dict, hash=False)
+    options: Sequence[Taken] = field(default=(), hash=False)
+    mixtures: Mapping[int, Mixture] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         levels = tuple(checks.finite(f"levels[{k}]", x) for k, x in enumerate(self.levels))
@@ -53,8 +63,24 @@ class Rule:
             checks.finite("A level of standstills", level): _mixture(pairs)
             for level, pairs in self.standstills.items()
         }
-        for key, value in (("levels", levels), ("rates", rates), ("standstills", standstills)):
+        options = tuple(map(_taken, self.options))
+        if options and len(options) != len(rates):
+            raise InputError(
+                f"A rule has {len(rates)} rates and {len(options)} entries of options: give one "
+                "for each rate, and {} where no option is taken."
+            )
+        mixtures = {
+            checks.whole("A key of mixtures", piece, 0, len(levels)): _mixture(pairs)
+            for piece, pairs in self.mixtures.items()
+        }
+        checked = levels, rates, standstills, options if any(options) else (), mixtures
+        for key, value in zip(list(vars(self)), checked, strict=True):
             object.__setattr__(self, key, value)
+
+    @property
+    def taken(self) -> Sequence[Taken]:
+        """The options beside each rate, even if the rule takes none."""
+        return self.options or [{}] * len(self.rates)
 
 
 @dataclass(frozen=True)
@@ -123,11 +149,19 @@ def _rate(name: str, value: object) -> float:
 
 
 def _mixture(pairs: Mixture) -> Mixture:
-    mixture = tuple(
-        (_rate("A standstill's rate", rate), _rate("A standstill's share", share))
-        for rate, share in pairs
-    )
-    total = math.fsum(share for _, share in mixture)
+    mixture: list[Any] = []
+    for rate, share, *options in pairs:
+        pair = _rate("A standstill's rate", rate), _rate("A standstill's share", share)
+        mixture.append((*pair, *filter(None, map(_taken, options[:1]))))
+    total = math.fsum(part[1] for part in mixture)
     if abs(total - 1) > SHARE_ROUNDING:
         raise InputError(f"A standstill's shares add up to {total:.7g}: make them add up to 1.")
-    return mixture
+    return tuple(mixture)
+
+
+def _taken(options: object) -> Taken:
+    if not isinstance(options, Mapping):
+        raise InputError(
+            f"A rule's options must map a decision's name to an option's, not be {options!r}."
+        )
+    return {decision: option for decision, option in options.items() if option is not None}

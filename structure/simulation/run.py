@@ -97,7 +97,9 @@ def simulate_rules(
     path = _sample_path(cells, Walker(model, cells, path_random, restart_rate=0.0), opening)
     walker = Walker(model, cells, random, model.plant.discount)
     warm_up = horizon / batch_means.BATCHES + min(3 * scales.approach, horizon)
-    series = _run_slices(walker, warm_up, horizon, progress or (lambda _: None))
+    slices = _run_slices(walker, warm_up, horizon, progress or (lambda _: None))
+    series = dict(zip(TOTALS, slices, strict=False))
+    parts = zip(walker.parts, slices[len(TOTALS) :] / (model.plant.discount or 1.0), strict=True)
     notes = _doubts(walker, scales, horizon, series)
     if band is None:
         del series["switch_frequency"]
@@ -105,7 +107,7 @@ def simulate_rules(
         notes.append("The band never switched: check that the rule below it leads up to it.")
 
     cost = batch_means.estimate(series.pop("cost") / (model.plant.discount or 1.0), confidence)
-    measures = {name: batch_means.estimate(slices, confidence) for name, slices in series.items()}
+    measures = {name: batch_means.estimate(means, confidence) for name, means in series.items()}
     return Simulation(
         cost=cost.value,
         half_width=cost.half_width,
@@ -116,6 +118,7 @@ def simulate_rules(
         measures={} if model.plant.discount else measures,
         notes=tuple(notes),
         path=path,
+        cost_parts={name: batch_means.estimate(means, confidence) for name, means in parts},
     )
 
 
@@ -166,7 +169,7 @@ def _sample_path(cells: Cells, walker: Walker, duration: float) -> SamplePath:
 
 def _run_slices(
     walker: Walker, warm_up: float, horizon: float, progress: Callable[[float], None]
-) -> dict[str, Floats]:
+) -> Floats:
     ends = warm_up + np.linspace(0, horizon, batch_means.SLICES + 1)
     averages: list[Floats] = []
 
@@ -177,7 +180,7 @@ def _run_slices(
         if len(averages) == 1:
             walker.events = walker.jumps = 0
         averages.append(walker.average(duration, report))
-    return dict(zip(TOTALS, np.transpose(averages[1:]), strict=True))
+    return np.transpose(averages[1:])
 
 
 def _doubts(

@@ -8,6 +8,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
+from hjbsolve.model.accounts import part_names
 from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.definition import Model
 from structure.simulation import kernels
@@ -51,8 +52,9 @@ class Walker:
         )  # fmt: skip
         self._absorbing = (cells.drift == 0) & (cumulative[:, -1] == 0)
         limits = np.array([mode.max_rate for mode in model.dynamics])
-        failing = (cells.jumps * (limits < limits[cells.mode, None])).sum(axis=1)
+        failing = (cells.transitions * (limits < limits[cells.mode, None])).sum(axis=1)
         self._per_time = np.array([limits[cells.mode] > 0, failing, cells.lost])
+        self._cells, self.parts = cells, part_names(model.dynamics[0].decisions)
         self._leg_cell = np.empty(LEGS_PER_STRETCH, dtype=np.int64)
         self._log = np.empty((3, LEGS_PER_STRETCH))
         self._stock = 0.0
@@ -75,8 +77,11 @@ class Walker:
         )
 
     def average(self, duration: float, report: Callable[[float], None]) -> Floats:
-        """Move on, and return the time average of each of `TOTALS`. Report the time left."""
-        totals, left = np.zeros(len(TOTALS)), duration
+        """Move on, and return the time average of `TOTALS` and then of each part of the cost.
+
+        ``report`` is told the time that is left.
+        """
+        totals, left = np.zeros(len(TOTALS) + len(self.parts)), duration
         while left > 0:
             stretch = self.step(left)
             left = stretch.time_left
@@ -95,13 +100,26 @@ class Walker:
         occupancy = np.bincount(legs.cell, legs.time, self._absorbing.size)
         # Failures are counted by their rate, which has the same mean and less noise.
         available, failures, lost = (self._per_time * occupancy).sum(axis=1)
-        cost = prices.holding * held + prices.backlog * owed if prices else self._sample_cost(legs)
-        if not math.isfinite(cost):
+        stock = (
+            (prices.holding * held, prices.backlog * owed) if prices else self._sample_cost(legs)
+        )
+        parts = *stock, plant.lost_sale_cost * lost, *(occupancy @ self._cells.costs)
+        if not math.isfinite(cost := sum(parts)):
             raise InputError("The simulated cost overflows: lower cost_exponent or change units.")
-        cost += plant.lost_sale_cost * lost
-        return cost, inventory, backlog, time_short, available, failures, lost, legs.switches
+        return (
+            cost,
+            inventory,
+            backlog,
+            time_short,
+            available,
+            failures,
+            lost,
+            legs.switches,
+            *parts,
+        )
 
-    def _sample_cost(self, legs: Stretch) -> float:
+    def _sample_cost(self, legs: Stretch) -> tuple[float, float]:
         """Call g at one random point of each leg: unbiased for any g, even one that jumps."""
         points = legs.start + (legs.end - legs.start) * self._random.random(legs.time.size)
-        return float((self._model.cost_at(points) * legs.time).sum())
+        costs = self._model.cost_at(points) * legs.time
+        return float(costs[points >= 0].sum()), float(costs[points < 0].sum())

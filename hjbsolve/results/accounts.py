@@ -1,0 +1,99 @@
+"""The fields of a `Solution` that say what the cost is paid for and where each option is taken."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from hjbsolve.base.quantities import Estimate, Frequency, Options, OptionUse, Range, Switch
+from hjbsolve.model.accounts import Item, Jump, Taking
+from hjbsolve.model.definition import Model
+
+
+def account_fields(
+    model: Model,
+    cost: float,
+    items: Mapping[Item, Estimate],
+    switches: Sequence[Switch],
+    lowest: Sequence[Options],
+) -> dict[str, Any]:
+    """``items`` are for a unit of time. ``lowest`` has the options of any mode with no switch."""
+    unit = model.discount_rate or 1.0
+    parts = {k: Estimate(v / unit, e / unit) for k, (v, e) in items.items() if isinstance(k, str)}
+    parts = _summing_to(cost, parts)
+    ranges: dict[Taking, list[Range]] = {}
+    for index, mode in enumerate(model.dynamics):
+        if any(mode.offers):
+            own = [switch for switch in switches if switch.mode == index]
+            for (decision, option), found in _ranges(model, own, lowest[index]).items():
+                ranges[Taking(mode.name, mode.decisions[decision], option)] = found
+    jumps = () if model.discount_rate else items.items()
+    return {
+        "cost_parts": {name: part.value for name, part in parts.items()},
+        "cost_part_errors": {name: part.error for name, part in parts.items()},
+        "frequencies": tuple(Frequency(*k, *count) for k, count in jumps if isinstance(k, Jump)),
+        "option_use": tuple(
+            OptionUse(
+                k.mode, k.decision, k.option, tuple(ranges.get(k, ())), min(share, 1.0), error
+            )
+            for k, (share, error) in items.items()
+            if isinstance(k, Taking)
+        ),
+    }
+
+
+def _summing_to(cost: float, parts: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The cost is better known than its parts, so they share the gap by their errors."""
+    gap = cost - math.fsum(part.value for part in parts.values())
+    known = all(part.error < math.inf for part in parts.values())
+    weights = [part.error if known and part.value else 0.0 for part in parts.values()]
+    weights = weights if any(weights) else [abs(part.value) for part in parts.values()]
+    shifts = (gap * weight / (math.fsum(weights) or 1.0) for weight in weights)
+    return {
+        name: Estimate(part.value + shift, part.error + abs(shift))
+        for (name, part), shift in zip(parts.items(), shifts, strict=True)
+    }
+
+
+def _ranges(
+    model: Model, switches: Sequence[Switch], lowest: Options
+) -> dict[tuple[int, str], list[Range]]:
+    """For each decision's number and option in one mode, its ranges from low stock to high."""
+    found: dict[tuple[int, str], list[Range]] = defaultdict(list)
+    before: dict[tuple[int, str], float] = {}
+    for stretch, shares in _stretches(model, switches, lowest):
+        for option, share in shares.items():
+            if before.get(option) == share:
+                found[option][-1] = replace(
+                    found[option][-1], end=stretch.end, end_error=stretch.end_error
+                )
+            else:
+                found[option].append(replace(stretch, share=share))
+        before = shares
+    return found
+
+
+def _stretches(
+    model: Model, switches: Sequence[Switch], lowest: Options
+) -> Iterator[tuple[Range, dict[tuple[int, str], float]]]:
+    """Each stretch between two switches, with each option's share of the time on it."""
+    floor, ceiling = model.stock_limits
+    for low, high in zip([None, *switches], [*switches, None], strict=True):
+        start, start_error = (floor, 0.0) if low is None else (low.stock, low.error)
+        end, end_error = (ceiling, 0.0) if high is None else (high.stock, high.error)
+        rests = low is not None and low.kind == "arrival"
+        if rests and end - start <= start_error + end_error < math.inf:
+            end, end_error = start, start_error
+        if end <= start and not rests:
+            continue
+        options = low.options_above if low else high.options_below if high else lowest
+        mixed = low.chattering if low and low.kind != "departure" else None
+        mixed = high.chattering if low is None and high and high.kind == "departure" else mixed
+        shares = dict.fromkeys(enumerate(options), 1.0)
+        if mixed is not None:
+            falling, rising = map(enumerate, mixed.options)
+            partly = dict.fromkeys(falling, 1 - mixed.high_share)
+            shares = partly | dict.fromkeys(rising, mixed.high_share) | shares
+        taken = {(decision, name): s for (decision, name), s in shares.items() if name is not None}
+        yield Range(start, max(end, start), start_error, end_error), taken
