@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from hjbsolve.base import checks
 from hjbsolve.base.quantities import Step
@@ -9,11 +12,13 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
+from hjbsolve.polish.failure import Unpolished
+from hjbsolve.polish.search import find_polished
 from hjbsolve.readout.optimum import Problem
 from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.plan import LAW_ACCURACY
 from hjbsolve.refinement.search import refine
-from hjbsolve.results.assembly import from_ladder
+from hjbsolve.results.assembly import from_ladder, from_polish
 from hjbsolve.results.solution import NotConvergedError, RefinementOutOfMemoryError, Solution
 from hjbsolve.scheme.grid import MAX_NODES, Grid
 from hjbsolve.scheme.iteration import Tolerance
@@ -39,6 +44,7 @@ def solve(
     tol: float = 1e-6,
     method: str = "accelerated-rvi",
     grid: Grid | None = None,
+    polish: bool = True,
     max_iterations: int | None = None,
     max_seconds: float | None = None,
     max_nodes: int | None = None,
@@ -54,8 +60,11 @@ def solve(
         ``"rvi"`` is plain relative value iteration. ``"accelerated-rvi"`` evaluates the greedy
         policy exactly between sweeps. Both stop on the span of the Bellman residual.
     grid
-        Solve this discrete problem and no other. By default the solver chooses the domain, refines
-        the grid and extrapolates.
+        Solve this discrete problem and no other. By default the solver chooses the grid.
+    polish
+        Carry the grid's policy over to the continuous problem, and improve it there to rounding.
+        Without it, the solver refines the grid and extrapolates. Plain iteration and a given grid
+        are never polished.
     max_iterations, max_seconds, max_nodes
         Caps on the iterations on any one grid, on the whole run's time, and on a grid's size.
     progress
@@ -70,29 +79,39 @@ def solve(
     --------
     >>> import hjbsolve
     >>> solution = hjbsolve.solve(hjbsolve.load("example3"))
-    >>> round(solution.cost, 5), solution.cost_error < 3e-6
-    (2.97819, True)
+    >>> round(solution.cost, 11), solution.cost_error < 1e-12
+    (2.97818686428, True)
     """
     if not isinstance(model, Model):
         raise InputError("solve needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
     check_options(tol, method, max_iterations, max_seconds, max_nodes)
+    if not isinstance(polish, bool | np.bool_):
+        raise InputError(f"polish is {polish!r}: give True or False.")
     scales = Scales.of(model.plant)
     problem = Problem(
-        model.plant.sampled(LAW_ACCURACY * tol),
+        model.plant,
         scales,
         Tolerance(float(tol), scales.least_cost),
         Monitor(max_iterations, max_seconds, progress),
         plain=method == "rvi",
     )
-    if grid is None:
-        default_nodes = _DEFAULT_STATES // max(len(model.plant.actions), 2) ** 2
-        status, ladder = refine(problem, max_nodes or max(default_nodes, 2**17))
-    else:
+    if grid is not None:
         _check_grid(grid, model.plant, max_nodes)
-        ladder = Ladder(scales, problem.solve_afresh(grid))
-        status = ladder.finest.status
+    default_nodes = _DEFAULT_STATES // max(len(model.plant.actions), 2) ** 2
+    max_nodes = max_nodes or max(default_nodes, 2**17)
+    if grid is not None or problem.plain or not polish:
+        solution = _on_grids(model, problem, method, grid, max_nodes)
+    else:
+        try:
+            solution = from_polish(model, problem, *find_polished(problem, max_nodes), method)
+        except Unpolished as failure:
+            solution = _on_grids(model, problem, method, None, max_nodes)
+            note = (
+                f"The polish could not settle, because {failure}. The figures are the grids' own."
+            )
+            solution = replace(solution, notes=(*solution.notes, note))
 
-    solution = from_ladder(model, problem, ladder, status, method, extrapolated=grid is None)
+    status = solution.status
     if status != "converged":
         known = solution.cost_error < math.inf
         error = f"an error of {solution.cost_error:.1e}" if known else "an unknown error"
@@ -126,6 +145,19 @@ def check_options(
         checks.positive("max_seconds", max_seconds)
     if max_nodes is not None:
         checks.whole("max_nodes", max_nodes, 3, MAX_NODES)
+
+
+def _on_grids(
+    model: Model, problem: Problem, method: str, grid: Grid | None, max_nodes: int
+) -> Solution:
+    """The answer of one given grid, or of a ladder of them."""
+    problem = replace(problem, plant=model.plant.sampled(LAW_ACCURACY * problem.tolerance.relative))
+    if grid is None:
+        status, ladder = refine(problem, max_nodes)
+    else:
+        ladder = Ladder(problem.scales, problem.solve_afresh(grid))
+        status = ladder.finest.status
+    return from_ladder(model, problem, ladder, status, method, extrapolated=grid is None)
 
 
 def _check_grid(grid: Grid, plant: Plant, max_nodes: int | None) -> None:

@@ -12,7 +12,7 @@ from hjbsolve.errors import InputError, OutOfMemoryError
 from hjbsolve.files.ledger import note_input
 from hjbsolve.files.writing import StrPath, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the second adds to the first, so one reader serves both
 _KIND = "solution"
 
 
@@ -36,7 +36,7 @@ def read_archive(path: StrPath) -> tuple[dict[str, Any], dict[str, Any]]:
             if archive.zip is None or archive.zip.testzip() is not None:
                 raise damaged(path)
             version = int(archive["format_version"])
-            if version == FORMAT_VERSION:
+            if 1 <= version <= FORMAT_VERSION:
                 arrays = dict(archive)
                 return {**json.loads(arrays.pop("header").tobytes())}, arrays
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:

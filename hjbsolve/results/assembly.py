@@ -1,4 +1,4 @@
-"""Make a `Solution` of what the grids gave."""
+"""Make a `Solution` of what the polish or the grids gave."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,55 @@ from collections.abc import Iterator
 import numpy as np
 
 from hjbsolve.model.definition import Model
+from hjbsolve.polish.iteration import Polished
+from hjbsolve.polish.readout import averages_of, profile_of
+from hjbsolve.polish.start import Start
+from hjbsolve.polish.switches import switches_of
 from hjbsolve.readout.optimum import GridOptimum, Problem
 from hjbsolve.refinement.domain import is_settled
 from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.results.accounts import account_fields
 from hjbsolve.results.notes import policy_notes, unsettled_note
+from hjbsolve.results.sampling import sampled
 from hjbsolve.results.solution import Solution
+
+
+def from_polish(
+    model: Model, problem: Problem, start: Start, polished: Polished, method: str
+) -> Solution:
+    """The continuous problem's figures, with arrays that sample them."""
+    profile, switches, errors = profile_of(polished), switches_of(polished), polished.errors
+    arrays = sampled(profile, model.plant.actions)
+    ends = {-1: float(profile.edges[0]), 1: float(profile.edges[-1])}
+    measures, items = averages_of(polished, switches)
+    cost, tables = polished.evaluation.cost + 0.0, model.plant.actions
+    lowest = [table.options(row) for table, row in zip(tables, profile.rows[0], strict=True)]
+    return Solution(
+        model=model,
+        method=method,
+        tol=problem.tolerance.relative,
+        status="converged" if errors.total <= polished.allowed else "stalled",
+        cost=cost,
+        cost_error=errors.total,
+        errors=errors,
+        extrapolated=True,
+        **arrays,
+        trusted_from=ends[-1],
+        trusted_to=ends[1],
+        settled=not polished.unsettled,
+        switches=switches,
+        measures=measures,
+        **account_fields(model, cost, items, switches, lowest),
+        rungs=(start.rung,),
+        history=tuple(problem.monitor.history),
+        notes=(
+            *model.notes,
+            *(unsettled_note(side, ends[side]) for side in polished.unsettled),
+            *policy_notes(model, switches, arrays["feedback"]),
+        ),
+        profile=profile,
+        grid_rates=start.rates(0),
+    )
 
 
 def from_ladder(

@@ -1,6 +1,7 @@
 """`Solution`: the result of a solve, and the errors that carry a partial one."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,8 @@ from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse
 from hjbsolve.errors import InputError, OutOfMemoryError
 from hjbsolve.files.writing import StrPath, csv_text, replacing
 from hjbsolve.model.definition import Model
+from hjbsolve.polish.profile import Profile
+from hjbsolve.results.sampling import point_masses
 from hjbsolve.results.storage import read_fields, write_fields
 from hjbsolve.scheme.grid import Grid
 
@@ -25,8 +28,9 @@ _CSV_BLOCK = 100_000
 class Solution:
     """The optimal cost, value function and feedback. Arrays have a row for each mode.
 
-    If the solver chose the grid, ``cost``, ``switches`` and ``measures`` are extrapolated to cells
-    of no width. The arrays are always those of the finest grid, with its first-order error.
+    A `polished` solution is that of the continuous problem, and its arrays are samples of its
+    ``profile``. Otherwise the arrays are those of the finest grid, with its first-order error. If
+    the solver chose that grid, ``cost``, ``switches`` and ``measures`` are extrapolated.
 
     Attributes
     ----------
@@ -38,7 +42,7 @@ class Solution:
     errors
         The error by cause.
     extrapolated
-        Whether the solver chose and refined the grid.
+        Whether the figures are those of the continuous problem, and not of one given grid.
     feedback, stationary
         The production rate at each node, and the share of time spent there. With discounting, the
         share is of discounted time from the start.
@@ -67,6 +71,9 @@ class Solution:
         The cost on each grid of the refinement, and every test of convergence.
     notes
         What a reader of these figures must know.
+    profile, grid_rates
+        If it is polished: V, the feedback and the law as piecewise polynomials, and the first
+        mode's rates from low stock to high, as the grid alone found them.
     """
 
     model: Model
@@ -95,21 +102,31 @@ class Solution:
     frequencies: tuple[Frequency, ...] = ()
     option_use: tuple[OptionUse, ...] = ()
     supply: Floats | None = None
+    profile: Profile | None = None
+    grid_rates: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.feedback, self.stationary, self.slopes, self.gaps):
             array.flags.writeable = False
 
     @property
+    def polished(self) -> bool:
+        """Whether the grid's policy was carried over to the continuous problem."""
+        return self.profile is not None
+
+    @property
     def iterations(self) -> int:
-        """The number of iterations on the last grid."""
+        """The number of iterations on the last grid, or of the polish."""
         return self.history[-1].iteration
 
     @cached_property
     def values(self) -> Floats:
         """V at the nodes. Without discounting, it is 0 at zero stock in the first mode."""
-        values = self.grid.integrate(self.slopes[0]) + self.gaps
-        values += self.rungs[-1].cost if self.model.discount_rate else 0.0
+        if self.profile is not None:
+            values = self.profile.value_at(self.grid.x)
+        else:
+            values = self.grid.integrate(self.slopes[0]) + self.gaps
+            values += self.rungs[-1].cost if self.model.discount_rate else 0.0
         values.flags.writeable = False
         return values
 
@@ -124,6 +141,8 @@ class Solution:
     @cached_property
     def point_masses(self) -> np.ndarray:
         """Which nodes stand for a point mass: a standstill, or a stock at its lower limit."""
+        if self.profile is not None:
+            return point_masses(self.profile, self.grid.x)
         drift = self.drift
         marked = drift == 0
         facing = (drift[:, :-1] > 0) & (drift[:, 1:] < 0)
@@ -138,19 +157,31 @@ class Solution:
     @property
     def density(self) -> Floats:
         """The stationary mass for each unit of stock, without the `point_masses`."""
+        if self.profile is not None:
+            return np.where(self.point_masses, 0.0, self.profile.density_at(self.grid.x))
         widths = np.pad(np.diff(self.grid.x), 1, mode="edge")
         # A node's mass is on its way across the cell that its drift points to.
         crossed = np.where(self.drift > 0, widths[1:], widths[:-1])
         return np.where(self.point_masses, 0.0, self.stationary / crossed)
 
     def value_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
-        """V at any stock level within the grid, linear between the nodes."""
+        """V at any stock level within the grid. Without the polish it is linear between nodes."""
+        if self.profile is not None:
+            return self._read(self.profile.value_at, stock, mode)
         return np.interp(self._inside(stock), self.grid.x, self.values[self.mode_index(mode)])
 
     def rate_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
-        """The production rate at the nearest node, for any stock level within the grid."""
+        """The production rate at any stock level within the grid, or else at the nearest node."""
+        if self.profile is not None:
+            return self._read(self.profile.rate_at, stock, mode)
         nodes = np.interp(self._inside(stock), self.grid.x, np.arange(self.grid.nodes))
         return self.feedback[self.mode_index(mode), np.rint(nodes).astype(int)]
+
+    def density_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
+        """The stationary density at any stock level within the grid."""
+        if self.profile is not None:
+            return self._read(self.profile.density_at, stock, mode)
+        return np.interp(self._inside(stock), self.grid.x, self.density[self.mode_index(mode)])
 
     def mode_index(self, mode: int | str) -> int:
         """The row of a mode that is given by its name or its number."""
@@ -196,6 +227,10 @@ class Solution:
         rows = [*facts.items(), *(("note", note) for note in self.notes)]
         cells = (f"<tr><th>{key}</th><td>{html.escape(text)}</td></tr>" for key, text in rows)
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+    def _read(self, function: Callable[[Floats], Floats], stock: ArrayLike, mode: int | str) -> Any:
+        levels = self._inside(stock)
+        return function(levels.ravel())[self.mode_index(mode)].reshape(levels.shape)[()]
 
     def _inside(self, stock: ArrayLike) -> Floats:
         levels = np.asarray(stock, dtype=float)

@@ -20,11 +20,13 @@ from hjbsolve.base.quantities import (
 from hjbsolve.files.archive import damaged, read_archive, write_archive
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.plain_data import from_table, to_table
+from hjbsolve.polish.profile import Profile, Rest
 from hjbsolve.scheme.grid import Grid
 
 _ARRAYS = ("feedback", "stationary", "slopes", "gaps")
 _PLAIN = ("measures", "rungs", "notes", "cost_parts", "cost_part_errors")
 _RECORDS = ("switches", "frequencies", "option_use")
+_PROFILE = tuple(field.name for field in dataclasses.fields(Profile) if field.name != "rests")
 _SCALARS = {
     "method": str, "tol": float, "status": str, "cost": float, "cost_error": float,
     "extrapolated": bool, "trusted_from": float, "trusted_to": float, "settled": bool,
@@ -42,6 +44,9 @@ def write_fields(path: StrPath, fields: Mapping[str, Any]) -> None:
     arrays = {
         key: fields[key] for key in (*_ARRAYS, "history", "supply") if fields[key] is not None
     }
+    if (profile := fields["profile"]) is not None:
+        header |= {"rests": profile.rests, "grid_rates": fields["grid_rates"]}
+        arrays |= {f"profile_{key}": getattr(profile, key) for key in _PROFILE}
     write_archive(path, header, {**arrays, "x": fields["grid"].x})
 
 
@@ -55,6 +60,7 @@ def read_fields(path: StrPath) -> dict[str, Any]:
     modes, nodes = len(fields["model"].mode_names), fields["grid"].nodes
     shapes = [(modes, nodes - (key == "slopes")) for key in _ARRAYS]
     whole = fields["rungs"] and fields["history"]
+    whole = whole and (fields["profile"] is None or fields["profile"].is_whole(modes))
     if not whole or shapes != [fields[key].shape for key in _ARRAYS]:
         raise damaged(path)
     return fields
@@ -79,11 +85,20 @@ def _restore(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
         "supply": arrays["supply"].reshape(arrays["feedback"].shape)
         if "supply" in arrays
         else None,
+        "profile": _profile(header["rests"], arrays) if "rests" in header else None,
+        "grid_rates": tuple(header.get("grid_rates", ())),
     }
 
 
 def _option_use(ranges: list[dict[str, float]], **fields: Any) -> OptionUse:
     return OptionUse(**fields, ranges=tuple(Range(**entry) for entry in ranges))
+
+
+def _profile(rests: list[list[Any]], arrays: dict[str, Any]) -> Profile:
+    return Profile(
+        **{key: arrays[f"profile_{key}"] for key in _PROFILE},
+        rests=tuple(Rest._make(tuple(v) if type(v) is list else v for v in rest) for rest in rests),
+    )
 
 
 def _switch(chattering: dict[str, Any] | None, **fields: Any) -> Switch:

@@ -101,14 +101,19 @@ def _failed_by_chance(row: Row) -> bool:
 
 def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Refuse a bad option now, since at a point it would pass for an invalid model."""
-    known = ("tol", "method", "grid", "max_iterations", "max_seconds", "max_nodes")
+    known = ("tol", "method", "grid", "polish", "max_iterations", "max_seconds", "max_nodes")
     checks.keys("the options", options, (), known)
     given = {key: value for key, value in options.items() if value is not None}
     given = {"tol": 1e-6, "method": "accelerated-rvi", "grid": None, **given}
+    if given.get("polish") is True:  # older results files have no such setting
+        del given["polish"]
     # This also compiles the kernels once, where each worker would do it for itself.
-    trial = {**given, "grid": given["grid"] or Grid.uniform(-1, 1, 3)}
+    trial = given
+    if given["grid"] or given["method"] == "rvi" or "polish" in given:
+        grid = given["grid"] or Grid.uniform(-1, 1, 3)
+        trial = {"max_iterations": 1, "max_seconds": 1, **given, "grid": grid}
     with suppress(NotConvergedError, MemoryError):
-        solve(load("example3"), **{"max_iterations": 1, "max_seconds": 1, **trial})
+        solve(load("example3"), **trial)
     return given
 
 

@@ -93,6 +93,9 @@ class SolveOptions:
     high: Annotated[float | None, Option(help="Its highest stock level.")] = None
     nodes: Annotated[int | None, Option(help="Its number of nodes, both ends counted.")] = None
     graded: Annotated[bool, Option("--graded", help="Crowd its nodes towards zero.")] = False
+    polish: Annotated[
+        bool, Option("--polish/--no-polish", help="Without it, grids are refined and extrapolated.")
+    ] = True
     max_iterations: Annotated[int | None, Option(help="Cap on iterations on one grid.")] = None
     max_seconds: Annotated[float | None, Option(help="Cap on the solver's time.")] = None
     max_nodes: Annotated[int | None, Option(help="Cap on the size of a grid.")] = None

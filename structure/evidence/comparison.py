@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from hjbsolve.errors import InputError
@@ -107,6 +108,8 @@ class Comparison(Report):
                 f"Algorithm 1: S' = {{{listed(selection.envelope_levels)}}}, S = "
                 f"{{{listed(selection.levels)}}}. {_CONDITIONS[selection.condition]}"
             )
+        if self.solution.polished:
+            yield self._grid_alone()
         if self.excess_cost is not None:
             whose = "your claim's" if self.claimed else "the theory's"
             yield f"The extracted policy's exact cost, less {whose}: {self.excess_cost:.1e}."
@@ -120,6 +123,21 @@ class Comparison(Report):
                 f"{100 * (holding / analytic.cost - 1):.3g}% more."
             )
         yield from grid.notes
+
+    def _grid_alone(self) -> str:
+        rising = takewhile(lambda rate: rate > self.analytic.demand, self.solution.grid_rates)
+        rates, alone = (
+            tuple(rising)[::-1],
+            f"The grid alone ({self.solution.rungs[0].nodes:,} nodes)",
+        )
+        if self.grid.curve is not None:
+            return f"{alone} found the curve in {len(rates)} steps, and the polish made it smooth."
+        if rates == self.grid.rates:
+            return f"{alone} found the rates {listed(rates)}, and the polish gave the digits."
+        return (
+            f"{alone} found the rates {listed(rates)}. The polish found the rest from the Bellman "
+            "residual, and --no-polish shows what finer grids find."
+        )
 
 
 def compare(

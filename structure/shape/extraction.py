@@ -49,6 +49,7 @@ def extract(solution: Solution) -> Policy:
         cost_error=solution.cost_error,
         errors=solution.errors,
         extrapolated=solution.extrapolated,
+        polished=solution.polished,
         nodes=solution.grid.nodes,
         domain=(solution.grid.low, solution.grid.high),
         lowest_stock=solution.model.stock_limits[0],
@@ -211,6 +212,8 @@ def _curve(solution: Solution, mode: int, switches: list[Switch]) -> Curve | Non
     kept = np.unique([0, *changes, *(changes + 1), x.size - 1])
     stops, levels = x[:-1][np.diff(band > 0)], [s.stock for s in switches if s.kind == "arrival"]
     shift = math.inf
-    if solution.extrapolated and stops.size and levels:
+    if solution.polished:
+        shift = max((switch.error for switch in switches), default=0.0)
+    elif solution.extrapolated and stops.size and levels:
         shift = float(np.abs(stops[:, None] - levels).min(axis=0).max())
     return Curve(tuple(x[kept].tolist()), tuple(rate[kept].tolist()), 2 * shift)

@@ -244,6 +244,7 @@ class Policy(ModePolicy, Report):
     cost_part_errors: dict[str, float] = field(default_factory=dict)
     frequencies: tuple[Frequency, ...] = ()
     option_use: tuple[OptionUse, ...] = ()
+    polished: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve solve --json`` prints. An error that is not estimated becomes None."""
@@ -287,7 +288,7 @@ class Policy(ModePolicy, Report):
         """The cost, the feedback of each mode that produces, and the service measures."""
         labels = self.labels
         grid = f"{self.nodes:,} nodes on [{self.domain[0]:.6g}, {self.domain[1]:.6g}]"
-        title = f"{self.model}: {self.status}, {grid}"
+        title = f"{self.model}: {self.status}, {'polished' if self.polished else grid}"
         cost = [(labels.heading("cost"), self.cost, as_plain(self.cost_error))]
         tables = [Table(_quantities(".10g"), cost, title, self.notes)]
         for mode in self.producing:

@@ -30,7 +30,7 @@ def domain_study(
     Each cost is extrapolated over four grids, so that the mesh's error does not hide the cut's.
     """
     checks.whole("count", count, FEWEST_ROWS, _MOST_CUTS)
-    whole = solve(model, tol=tol, progress=progress)
+    whole = solve(model, tol=tol, polish=False, progress=progress)
     if whole.grid.low == model.plant.floor:
         raise InputError(
             "The grid ends at this model's own max_backlog, so there is no truncation to study. "

@@ -40,7 +40,8 @@ def iteration_study(
     """
     checks.positive("max_seconds", max_seconds)
     if grid is None:
-        grid = even_grid(solve(model, tol=_LAYOUT_TOL, progress=progress), _NODES, _TAIL)
+        layout = solve(model, tol=_LAYOUT_TOL, polish=False, progress=progress)
+        grid = even_grid(layout, _NODES, _TAIL)
     options: dict[str, Any] = {"grid": grid, "tol": tol, "progress": progress}
     compile_methods(model)
     exact = solve(model, **options)

@@ -39,7 +39,7 @@ def mesh_study(
     """
     checks.whole("count", count, FEWEST_ROWS, _MOST_GRIDS)
     if grid is None:
-        grids = nested_grids(solve(model, tol=tol, progress=progress), count)
+        grids = nested_grids(solve(model, tol=tol, polish=False, progress=progress), count)
     elif isinstance(grid, Grid):
         grids = halvings(grid, count)
     else:

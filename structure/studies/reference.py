@@ -36,7 +36,8 @@ class Threshold(NamedTuple):
 class Reference:
     """The best answer known, with its own error.
 
-    ``source`` is ``"analytic"``, ``"extrapolation"``, or ``"grid"`` for one grid's own optimum.
+    ``source`` is ``"analytic"``, ``"grid"`` for one grid's own optimum, or ``"extrapolation"`` for
+    the solver's answer to the continuous problem, which is polished if it can be.
     """
 
     source: str
@@ -53,8 +54,8 @@ class Reference:
 
 
 def reference_for(model: Model, progress: Progress = None) -> Reference:
-    """The analytic optimum if the report covers the model, and else the finest extrapolation."""
-    if failed_assumption(model) is None:
+    """The analytic optimum of a table that the report covers, and else the solver's best."""
+    if failed_assumption(model) is None and not analytic_optimum(model).smooth:
         best = analytic_optimum(model)
         thresholds = tuple(thresholds_of(model, [best]))
         return Reference("analytic", "the analytic optimum", best.cost, best.cost_error, thresholds)
@@ -66,9 +67,10 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
         solution = error.solution  # its error estimate sets the noise floor
         if solution.status not in ("max-nodes", "out-of-memory", "stalled"):
             raise
+    best_known = f"the finest extrapolation ({solution.grid.nodes:,} nodes)"
     return Reference(
         "extrapolation",
-        f"the finest extrapolation ({solution.grid.nodes:,} nodes; there is no analytic optimum)",
+        "the polished optimum" if solution.polished else best_known,
         solution.cost,
         solution.cost_error,
         tuple(thresholds_of(model, extract(solution).modes)),

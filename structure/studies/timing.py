@@ -22,8 +22,8 @@ def compile_methods(model: Model) -> None:
 
 
 def solve_within(model: Model, max_seconds: float, **options: Any) -> Solution:
-    """`hjbsolve.solve`, which returns a partial result too."""
+    """`hjbsolve.solve` on grids alone, which returns a partial result too."""
     try:
-        return solve(model, max_seconds=max_seconds, **options)
+        return solve(model, max_seconds=max_seconds, polish=False, **options)
     except NotConvergedError as error:
         return error.solution

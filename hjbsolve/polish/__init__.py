@@ -1,0 +1,1 @@
+"""From a grid's policy to the optimum of the continuous problem, by policy iteration."""

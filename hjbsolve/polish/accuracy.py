@@ -1,0 +1,78 @@
+"""What the residual says of the cost's error, and where the cells must be split."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.base.quantities import ErrorBudget
+from hjbsolve.model.scales import Scales
+from hjbsolve.polish.evaluation import Evaluation
+from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.menu import LAW_ERROR, SMOOTH
+from hjbsolve.polish.reading import Reading
+
+_ROUNDING = 2 * EPSILON
+_NOISE = 64 * EPSILON  # no split can lower a residual below this share of its terms
+_LOCAL_ERROR = 1e-10  # of V's equation, and of the law, in any one cell
+_NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion
+_HALVINGS = 0.5 ** np.arange(2, 10)
+
+
+class Accuracy:
+    """For any V, a policy's cost is V's level plus the mean of its residual under its own law."""
+
+    def __init__(self, evaluation: Evaluation, readings: Sequence[Reading]) -> None:
+        self._evaluation, self._sizes = evaluation, evaluation.values.sizes
+        residuals = np.array([reading.probes[1] for reading in readings])
+        self._residuals, self._gains = residuals[:, 0], residuals[:, 1]
+        self._residuals += evaluation.cells.cost_error
+        self._unit = evaluation.cells.discount or 1.0
+        self._weights = abs(evaluation.masses) / self._unit
+
+    def tail(self, side: int) -> float:
+        """What the outermost cell adds to the cost, at most."""
+        cell = 0 if side < 0 else -1
+        atoms = abs(self._evaluation.law.atoms[:, cell]) / self._unit
+        return float((self._weights[:, cell] + atoms) @ self._sizes[:, cell])
+
+    def errors(self, open_sides: Sequence[int], *, optimal: bool) -> ErrorBudget:
+        """``optimal`` adds what other actions could gain."""
+        evaluation = self._evaluation
+        resting = abs(evaluation.law.atoms * evaluation.resting_sizes()).sum()
+        terms = float((self._weights * self._sizes).sum() + resting / self._unit)
+        smooth = self._evaluation.cells.labels <= SMOOTH
+        gains = float((self._weights * self._gains).sum()) if optimal else 0.0
+        return ErrorBudget(
+            iteration=_ROUNDING * terms + gains,
+            discretisation=float((self._weights * self._residuals).sum()),
+            truncation=float(sum(self.tail(side) for side in open_sides)),
+            controls=LAW_ERROR * float((self._weights * self._sizes)[smooth].sum()),
+        )
+
+    def cuts(self, scales: Scales, policy: Sequence[Feedback], aim: float) -> Floats:
+        """New edges for the cells that follow V or the law too roughly.
+
+        What is not smooth lies at a switch or at zero, so cuts crowd towards those.
+        """
+        cells, density = self._evaluation.cells, self._evaluation.law.density
+        low, high = cells.edges[:-1], cells.edges[1:]
+        widths, reach = high - low, np.maximum(abs(low), abs(high)) + scales.excursion
+        noise = 4 * LAW_ERROR if cells.at_nodes.size else _NOISE
+        excess = np.maximum(self._residuals - noise * self._sizes, 0.0)
+        shares = (self._weights * excess).sum(axis=0)
+        costly = (shares > shares.max() / 30) & (shares.sum() > aim)
+        rough = (excess > _LOCAL_ERROR * self._sizes).any(axis=0) & (widths > 1e-6 * reach)
+        last_terms = abs(density[np.arange(widths.size), :, cells.terms - 1]).sum(axis=1)
+        uneven = (last_terms * widths > _LOCAL_ERROR) & (widths > _NARROWEST_FOR_LAW * reach)
+        split = np.flatnonzero((costly | rough | uneven) & (widths > _NARROWEST * reach))
+        if not split.size:
+            return np.empty(0)
+        breaks = np.concatenate([[0.0], *(feedback.ends for feedback in policy)])
+        cuts = [(low[split] + high[split]) / 2]
+        for ends, way in ((low, 1), (high, -1)):
+            graded = split[np.isin(ends[split], breaks)]
+            steps = widths[graded, None] * _HALVINGS
+            least = np.where(costly | rough, _NARROWEST, _NARROWEST_FOR_LAW / 2) * reach
+            cuts.append((ends[graded, None] + way * steps)[steps > least[graded, None]])
+        return np.concatenate(cuts)

@@ -1,0 +1,165 @@
+"""The cost, values and stationary law of one policy on the continuous problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_matrix
+from scipy.sparse.linalg import splu
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.jit import interruptibly, kernel
+from hjbsolve.base.memory import most_nodes
+from hjbsolve.polish import equations, legendre
+from hjbsolve.polish.cells import Cells
+from hjbsolve.polish.equations import Values
+from hjbsolve.polish.failure import Unpolished
+from hjbsolve.polish.legendre import TERMS
+
+_REFINEMENTS = 6
+_SOLVED = 1e-15
+_FEW_ENTRIES, _BYTES_PER_ENTRY = 200_000, 100  # with those of the factors
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """``density[cell, m]`` is a series, and ``atoms[m, edge]`` the mass that rests on an edge."""
+
+    density: Floats
+    atoms: Floats
+
+
+class Evaluation:
+    """One policy, solved. ``level`` is its average cost, or the discount rate times V at zero."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells, self._first = cells, equations.offsets(cells)
+        modes, count = cells.ways.shape
+        self._unit = float(cells.actions[..., 1:-2].max()) + cells.discount or 1.0
+        room = equations.most_entries(cells)
+        if room > _FEW_ENTRIES and room > most_nodes(_BYTES_PER_ENTRY):
+            raise Unpolished("it needs more memory than is free", final=True)
+        rows = equations.blank_rows(int(self._first[-1]) + modes, room)
+        equations.assemble(cells, self._first, self._unit, rows, np.empty(modes + 3))
+        filled, size = rows.starts[-1], rows.right.size
+        # Stored by rows, it is the transpose that SuperLU sees.
+        self._matrix = csc_matrix(
+            (rows.entries[:filled], rows.columns[:filled], rows.starts), shape=(size, size)
+        )
+        try:
+            self._factors: Any = interruptibly(100.0 * filled * modes, splu, self._matrix)
+        except MemoryError:
+            raise Unpolished("it needs more memory than is free", final=True) from None
+        except RuntimeError:
+            raise Unpolished("a policy's equations have no single solution") from None
+        self._solved = self._solve(rows.right, transposed=False)
+        self.origin = int(cells.edges.searchsorted(0.0))
+        self.level = float(self._unit * self._solved[self._first[self.origin]])
+        parts = 2 * modes + 4
+        self.values = Values(
+            cells.edges,
+            np.zeros((count, parts, TERMS + 1)),
+            np.zeros((count, parts)),
+            np.zeros((modes, count + 1)),
+            np.empty((modes, count)),
+            cells.discount,
+        )
+        equations.unpack(cells, self._first, self._unit, self._solved, self.values)
+
+    @property
+    def cost(self) -> float:
+        """The average cost, or V at zero stock in the first mode."""
+        return self.level / (self.cells.discount or 1.0)
+
+    @cached_property
+    def masses(self) -> Floats:
+        """The share of time in each mode and cell, without the atoms."""
+        return self.law.density[:, :, 0].T * np.diff(self.cells.edges)
+
+    @cached_property
+    def law(self) -> Law:
+        """The share of time in each state. With discounting, time is weighted by the discount."""
+        cells, first, modes = self.cells, self._first, len(self.cells.ways)
+        wanted = np.zeros(self._solved.size)
+        wanted[first[self.origin]] = -self._unit
+        weights = self._solve(wanted, transposed=True)
+        atoms = np.where(cells.edge_ways == 0, weights[first + np.arange(modes)[:, None]], 0.0)
+        n = np.arange(TERMS)
+        used = n < cells.terms[:, None, None]
+        rows = first[:-1, None, None] + modes + 1 + np.arange(modes)[:, None] + modes * n * used
+        scale = (2 * n + 1) / (cells.edges[1:] - cells.edges[:-1])[:, None, None]
+        density = weights[rows] * scale * used
+        # What the stock cannot reach has no mass at all, and not just none to rounding.
+        widths = np.append(np.diff(cells.edges), 0.0)
+        shares = atoms.sum(axis=0) + np.append(density[..., 0].sum(axis=1), 0.0) * widths
+        home = self.origin if cells.discount else int(np.argmax(shares))
+        rises, falls = cells.ways.max(axis=0) > 0, cells.ways.min(axis=0) < 0
+        past = home + (not cells.discount and not atoms[:, home].sum() > shares[home] / 2)
+        top = past + int(np.argmin(np.append(rises[past:], False)))
+        bottom = home - int(np.argmin(np.append(falls[:home][::-1], False)))
+        density[top:] = density[:bottom] = atoms[:, top + 1 :] = atoms[:, :bottom] = 0.0
+        return Law(density, atoms)
+
+    def action_at(self, mode: int, cell: int, place: float) -> Floats:
+        """The action in use at a place in a cell."""
+        if (nodal := self.cells.nodal[mode, cell]) < 0:
+            return self.cells.actions[mode, cell]
+        series = legendre.times(self.cells.at_nodes[nodal].T, legendre.FROM_NODES)
+        return legendre.values(series[None].copy(), np.zeros(1, np.intp), np.array([place]))[:, 0]
+
+    def resting_sizes(self) -> Floats:
+        """For each mode and edge, the size of the terms of a standstill's equation."""
+        cells, modes = self.cells, len(self.cells.ways)
+        gaps = abs(self._solved[self._first + np.arange(modes)[:, None]])
+        shared, gaps[0] = self._unit * gaps[0] + abs(cells.edge_cost), 0.0
+        jumps = cells.edge_actions[..., 1:-2]
+        sizes = np.einsum("mej,je->me", jumps, gaps) + (jumps.sum(axis=2) + cells.discount) * gaps
+        return sizes + shared + abs(cells.edge_actions[..., -2])
+
+    def edge_values(self) -> Floats:
+        """V in mode 0 at each edge. Summing outwards from zero keeps the small ones exact."""
+        rises = self._solved[self._first[:-1] + len(self.cells.ways)]
+        below, above = -np.cumsum(rises[: self.origin][::-1])[::-1], np.cumsum(rises[self.origin :])
+        return np.concatenate([below, [0.0], above]) + (self.cost if self.cells.discount else 0.0)
+
+    def _solve(self, right: Floats, *, transposed: bool) -> Floats:
+        """Refine until each equation holds to the rounding of its own terms, large or small."""
+        matrix, mode = self._matrix, "N" if transposed else "T"
+        solved = self._factors.solve(right, mode)
+        misses, sizes, before = np.empty(right.size), np.empty(right.size), np.inf
+        for _ in range(_REFINEMENTS):
+            parts = matrix.indptr, matrix.indices, matrix.data
+            miss = _miss(*parts, transposed, solved, right, misses, sizes)
+            if miss < _SOLVED or miss > before / 2:
+                break
+            solved, before = solved + self._factors.solve(misses, mode), miss
+        if not np.isfinite(solved).all():
+            raise Unpolished("a policy's values overflow")
+        return solved
+
+
+@kernel(_nrt=False)
+def _miss(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    entries: Floats,
+    transposed: bool,
+    solved: Floats,
+    right: Floats,
+    misses: Floats,
+    sizes: Floats,
+) -> float:
+    """Fill ``misses`` with the residual. Return the worst, against its equation's own terms."""
+    for row in range(right.size):
+        misses[row], sizes[row] = right[row], abs(right[row])
+    for row in range(right.size):
+        for entry in range(starts[row], starts[row + 1]):
+            into, source = (columns[entry], row) if transposed else (row, columns[entry])
+            misses[into] -= entries[entry] * solved[source]
+            sizes[into] += abs(entries[entry] * solved[source])
+    worst, nearby = 0.0, 1e-300
+    for row in range(right.size):
+        nearby = max(1e-6 * sizes[row], 0.9 * nearby)
+        worst = max(worst, abs(misses[row]) / (sizes[row] + nearby))
+    return worst

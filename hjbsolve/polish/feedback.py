@@ -1,0 +1,75 @@
+"""`Feedback`: one mode's policy on the continuous problem."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.model.plant import Plant
+from hjbsolve.polish.menu import SMOOTH
+from hjbsolve.polish.standstill import Options, Stop
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """Piece k lies between ``ends[k]`` and ``ends[k + 1]``. The outer ends are the stock's limits.
+
+    ``ways`` is the sign of each piece's drift. A piece with a smooth label takes at each stock the
+    best action along its law, and ``actions`` has just one of those. ``stops`` has each level at
+    which the way turns down, and each limit that the stock runs into.
+    """
+
+    ends: Floats
+    ways: np.ndarray
+    labels: np.ndarray
+    actions: Floats
+    stops: dict[float, Stop]
+
+    @classmethod
+    def with_best_stops(
+        cls,
+        pieces: tuple[Floats, np.ndarray, np.ndarray, Floats],
+        plant: Plant,
+        options: Options,
+        point_at: Callable[[float], Floats],
+    ) -> "Feedback":
+        """``pieces`` are the starts, ways, labels and actions. The first start is not read."""
+        starts, ways, labels, actions = pieces
+        ends = np.concatenate([[plant.floor], starts[1:], [plant.ceiling]])
+        levels = starts[1:][ways[1:] < ways[:-1]].tolist()
+        if ways[-1] > 0 and plant.ceiling < math.inf:
+            levels.append(plant.ceiling)
+        stops = {stock: options.standstill(point_at(stock)) for stock in levels}
+        if ways[0] < 0 and plant.floor > -math.inf:
+            stops[plant.floor] = options.on_floor(point_at(plant.floor), plant.lost_sale_cost)
+        return cls(ends, ways, labels, actions, dict(sorted(stops.items())))
+
+    @cached_property
+    def regions(self) -> tuple[list[float], list[int]]:
+        """The ends of the stretches that go one way, and their ways."""
+        firsts = np.append(0, np.flatnonzero(self.ways[1:] != self.ways[:-1]) + 1)
+        return [*self.ends[firsts].tolist(), float(self.ends[-1])], self.ways[firsts].tolist()
+
+    @cached_property
+    def smooth_labels(self) -> set[int]:
+        """The laws that some piece follows."""
+        return set(self.labels[self.labels <= SMOOTH].tolist())
+
+    def distance(self, other: "Feedback", length: float) -> float:
+        """The greatest relative move of a switch, or infinity if the two differ in shape."""
+        if self.ends.size != other.ends.size or (self.labels != other.labels).any():
+            return math.inf
+        ours, theirs = self.ends[1:-1], other.ends[1:-1]
+        shifts = abs(ours - theirs) / (abs(ours) + length)
+        if self.smooth_labels:  # where a law ends in a corner, the action hardly changes
+            smooth = np.minimum(self.labels[1:], self.labels[:-1]) <= SMOOTH
+            shifts[smooth & (self.ways[1:] == self.ways[:-1])] **= 3
+        moves = [float(shifts.max(initial=0.0))]
+        for one, two in zip(self.stops.values(), other.stops.values(), strict=True):
+            if one.pair or two.pair or one.hold != two.hold or one.lost or two.lost:
+                size = abs(one.action) + abs(two.action) + 1e-300
+                moves.append(float((abs(one.action - two.action) / size)[1:-1].max()))
+        return max(moves)

@@ -1,0 +1,212 @@
+"""Improve one mode's feedback, given the values of the whole policy.
+
+Howard's step takes the best action at each stock. That is Newton's method between actions that go
+the same way, but not where the way changes. So the *regions* that go one way are settled first:
+
+- An end of a **standstill** moves to where its multiplier vanishes. Howard's step would go twice as
+  far. A single level counts as an interval of no width, whose two ends may part.
+- A **parting**, which the stock leaves on both sides, moves to where V is continuous. Howard's step
+  would not see the leap in V.
+- Where another way wins inside a region, and neither move reaches, it gets a region of its own.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.model.scales import Scales
+from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.menu import DRIFT, SMOOTH
+from hjbsolve.polish.reading import Reading
+from hjbsolve.polish.standstill import Stop
+
+ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
+_SLIVER = 1e-3
+_FAR = 1.0  # in excursions
+
+Regions = tuple[list[float], list[int]]
+Stretch = tuple[float, float, int]
+
+
+def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
+    """The next feedback of policy iteration."""
+    probes = reading.probes[0]
+    stocks = reading.stocks(probes)
+    ends, ways = _with_standstills(reading, feedback)
+    inner = (_move(reading, feedback, (ends, ways), k, scales) for k in range(1, len(ways)))
+    moved = [ends[0], *inner, ends[-1]]
+    regions = _without_empty(moved, ways, scales)
+    swept = [(min(pair), max(pair)) for pair in zip(ends, moved, strict=True) if pair[0] != pair[1]]
+    for stretch in _better_ways(reading, probes, stocks, swept) + _lost_sales(reading, scales):
+        regions = _without_empty(*_painted(regions, stretch), scales)
+    pieces = _best_pieces(reading, probes, stocks, regions)
+    return Feedback.with_best_stops(pieces, scales.plant, reading.options, reading.point)
+
+
+def parting_reach(reading: Reading, stock: float, way: int, limit: float) -> tuple[float, float]:
+    """How far the side behind a parting should spread one ``way``, and how far it might."""
+    edge, mode = int(reading.edges.searchsorted(stock)), reading.mode
+    leap = way * float(reading.values.leaps[mode, edge])
+    noise = float(reading.values.noise[edge - 1 : edge + 1, len(reading.cells.ways)].sum())
+    if leap < -noise:
+        return stock, stock
+    behind, beyond = reading.point(stock, -way), reading.point(stock, way)
+    heading = int(reading.cells.ways[mode, edge - (way > 0)])
+    action = reading.options.best(heading, behind, behind[DRIFT]).action
+    lead, speed = float(action[:-1] @ beyond[:-1] + beyond[-1]), abs(float(action[DRIFT]))
+    if lead <= 0 or not speed:
+        return reading.march(reading.hamiltonian(action), stock, limit)
+    # The cheaper side's advantage relaxes exponentially towards what its action loses beyond.
+    leaving = reading.leaving(action)
+    times = np.array([leap if leap > noise else 0.0, leap + noise]) / lead
+    times = np.log1p(leaving * times) / leaving if leaving else times
+    should, might = stock + way * np.minimum(speed * times, abs(limit - stock))
+    return float(should), float(might)
+
+
+def _with_standstills(reading: Reading, feedback: Feedback) -> Regions:
+    """The regions within the domain, with one of no width for each end of a stop that can move."""
+    (_, *inner, _), old_ways = feedback.regions
+    low, high = reading.edges[[0, -1]].tolist()
+    starts, can = [low, *inner], reading.options.ways
+    if low in feedback.stops and not feedback.stops[low].lost and 1 in can:
+        starts, old_ways = [low, *starts], [1, *old_ways]
+    if high in feedback.stops and -1 in can:
+        starts, old_ways = [*starts, high], [*old_ways, -1]
+    ends, ways = list[float](), list[int]()
+    for start, way in zip(starts, old_ways, strict=True):
+        parts = [0, -1] if ways and ways[-1] - way == 2 else [way]
+        ends, ways = ends + [start] * len(parts), ways + parts
+    return [*ends, high], ways
+
+
+def _move(reading: Reading, feedback: Feedback, regions: Regions, k: int, scales: Scales) -> float:
+    """Where the lower end of region k belongs, if the other modes' values stay as they are."""
+    ends, ways = regions
+    stock, below, above = ends[k], ways[k - 1], ways[k]
+    if below < above:
+        raised = parting_reach(reading, stock, 1, ends[k + 1])[0]
+        return raised if raised != stock else parting_reach(reading, stock, -1, ends[k - 1])[0]
+    stop: Stop = feedback.stops[stock]
+    # One end of a standstill may run past the other, which then follows.
+    lowest = ends[k - 1 - (below == 0 and k > 1 and ways[k - 2] > 0)]
+    highest = ends[k + 1 + (above == 0 and k + 1 < len(ways) and ways[k + 1] < 0)]
+    weights = reading.multiplier(stop, below or above)
+    raised = reading.march(weights, stock, highest)[0]
+    if raised != stock:
+        return raised
+    lowered = reading.march(-weights, stock, lowest)[0]
+    if stock - lowered > _FAR * scales.excursion:
+        # Over such a distance the other modes' values follow, and the move would go twice as far.
+        vertex = reading.march(-reading.hamiltonian_slope(stop.action), stock, lowered)[0]
+        return min(vertex, stock - _FAR * scales.excursion)
+    return lowered
+
+
+def _without_empty(ends: list[float], ways: list[int], scales: Scales) -> Regions:
+    """Drop each region whose ends have met or crossed, and join neighbours that go the same way."""
+    ends, ways = list(ends), list(ways)
+    length, k = min(scales.excursion, scales.layer), 0
+    while k < len(ways):
+        low, high = ends[k], ends[k + 1]
+        level = ways[k] == 0 and 0 < k < len(ways) - 1 and ways[k - 1] > 0 > ways[k + 1]
+        if k and ways[k] == ways[k - 1]:
+            del ends[k], ways[k]
+        elif high - low <= level * ONE_LEVEL * (abs(low) + length) and len(ways) > 1:
+            pins = [end for end in (low, high) if end in (0.0, ends[0], ends[-1])]
+            outer = [low] * (k == 0) + [high] * (k == len(ways) - 1)
+            ends[k : k + 2] = (outer or pins or [(low + high) / 2])[:1]
+            del ways[k]
+        else:
+            k += 1
+            continue
+        k = max(k - 1, 0)
+    return ends, ways
+
+
+def _better_ways(
+    reading: Reading, probes: Floats, stocks: Floats, swept: list[tuple[float, float]]
+) -> list[Stretch]:
+    """Each stretch on which another way wins, unless a moving end of a region touches it."""
+    winning = np.flatnonzero(probes[:, 2])
+    if not winning.size:
+        return []
+    ways = reading.cells.ways[reading.mode, probes[winning, 0].astype(np.intp)]
+    breaks = np.flatnonzero((np.diff(winning) > 1) | (np.diff(ways) != 0)) + 1
+    stretches = []
+    for run, way in zip(np.split(winning, breaks), ways[np.append(0, breaks)], strict=True):
+        # It reaches to the nearest probes that lose, within its own region.
+        before, after = max(run[0] - 1, 0), min(run[-1] + 1, stocks.size - 1)
+        low, high = float(stocks[before]), float(stocks[after])
+        if any(start <= high and low <= end for start, end in swept):
+            continue
+        best = run[np.argmax(probes[run, 2])]
+        # The new standstill belongs where the gain is greatest.
+        middle = float(stocks[best])
+        if way > 0 and middle < high:
+            low = middle
+        elif way < 0 and middle > low:
+            high = middle
+        stretches.append((low, high, int(probes[best, 3])))
+    return stretches
+
+
+def _lost_sales(reading: Reading, scales: Scales) -> list[Stretch]:
+    """A sliver that falls to the floor, if the stock now leaves it but would do better to stay."""
+    floor, options = scales.plant.floor, reading.options
+    if (
+        reading.edges[0] != floor
+        or reading.cells.ways[reading.mode, 0] < 0
+        or -1 not in options.ways
+    ):
+        return []
+    point, noise = reading.point_and_noise(floor)
+    action = options.losing(point, scales.plant.lost_sale_cost).action[:-1]
+    blur = 4 * (abs(action) @ noise[:-1] + noise[-1])
+    if action @ point[:-1] + point[-1] >= -blur:
+        return []
+    return [(floor, floor + _SLIVER * (reading.edges[1] - floor), -1)]
+
+
+def _painted(regions: Regions, stretch: Stretch) -> Regions:
+    (ends, ways), (low, high, way) = regions, stretch
+    before = [k for k in range(len(ways)) if ends[k] < low]
+    after = [k for k in range(len(ways)) if ends[k + 1] > high]
+    return (
+        [*(ends[k] for k in before), low, high, *(ends[k + 1] for k in after)],
+        [*(ways[k] for k in before), way, *(ways[k] for k in after)],
+    )
+
+
+def _best_pieces(
+    reading: Reading, probes: Floats, stocks: Floats, regions: Regions
+) -> tuple[Floats, np.ndarray, np.ndarray, Floats]:
+    """The best action at each stock among those that go its region's way."""
+    ends, ways = regions
+    places, headings = list[ArrayLike](), []
+    for low, high, way in zip(ends, ends[1:], ways, strict=False):
+        inside = probes[stocks.searchsorted(low, "right") : stocks.searchsorted(high), :2]
+        places += [[reading.locate(low)], inside, [reading.locate(high, -1)]]
+        headings.append(np.full(len(inside) + 2, way))
+    pieces = reading.choose(np.concatenate(places), np.concatenate(headings))
+    starts = reading.stocks(pieces)
+    turns = np.flatnonzero(pieces[1:, 2] != pieces[:-1, 2]) + 1
+    starts[turns] = ends[1:-1]  # exactly, so that a level which has not moved stays the same
+    wide = starts < np.minimum.accumulate(np.append(starts[1:], ends[-1])[::-1])[::-1]
+    if reading.options.continuous:
+        wide &= ~_flickers(pieces)
+    pieces, starts = pieces[wide], starts[wide]
+    new = np.append(True, (pieces[1:, 3] != pieces[:-1, 3]) | (pieces[1:, 3] <= SMOOTH))
+    return starts[new], pieces[new, 2].astype(int), pieces[new, 3].astype(int), pieces[new, 4:]
+
+
+def _flickers(pieces: Floats) -> np.ndarray:
+    """Mark the slivers in A, B, A, B, where two cells each put a law's end on their own side."""
+    cell, place, label = pieces[:, 0], pieces[:, 1], pieces[:, 3]
+    at_edge = (place[2:-1] == -1) & (cell[1:-2] == cell[2:-1] - 1) & (cell[3:] == cell[2:-1])
+    narrow = (place[1:-2] > 1 - _SLIVER) & (place[3:] < _SLIVER - 1)
+    found = at_edge & narrow & (label[:-3] == label[2:-1]) & (label[1:-2] == label[3:])
+    marked = np.zeros(len(pieces), dtype=bool)
+    marked[2:-1] |= found
+    marked[3:] |= found
+    return marked

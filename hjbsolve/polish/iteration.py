@@ -1,0 +1,157 @@
+"""Policy iteration on the continuous problem.
+
+Each turn evaluates a policy to high order, improves it, and then does the first of these that
+applies:
+
+1. go again with the improved policy, if it differs by more than rounding;
+2. reach further out, if an outermost action cannot be the last, or its cell carries mass;
+3. split the cells whose residual is too large;
+4. stop.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.quantities import ErrorBudget
+from hjbsolve.model.scales import Scales
+from hjbsolve.polish import residual
+from hjbsolve.polish.accuracy import Accuracy
+from hjbsolve.polish.cells import Cells, cost_cuts, lay_out
+from hjbsolve.polish.equations import Values
+from hjbsolve.polish.evaluation import Evaluation
+from hjbsolve.polish.extent import Extent, is_settled, with_tail
+from hjbsolve.polish.failure import Unpolished
+from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.improvement import improve
+from hjbsolve.polish.menu import DRIFT, Menu
+from hjbsolve.polish.reading import Reading
+from hjbsolve.polish.standstill import Options
+from hjbsolve.scheme.iteration import Tolerance
+from hjbsolve.scheme.monitor import Monitor
+
+_MAX_TURNS = 80
+_SETTLED = 1e-11  # the relative move of a switch
+_JITTER = 1e-7  # moves below this that no longer shrink are rounding
+_AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
+_TAIL_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Polished:
+    """A policy with its values.
+
+    ``allowed`` is the error that the user allows on the cost, and ``blur`` the relative error that
+    all figures share. ``unsettled`` has each side, -1 or +1, on which a switch may lie further out.
+    """
+
+    scales: Scales
+    policy: Sequence[Feedback]
+    evaluation: Evaluation
+    readings: Sequence[Reading]
+    errors: ErrorBudget
+    allowed: float
+    blur: float
+    unsettled: tuple[int, ...]
+
+
+def polish(
+    extent: Extent,
+    options: Sequence[Options],
+    policy: Sequence[Feedback],
+    tolerance: Tolerance,
+    monitor: Monitor,
+    *,
+    improving: bool = True,
+) -> Polished:
+    """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it."""
+    scales, menu = extent.scales, options[0].menu
+    cuts, source, last_change = np.empty(0), None, math.inf
+    for turn in range(1, _MAX_TURNS + 1):
+        began, domain = monitor.seconds, extent.around(policy)
+        cells = lay_out(scales, menu, policy, domain, np.append(cuts, cost_cuts(scales, domain)))
+        if source is not None:
+            _fill_smooth(cells, source, menu, policy)
+        evaluation = Evaluation(cells)
+        readings, cost = [Reading(evaluation, mode) for mode in options], evaluation.cost
+        step = _improved(extent, readings, policy) if improving else _Step(policy, extent)
+        monitor.record(cells.edges.size, turn, cost - step.gain, cost)
+
+        wider, change = step.extent, step.change
+        if change <= _SETTLED or _JITTER > change > last_change / 2:
+            accuracy, allowed = Accuracy(evaluation, readings), tolerance.allowed(cost)
+            aim, ends = allowed * min(0.1, _AIM / tolerance.relative), _open_ends(scales, cells)
+            for side, end in ends.items():
+                if accuracy.tail(side) > _TAIL_SHARE * aim:
+                    wider = wider.widened(side, end, searching=False)
+            more = accuracy.cuts(scales, policy, aim)
+            if wider is extent and not more.size:
+                errors = accuracy.errors([*ends], optimal=improving)
+                blur = 4 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
+                found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
+                return Polished(scales, *found)
+            cuts, change = np.append(cuts, more), math.inf
+        if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
+            raise Unpolished("a cap was reached", final=True)
+        policy, source, extent, last_change = step.policy, evaluation.values, wider, change
+    raise Unpolished("the policy keeps changing")
+
+
+class _Step(NamedTuple):
+    """The next policy, how far it is from the last, and the most that it can save."""
+
+    policy: Sequence[Feedback]
+    extent: Extent
+    change: float = 0.0
+    gain: float = 0.0
+    unsettled: tuple[int, ...] = ()
+
+
+def _improved(extent: Extent, readings: Sequence[Reading], policy: Sequence[Feedback]) -> _Step:
+    scales, cells, values = extent.scales, readings[0].cells, readings[0].values
+    deciding = [reading for reading in readings if reading.options.rows.size > 1]
+    better, unsettled = list(policy), list[int]()
+    for reading in deciding:
+        better[reading.mode] = improve(reading, policy[reading.mode], scales)
+    for side, end in _open_ends(scales, cells).items():
+        if loose := [r for r in deciding if not is_settled(r, scales, better[r.mode], side)]:
+            if (wider := extent.widened(side, end, searching=True)) is extent:
+                unsettled.append(side)
+                continue
+            extent = wider
+            for reading in loose:
+                better[reading.mode] = with_tail(reading, scales, better[reading.mode], side)
+    length = min(scales.excursion, scales.layer)
+    changes = [policy[r.mode].distance(better[r.mode], length) for r in deciding]
+    changes.append(_smooth_change(cells, values, readings[0].options.menu, policy))
+    gain = max((float(reading.probes[1][1].max()) for reading in deciding), default=0.0)
+    return _Step(better, extent, max(changes), gain / (cells.discount or 1.0), tuple(unsettled))
+
+
+def _open_ends(scales: Scales, cells: Cells) -> dict[int, float]:
+    """Each end of the domain that is no limit of the stock, by its side."""
+    ends = zip((-1, 1), cells.edges[[0, -1]].tolist(), strict=True)
+    return {
+        side: end for side, end in ends if end not in (scales.plant.floor, scales.plant.ceiling)
+    }
+
+
+def _fill_smooth(cells: Cells, source: Values, menu: Menu, policy: Sequence[Feedback]) -> None:
+    for mode, feedback in enumerate(policy):
+        for label in feedback.smooth_labels:
+            buffers = residual.buffers(len(policy))
+            residual.fill_smooth(cells, source, menu, mode, label, menu.rows_for(label), *buffers)
+
+
+def _smooth_change(cells: Cells, values: Values, menu: Menu, policy: Sequence[Feedback]) -> float:
+    """How far the best actions along the laws are from those in use, as a share of the speeds."""
+    if not cells.at_nodes.size:
+        return 0.0
+    best = cells._replace(at_nodes=cells.at_nodes.copy(), actions=cells.actions.copy())
+    _fill_smooth(best, values, menu, policy)
+    moves: Floats = abs(best.at_nodes[..., DRIFT] - cells.at_nodes[..., DRIFT])
+    return float(moves.max() / np.ptp(menu.rows[:, DRIFT])) / 100

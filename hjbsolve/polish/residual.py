@@ -1,0 +1,366 @@
+"""The Bellman residual over every action at every stock, and the actions that it favours.
+
+Within a cell, each action's Hamiltonian is a polynomial. An action that cannot beat the one in use
+anywhere in the cell is set aside by a bound. The others are read at Chebyshev points, and wherever
+one has a minimum between two of those.
+
+A *point* has what `menu` describes, and last g - L. ``work`` is a buffer whose rows hold a point,
+its derivative and its noise, and then actions.
+"""
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.jit import kernel
+from hjbsolve.polish.cells import Cells
+from hjbsolve.polish.equations import Values
+from hjbsolve.polish.legendre import NODES, TERMS, fill_basis, value_at
+from hjbsolve.polish.menu import LAW_ERROR, NONE, SMOOTH, Menu, best_action, product
+
+_POINT, _DERIVATIVE, _NOISE, _BEST, _OTHER = range(5)
+_LEAP = 0.02  # of the range of drifts: a law's action that changes by more has switched
+_MAX_DEPTH = 200
+
+
+def buffers(modes: int) -> tuple[Floats, Floats]:
+    """``work``, and room for the basis."""
+    return np.zeros((5, modes + 3)), np.empty((2, TERMS + 1))
+
+
+@kernel(_nrt=False)
+def read_point(
+    values: Values, mode: int, cell: int, place: float, work: Floats, basis: Floats
+) -> None:
+    """Fill the first three rows of ``work``."""
+    modes, series, noise = work.shape[1] - 3, values.series[cell], values.noise[cell]
+    fill_basis(place, basis)
+    for i in range(modes + 3):
+        part = mode if i == 0 else modes + i - 1 if i <= modes else 2 * modes + 2 * (i <= modes + 1)
+        value = derivative = 0.0
+        for n in range(TERMS + 1):
+            value += series[part, n] * basis[0, n]
+            derivative += series[part, n] * basis[1, n]
+        work[_POINT, i], work[_DERIVATIVE, i], work[_NOISE, i] = value, derivative, noise[part]
+    for row in (_POINT, _DERIVATIVE):
+        own = work[row, 1 + mode]
+        work[row, modes + 2] -= values.discount * own
+        for j in range(modes):
+            work[row, 1 + j] -= own
+
+
+@kernel(_nrt=False)
+def _lead(one: Floats, other: Floats, point: Floats) -> float:
+    """By how much ``one`` beats ``other``. What they share cancels exactly."""
+    total = 0.0
+    for i in range(one.size - 1):
+        total += (other[i] - one[i]) * point[i]
+    return total
+
+
+@kernel(_nrt=False)
+def _blur(one: Floats, other: Floats, noise: Floats) -> float:
+    total = 0.0
+    for i in range(one.size - 1):
+        total += abs(other[i] - one[i]) * noise[i]
+    return 2 * total
+
+
+@kernel(_nrt=False)
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(source.size):
+        target[i] = source[i]
+
+
+@kernel(_nrt=False)
+def _find_rivals(
+    cells: Cells, values: Values, menu: Menu, mode: int, cell: int, work: Floats, rivals: np.ndarray
+) -> int:
+    """List the rows that may come near the action in use somewhere in a cell, and count them."""
+    modes, series, count = len(cells.ways), values.series[cell], 0
+    mean, swing, action = work[_BEST], work[_OTHER], cells.actions[mode, cell]
+    mean[modes + 1], swing[modes + 1] = 1.0, 0.0
+    for i in range(modes + 1):
+        part, swing[i] = modes + i - 1 if i else mode, 0.0
+        for n in range(TERMS, -1, -1):
+            mean[i] = series[part, n] - (series[modes + mode, n] if i else 0.0)
+            swing[i] += abs(mean[i]) if n else 2 * values.noise[cell, part]
+    for row in range(menu.first[mode], menu.first[mode + 1]):
+        on_law = menu.arc[row] >= 0 or (row > 0 and menu.arc[row - 1] >= 0)
+        if on_law or 2 * _lead(action, menu.rows[row], mean) <= _blur(
+            action, menu.rows[row], swing
+        ):
+            rivals[count], count = row, count + 1
+    return count
+
+
+@kernel(_nrt=False)
+def _deepest_dip(
+    values: Values,
+    menu: Menu,
+    rows: np.ndarray,
+    action: Floats,
+    at: tuple[int, int, float, float],
+    before: Floats,
+    work: Floats,
+    basis: Floats,
+) -> float:
+    """Where a row comes nearest to winning between two places, or NaN if none comes near.
+
+    ``before`` and ``work`` hold the two points. ``work`` is left at the second.
+    """
+    mode, cell, low, high = at
+    deepest, found, falling, rising = 0.0, -1, 0.0, 0.0
+    for row in rows:
+        start = _lead(action, menu.rows[row], before[_DERIVATIVE])
+        end = _lead(action, menu.rows[row], work[_DERIVATIVE])
+        if start < 0 < end:
+            ends = _lead(action, menu.rows[row], before[_POINT])
+            ends = min(ends, _lead(action, menu.rows[row], work[_POINT]))
+            depth = ends - min(-start, end) * (high - low)
+            if depth < deepest and ends > -_blur(action, menu.rows[row], work[_NOISE]):
+                deepest, found, falling, rising = depth, row, start, end
+    if found < 0:
+        return np.nan
+    place, last = low, high
+    for _ in range(6):
+        place = low + (high - low) * falling / (falling - rising)
+        read_point(values, mode, cell, place, work, basis)
+        slope = _lead(action, menu.rows[found], work[_DERIVATIVE])
+        if slope < 0:
+            low, falling = place, slope
+        else:
+            high, rising = place, slope
+    read_point(values, mode, cell, last, work, basis)
+    return place
+
+
+@kernel()
+def probe(
+    cells: Cells,
+    values: Values,
+    menu: Menu,
+    mode: int,
+    residuals: Floats,
+    work: Floats,
+    basis: Floats,
+) -> Floats:
+    """List the places read, and fill two rows of ``residuals`` with the largest of each cell.
+
+    Those are the residual of the policy, and the gain beyond noise of any other action. Each row of
+    the list is a cell, a place in it, the gain beyond noise of going another way, and that way.
+    """
+    places, rivals = [(0.0, 0.0, 0.0, 0.0)], np.empty(len(menu.rows), dtype=np.int64)
+    before, action = np.empty((2, work.shape[1])), np.empty(work.shape[1])
+    for cell in range(cells.terms.size):
+        rows = rivals[: _find_rivals(cells, values, menu, mode, cell, work, rivals)]
+        smooth, way = cells.labels[mode, cell] <= SMOOTH, cells.ways[mode, cell]
+        _copy(cells.actions[mode, cell], action)
+        steps, step, last, dipped = cells.terms[cell] + 2, 0, -1.0, True
+        residuals[0, cell] = residuals[1, cell] = 0.0
+        while step <= steps:
+            place = -np.cos(np.pi * step / steps)
+            read_point(values, mode, cell, place, work, basis)
+            dip = np.nan
+            if not (dipped or smooth):
+                at = mode, cell, last, place
+                dip = _deepest_dip(values, menu, rows, action, at, before, work, basis)
+            dipped = last < dip < place
+            if dipped:
+                place = dip
+                read_point(values, mode, cell, place, work, basis)
+            else:
+                step += 1
+            if smooth:
+                best_action(menu, rows, way, work[_POINT], action)
+            residual = abs(product(action, work[_POINT]) + work[_POINT, -1])
+            residuals[0, cell], gain, better = max(residuals[0, cell], residual), 0.0, way
+            for other in range(-1, 2):
+                label = best_action(menu, rows, other, work[_POINT], work[_BEST])
+                if label != NONE:
+                    lead = _lead(work[_BEST], action, work[_POINT])
+                    misfit = LAW_ERROR * values.sizes[mode, cell] * (smooth or label <= SMOOTH)
+                    if lead > misfit + _blur(work[_BEST], action, work[_NOISE]):
+                        residuals[1, cell] = max(residuals[1, cell], lead)
+                        if other != way and lead > gain and np.sign(work[_BEST, 0]) == other:
+                            gain, better = lead, other
+            places.append((float(cell), place, gain, float(better)))
+            _copy(work[_POINT], before[_POINT])
+            _copy(work[_DERIVATIVE], before[_DERIVATIVE])
+            last = place
+    table = np.empty((len(places) - 1, 4))
+    for row in range(len(table)):
+        table[row, 0], table[row, 1], table[row, 2], table[row, 3] = places[row + 1]
+    return table
+
+
+@kernel(_nrt=False)
+def _crossing(
+    values: Values,
+    lower: Floats,
+    upper: Floats,
+    at: tuple[int, int, float, float],
+    work: Floats,
+    basis: Floats,
+) -> float:
+    """Where ``upper`` takes over from ``lower``, by Newton's method within a bracket."""
+    mode, cell, low, high = at
+    place = low
+    for _ in range(60):
+        read_point(values, mode, cell, place, work, basis)
+        lead, slope = _lead(upper, lower, work[_POINT]), _lead(upper, lower, work[_DERIVATIVE])
+        low, high = (place, high) if lead < 0 else (low, place)
+        moved = place - lead / slope if slope > 0 else np.inf
+        moved = moved if low <= moved <= high else (low + high) / 2
+        if abs(moved - place) < 4e-16:
+            break
+        place = moved
+    return place
+
+
+@kernel()
+def choose(
+    cells: Cells,
+    values: Values,
+    menu: Menu,
+    mode: int,
+    places: Floats,
+    ways: np.ndarray,
+    work: Floats,
+    basis: Floats,
+) -> Floats:
+    """The best action that goes the given way at each place, with each change located.
+
+    ``places`` has a cell and a place in it in each row. The result has a row for each piece: its
+    cell, its first place, its way, its label and its action. A tie goes to the action in use, or
+    else to the one below.
+    """
+    width, rivals = work.shape[1], np.empty(len(menu.rows), dtype=np.int64)
+    span = menu.rows[menu.first[mode] : menu.first[mode + 1], 0]
+    leap = _LEAP * (span.max() - span.min())
+    pieces, piece = [np.empty(4 + width)], np.full(4 + width, -9.0)
+    ahead = np.empty((_MAX_DEPTH, 2 + width))  # places still to be reached, with their actions
+    rows, last = rivals[:0], -1.0
+    for index in range(len(places)):
+        cell, place, way = int(places[index, 0]), places[index, 1], ways[index]
+        fresh = index == 0 or cell != int(places[index - 1, 0]) or way != ways[index - 1]
+        if fresh and way == cells.ways[mode, cell]:
+            rows = rivals[: _find_rivals(cells, values, menu, mode, cell, work, rivals)]
+        elif fresh:
+            rows = np.arange(menu.first[mode], menu.first[mode + 1])
+        read_point(values, mode, cell, place, work, basis)
+        best = ahead[0, 2:]
+        label = best_action(menu, rows, way, work[_POINT], best)
+        for known in (float(cells.labels[mode, cell]), piece[3] if piece[2] == way else -1.0):
+            if known >= 0 and np.sign(menu.rows[int(known), 0]) == way:
+                row = menu.rows[int(known)]
+                glides = label <= SMOOTH and abs(best[0] - row[0]) <= leap
+                ties = _lead(best, row, work[_POINT]) <= _blur(best, row, work[_NOISE])
+                if label == NONE or (ties and not glides):
+                    label = int(known)
+                    _copy(row, best)
+                    break
+        ahead[0, 0], ahead[0, 1], depth = place, label, 1
+        while depth:
+            target = ahead[depth - 1]
+            alike = piece[2] == way and piece[3] == target[1] and abs(piece[4] - target[2]) <= leap
+            if not (alike or fresh or target[0] - last < 4e-16 or depth == _MAX_DEPTH):
+                middle = ahead[depth]
+                middle[0] = (last + target[0]) / 2
+                fixed = piece[3] >= 0 and target[1] >= 0
+                if fixed:
+                    at = mode, cell, last, target[0]
+                    middle[0] = _crossing(values, piece[4:], target[2:], at, work, basis)
+                read_point(values, mode, cell, middle[0], work, basis)
+                middle[1] = best_action(menu, rows, way, work[_POINT], middle[2:])
+                lead = min(
+                    _lead(middle[2:], piece[4:], work[_POINT])
+                    - _blur(middle[2:], piece[4:], work[_NOISE]),
+                    _lead(middle[2:], target[2:], work[_POINT])
+                    - _blur(middle[2:], target[2:], work[_NOISE]),
+                )
+                if not fixed or (lead > 0 and last < middle[0] < target[0]):
+                    depth += 1
+                    continue
+                last = middle[0]
+            else:
+                last = target[0]
+            piece[0], piece[1], piece[2], piece[3] = cell, last, way, target[1]
+            _copy(target[2:], piece[4:])
+            if not alike:
+                pieces.append(piece.copy())
+            last, depth = target[0], depth - 1
+    table = np.empty((len(pieces) - 1, 4 + width))
+    for row in range(len(table)):
+        _copy(pieces[row + 1], table[row])
+    return table
+
+
+@kernel(_nrt=False)
+def fill_smooth(
+    cells: Cells,
+    source: Values,
+    menu: Menu,
+    mode: int,
+    label: int,
+    rows: np.ndarray,
+    work: Floats,
+    basis: Floats,
+) -> None:
+    """Give the cells of a smooth label their best actions, under an earlier policy's values."""
+    known = 0
+    for cell in range(cells.terms.size):
+        for node in range(TERMS if cells.labels[mode, cell] == label else 0):
+            low, high = cells.edges[cell], cells.edges[cell + 1]
+            stock = low + (high - low) * (NODES[node] + 1) / 2
+            while known < source.edges.size - 2 and source.edges[known + 1] < stock:
+                known += 1
+            low, high = source.edges[known], source.edges[known + 1]
+            place = min(max(2 * (stock - low) / (high - low) - 1, -1.0), 1.0)
+            read_point(source, mode, known, place, work, basis)
+            action = cells.at_nodes[cells.nodal[mode, cell], node]
+            best_action(menu, rows, cells.ways[mode, cell], work[_POINT], action)
+            if node == TERMS // 2:
+                _copy(action, cells.actions[mode, cell])
+
+
+@kernel(_nrt=False)
+def march(
+    values: Values, weights: Floats, stock: float, limit: float, series: Floats
+) -> tuple[float, float]:
+    """Follow a sum of the values' rows from an edge towards ``limit``, while it is not above noise.
+
+    Return where it rose through zero, if it was ever clearly below, and where the march ended.
+    """
+    edges, way = values.edges, 1 if limit > stock else -1
+    cell = np.searchsorted(edges, stock) - (way < 0)
+    root, below = stock, False
+    while 0 <= cell < edges.size - 1 and way * (limit - edges[cell + (way < 0)]) > 0:
+        noise = 0.0
+        for n in range(series.size):
+            series[n] = 0.0
+        for part in range(weights.size):
+            noise += abs(weights[part]) * values.noise[cell, part]
+            for n in range(series.size if weights[part] else 0):
+                series[n] += weights[part] * values.series[cell, part, n]
+        low, width, last = edges[cell], edges[cell + 1] - edges[cell], -1.0 * way
+        for step in range(TERMS + 1):
+            place = -way * np.cos(np.pi * step / TERMS)
+            value = value_at(series, place)
+            for level in (0.0, noise):
+                if value > level and (below or level > 0 or noise == 0):
+                    near, far = last, place
+                    for _ in range(55 if step else 0):
+                        middle = (near + far) / 2
+                        near, far = (
+                            (near, middle) if value_at(series, middle) > level else (middle, far)
+                        )
+                    end = edges[cell + (way < 0)] + width * (near + way) / 2
+                    end = limit if way * (end - limit) > 0 else end
+                    root, below = end if below else root, False
+                    if level == noise:
+                        return root, end
+            if way * (low + width * (place + 1) / 2 - limit) >= 0:
+                break
+            below, last = below or value < -noise, place
+        cell += way
+    return limit if below else root, limit

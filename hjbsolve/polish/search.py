@@ -1,0 +1,53 @@
+"""From a plant to its polished optimum: a grid finds the policy, and the polish the digits."""
+
+from dataclasses import replace
+
+from hjbsolve.errors import InputError
+from hjbsolve.model.costs import OwnCost
+from hjbsolve.polish.extent import Extent
+from hjbsolve.polish.failure import Unpolished
+from hjbsolve.polish.iteration import Polished, polish
+from hjbsolve.polish.menu import build_menu
+from hjbsolve.polish.standstill import Options
+from hjbsolve.polish.start import Start
+from hjbsolve.readout.optimum import Problem
+from hjbsolve.refinement.plan import LAW_ACCURACY
+from hjbsolve.refinement.search import refine
+
+_ROUGH_TOL = 1e-3
+
+
+def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
+    """Start from one small grid, or else from a rough ladder of grids.
+
+    A user's own cost needs the ladder, whose search for a domain finds a well that lies far out.
+
+    Raises
+    ------
+    Unpolished
+        If neither start leads to a policy that settles.
+    """
+    menu = build_menu(problem.plant)
+    options = [Options(menu, mode) for mode in range(len(problem.plant.actions))]
+    if not isinstance(problem.plant.running_cost, OwnCost):
+        try:
+            return _polish_from(Start.on_small_grid(problem, menu, max_nodes), problem, options)
+        except Unpolished as failure:
+            if failure.final:
+                raise
+    tolerance = replace(problem.tolerance, relative=max(problem.tolerance.relative, _ROUGH_TOL))
+    plant = problem.plant.sampled(LAW_ACCURACY * tolerance.relative)
+    status, ladder = refine(replace(problem, plant=plant, tolerance=tolerance), max_nodes)
+    if status != "converged":
+        raise Unpolished("no grid gave a policy to start from")
+    try:
+        return _polish_from(Start.of(ladder.finest), problem, options)
+    except InputError:  # the cells reach further than the grid did
+        raise Unpolished("the running cost fails far out") from None
+
+
+def _polish_from(start: Start, problem: Problem, options: list[Options]) -> tuple[Start, Polished]:
+    scales = problem.scales
+    policy = [start.feedback(scales, mode) for mode in options]
+    extent = Extent.first(scales, float(start.x[0]), float(start.x[-1]))
+    return start, polish(extent, options, policy, start.tolerance(problem), problem.monitor)

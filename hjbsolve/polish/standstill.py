@@ -1,0 +1,136 @@
+"""The best way to stand still at one point: one action, a mixture of two, or losing sales."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.model.ties import tied
+from hjbsolve.polish.menu import COST, DRIFT, NONE, RATE, SMOOTH, Menu, best_action
+
+_ROUNDING = 16 * EPSILON
+_TANGENT_ROUNDING = 1e-10
+_MAX_STEPS = 30
+
+
+class Choice(NamedTuple):
+    """An action with its label."""
+
+    label: int
+    action: Floats
+
+
+class Stop(NamedTuple):
+    """What is done at one level where the stock rests.
+
+    ``hold`` is the label of the best single action. ``pair`` is the falling and the rising action,
+    if fast switching does better. ``lost`` is the demand turned away in a unit of time, at the
+    floor. ``tangents`` gives, for each way that the stock can leave, the change of ``action`` for
+    each unit of drift.
+    """
+
+    action: Floats
+    hold: int
+    pair: tuple[Choice, Choice] | None
+    lost: float
+    tangents: dict[int, Floats]
+
+
+class Options:
+    """What one mode can do."""
+
+    def __init__(self, menu: Menu, mode: int) -> None:
+        self.menu, self.mode = menu, mode
+        self.rows = np.arange(menu.first[mode], menu.first[mode + 1])
+        signs = np.sign(menu.of_mode(mode)[:, DRIFT])
+        self._by_way = {way: self.rows[signs == way] for way in (-1, 0, 1)}
+        self.ways = [way for way, rows in self._by_way.items() if rows.size]
+        self.continuous = bool((menu.arc[self.rows] >= 0).any())
+        self.can_rest = 0 in self.ways or len(self.ways) == 2
+
+    def best(self, way: int, point: Floats, slope: float) -> Choice:
+        """The best action that goes one way, if V' is ``slope``."""
+        action, point = np.empty(self.menu.rows.shape[1]), point.copy()
+        point[DRIFT] = slope
+        return Choice(best_action(self.menu, self.rows, way, point, action), action)
+
+    def standstill(self, point: Floats) -> Stop:
+        """The cheapest way to keep the stock still: one action, or a mixture of two."""
+        if 0 not in self.ways:
+            return self._mixture(point, float(point[DRIFT]), None)
+        hold = self.best(0, point, 0.0)
+        tangents = {way: self._tangent(hold, way, point) for way in self.ways if way}
+        stop = Stop(hold.action, hold.label, None, 0.0, tangents)
+        if len(tangents) < 2:
+            return stop
+        # Holding is best if some V' makes neither way better than it.
+        rise, fall = (_price(tangents[way], point) for way in (1, -1))
+        size = float(abs(tangents[1][1:-1]) @ abs(point[1:-1]))
+        if rise >= fall - (_TANGENT_ROUNDING if self.continuous else _ROUNDING) * size:
+            return stop
+        return self._mixture(point, -(rise + fall) / 2, stop)
+
+    def losing(self, point: Floats, price: float) -> Stop:
+        """The best way to rest on the floor by turning demand away."""
+        label, action = self.best(-1, point, -price)
+        return losing_sales(action, label, price)
+
+    def on_floor(self, point: Floats, price: float) -> Stop:
+        """The cheaper of standing still and losing sales. A tie loses none."""
+        losing = self.losing(point, price)
+        if not self.can_rest:
+            return losing
+        still = self.standstill(point)
+        saving = (still.action - losing.action)[1:-1] * point[1:-1]
+        return losing if saving.sum() > _ROUNDING * abs(saving).sum() else still
+
+    def _mixture(self, point: Floats, slope: float, holding: Stop | None) -> Stop:
+        """The best pair for a V' gives a better V', at which the two tie."""
+        for _ in range(_MAX_STEPS):
+            low, high = self.best(-1, point, slope), self.best(1, point, slope)
+            if holding and not low.action[DRIFT] < 0 < high.action[DRIFT]:
+                return holding
+            tangent = (high.action - low.action) / (high.action[DRIFT] - low.action[DRIFT])
+            before, slope = slope, -_price(tangent, point)
+            if abs(slope - before) <= _ROUNDING * float(abs(tangent[1:-1]) @ abs(point[1:-1])):
+                break
+        near = min(low.action, high.action, key=lambda action: abs(action[DRIFT]))
+        mixed = near - near[DRIFT] * tangent
+        mixed[DRIFT] = 0.0
+        if holding and tied(mixed[RATE], holding.action[RATE]):
+            mixed[RATE] = holding.action[RATE]
+        hold = holding.hold if holding else NONE
+        return Stop(mixed, hold, (low, high), 0.0, {1: tangent, -1: tangent})
+
+    def _tangent(self, hold: Choice, way: int, point: Floats) -> Floats:
+        """The cheapest change from holding, for each unit of drift one way."""
+        menu = self.menu
+        changes = menu.rows[self._by_way[way]] - hold.action
+        tangents = changes / changes[:, :1]
+        if (arc := menu.arc[hold.label - (way < 0)]) >= 0:
+            powers = np.arange(menu.arcs.shape[1])
+            derivative = (powers * float(-way) ** (powers - 1)) @ menu.arcs[arc]
+            tangents = np.vstack([derivative / derivative[DRIFT], tangents])
+        tangent = tangents[np.argmin(way * (tangents[:, 1:-1] @ point[1:-1]))]
+        for _ in range(_MAX_STEPS if self.continuous else 0):
+            price = _price(tangent, point)
+            label, action = self.best(way, point, -price)
+            if label > SMOOTH or way * action[DRIFT] < 1e-6 * abs(changes[:, DRIFT]).max():
+                break
+            nearer = (action - hold.action) / action[DRIFT]
+            if way * (price - _price(nearer, point)) <= _ROUNDING * abs(price):
+                break
+            tangent = nearer
+        return tangent
+
+
+def losing_sales(action: Floats, label: int, price: float) -> Stop:
+    """A falling action on the floor, where what it lacks is turned away at ``price`` a unit."""
+    lost, action = -float(action[DRIFT]), action.copy()
+    action[DRIFT], action[COST] = 0.0, action[COST] + price * lost
+    return Stop(action, label, None, lost, {})
+
+
+def _price(action: Floats, point: Floats) -> float:
+    """The product of an action and a point, but for the drift's term."""
+    return float(action[1:-1] @ point[1:-1])

@@ -1,0 +1,120 @@
+"""The first policy: that of a grid, found by relative value iteration with no assumed structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.quantities import Rung
+from hjbsolve.model.actions import Actions
+from hjbsolve.model.scales import Scales
+from hjbsolve.polish.extent import far_action
+from hjbsolve.polish.failure import Unpolished
+from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
+from hjbsolve.polish.standstill import Options
+from hjbsolve.readout.optimum import GridOptimum, Problem
+from hjbsolve.refinement.domain import Domain
+from hjbsolve.scheme import iteration
+from hjbsolve.scheme.chain import build_chain
+from hjbsolve.scheme.grid import Grid
+
+_NODES = 400
+_CORE = 0.25  # in excursions
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A grid's optimum. Only the nodes in ``inner`` are clear of the domain's edges."""
+
+    tables: Sequence[Actions]
+    x: Floats
+    controls: Indices
+    gap: Floats
+    inner: slice
+    rung: Rung
+    least_cost: float
+
+    @classmethod
+    def on_small_grid(cls, problem: Problem, menu: Menu, max_nodes: int) -> "Start":
+        """Solve one graded grid. It needs only to find the policy's shape, roughly."""
+        scales, domain = problem.scales, Domain.first(problem.scales)
+        plant = scales.plant
+        if any(table.continuous for table in plant.actions):
+            plant = replace(plant, actions=menu.tables())
+        nodes, core = min(_NODES, max_nodes), _CORE * scales.excursion
+        grid = Grid.graded(domain.low, domain.high, nodes, core=core)
+        chain = build_chain(plant, grid)
+        if grid.low > plant.floor:  # free backlog at the edge would tempt the stock to stay there
+            chain = chain._replace(edge_price=scales.backlog_price(grid.low, 0.0))
+        tolerance, policy = problem.tolerance.on(chain), iteration.myopic_policy(chain)
+        found = iteration.iterate_accelerated(chain, policy, tolerance, problem.monitor)
+        if found.status not in ("converged", "stalled"):
+            raise Unpolished("a cap was reached", final=True)
+        first = 0 if grid.low == plant.floor else int(grid.x.searchsorted(grid.low / 2))
+        last = nodes if grid.high == plant.ceiling else int(grid.x.searchsorted(grid.high * 0.75))
+        controls, inner = found.policy - chain.first[:-1, None], slice(first, last)
+        rung, gap = Rung(nodes, found.cost), found.values.gap
+        return cls(plant.actions, grid.x, controls, gap, inner, rung, tolerance.least_cost)
+
+    @classmethod
+    def of(cls, optimum: GridOptimum) -> "Start":
+        """Take the finest grid of a ladder."""
+        inner = slice(optimum.low_edge.node, optimum.high_edge.node + 1)
+        rung, x = Rung(optimum.grid.nodes, optimum.cost), optimum.grid.x
+        arrays = x, optimum.controls, optimum.gap
+        return cls(optimum.plant.actions, *arrays, inner, rung, optimum.tolerance.least_cost)
+
+    def tolerance(self, problem: Problem) -> iteration.Tolerance:
+        """The user's tolerance, with the floor under the cost that this grid has shown."""
+        return replace(problem.tolerance, least_cost=self.least_cost)
+
+    def rates(self, mode: int) -> tuple[float, ...]:
+        """The production rates that one mode takes in turn, from low stock to high."""
+        rates = self.tables[mode].rate[self.controls[mode, self.inner]]
+        return tuple(rates[np.append(True, rates[1:] != rates[:-1])].tolist())
+
+    def feedback(self, scales: Scales, options: Options) -> Feedback:
+        """One mode's policy between the nodes. Beyond them, it returns the stock fastest."""
+        plant, mode = scales.plant, options.mode
+
+        def point_at(stock: float) -> Floats:
+            gaps = self.gap[:, min(int(self.x.searchsorted(stock)), self.x.size - 1)]
+            return np.concatenate([[0.0], gaps - gaps[mode], [1.0, 0.0]])
+
+        if options.rows.size == 1:
+            starts, actions, labels = self.x[:1], options.menu.rows[options.rows], options.rows
+        else:
+            starts, actions = self._pieces(mode)
+            x = self.x[self.inner]
+            if (
+                x[0] > plant.floor
+                and ((far := far_action(scales, mode, -1, x[0])) != actions[0]).any()
+            ):
+                starts, actions = np.append(x[0], starts), np.vstack([far, actions])
+            if (
+                x[-1] < plant.ceiling
+                and ((far := far_action(scales, mode, 1, x[-1])) != actions[-1]).any()
+            ):
+                starts, actions = (
+                    np.append(starts, self.x[self.inner.stop]),
+                    np.vstack([actions, far]),
+                )
+            labels = np.full(starts.size, GIVEN)
+        pieces = starts, np.sign(actions[:, DRIFT]).astype(int), labels, actions
+        return Feedback.with_best_stops(pieces, plant, options, point_at)
+
+    def _pieces(self, mode: int) -> tuple[Floats, Floats]:
+        table, x, controls = self.tables[mode], self.x[self.inner], self.controls[mode, self.inner]
+        firsts = np.append(0, np.flatnonzero(controls[1:] != controls[:-1]) + 1)
+        lengths, rows = np.diff(firsts, append=x.size), controls[firsts]
+        below, above = x[np.maximum(firsts - 1, 0)], x[firsts]
+        # A standstill starts and ends on its nodes, and one of a single node is just a level.
+        still = table.drift[rows] == 0
+        starts = np.where(still | (above == 0), above, (below + above) / 2)
+        starts[1:] = np.where(still[:-1] | (below[1:] == 0), below[1:], starts[1:])
+        kept = (np.append(starts[1:], x[-1]) > starts) & ((lengths > 1) | ~still)
+        rows = rows[kept] if kept.any() else rows[:1]
+        vectors = np.column_stack([table.drift[rows], table.weights[rows], table.rate[rows]])
+        return starts[kept] if kept.any() else starts[:1], vectors

@@ -1,0 +1,195 @@
+"""The switches of a polished policy, each with its error.
+
+A switch belongs where some sum of the values changes sign. Its error is the distance to where that
+sum is clear of its noise, and so is 0 where a kink of the cost or a limit pins it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.base.quantities import Switch
+from hjbsolve.model.actions import Actions
+from hjbsolve.polish.improvement import parting_reach
+from hjbsolve.polish.iteration import Polished
+from hjbsolve.polish.menu import COST, DRIFT, JUMPS, NONE, RATE, SMOOTH, STRAIGHT
+from hjbsolve.polish.standstill import Choice, Stop
+from hjbsolve.readout.labels import labels
+from hjbsolve.readout.loads import NO_ROW
+from hjbsolve.readout.switches import LEAP
+
+
+def switches_of(polished: Polished) -> tuple[Switch, ...]:
+    """Every switch, by mode and then by stock."""
+    modes = (r.mode for r in polished.readings if r.options.rows.size > 1)
+    return tuple(switch for mode in modes for switch in _Finder(polished, mode).find())
+
+
+class _Finder:
+    """``table`` is the plant's own, and gains a row for each action read off a law."""
+
+    def __init__(self, polished: Polished, mode: int) -> None:
+        self.polished, self.scales, self.mode = polished, polished.scales, mode
+        self.reading, self.feedback = polished.readings[mode], polished.policy[mode]
+        self.table, self.menu = self.scales.plant.actions[mode], self.reading.options.menu
+        self.low, self.high = self.reading.edges[[0, -1]].tolist()
+
+    def find(self) -> Iterator[Switch]:
+        ends, ways = self.feedback.ends.tolist(), self.feedback.ways.tolist()
+        stops, floor = self.feedback.stops, self.scales.plant.floor
+        if self.low == floor and ways[0] <= 0 and not (floor in stops and stops[floor].lost):
+            yield from self._standstill(floor, None, 0)
+        kept = self._without_blends()
+        for below, above in pairwise(kept):
+            # The place of a dropped piece goes to the neighbour that leads into it.
+            stock = ends[above] if ways[below] >= 0 else ends[below + 1]
+            if ways[above] < ways[below]:
+                yield from self._standstill(stock, below, above)
+            else:
+                yield from self._step(stock, below, above, ends[above] - ends[below + 1])
+        if self.high == self.scales.plant.ceiling and ways[-1] > 0:
+            yield from self._standstill(self.high, kept[-1], None)
+
+    def _without_blends(self) -> list[int]:
+        """The pieces, less those that only rounding tells from a blend of their neighbours."""
+        feedback, kept = self.feedback, list[int]()
+        count, own = feedback.ways.size, feedback.labels.tolist()
+        for piece, way in enumerate(feedback.ways.tolist()):
+            sides = kept[-1] if kept else -1, piece + 1
+            alike = [0 <= k < count and feedback.ways[k] == way for k in sides]
+            neighbours = [own[k] if same else NONE for k, same in zip(sides, alike, strict=True)]
+            if way and (stop := feedback.stops.get(feedback.ends[piece + (way > 0)])):
+                neighbours[way > 0] = stop.pair[way < 0].label if stop.pair else stop.hold
+            trio = [own[piece], *neighbours]
+            if not (any(alike) and min(trio) >= 0 and self.table.is_blend(*self.menu.origin[trio])):
+                kept.append(piece)
+        return kept
+
+    def _step(self, stock: float, below: int, above: int, width: float) -> Iterator[Switch]:
+        lower, upper = self._choice(below, stock, -1), self._choice(above, stock, 1)
+        rows, change = (self._row(lower), self._row(upper)), lower.action - upper.action
+        if self.feedback.ways[below] < self.feedback.ways[above]:
+            reaches = (
+                parting_reach(self.reading, stock, way, self._limit(stock, way)) for way in (-1, 1)
+            )
+            error = max(abs(end - stock) for _, end in reaches)
+        else:
+            glides = (
+                min(lower.label, upper.label) <= SMOOTH and len(set(self.table.choice[[*rows]])) < 2
+            )
+            if glides and abs(change[DRIFT]) <= LEAP * self.table.span:
+                return
+            error = self._doubt(self.reading.product(change), stock) + width
+        yield self._switch("step", stock, error, rows, None, 0.0)
+
+    def _standstill(self, stock: float, below: int | None, above: int | None) -> Iterator[Switch]:
+        """The arrival or the departure at a level, or both. None stands for a limit."""
+        ways, hold = self.feedback.ways, NO_ROW
+        stop = self.feedback.stops.get(stock) or self.reading.options.standstill(
+            self.reading.point(stock)
+        )
+        if stop.hold != NONE:
+            hold = int(self.menu.origin[stop.hold])
+        pair, mass = self._pair(stop, hold), self._mass(stock, below, above)
+        for kind, way, piece in (("arrival", 1, below), ("departure", -1, above)):
+            if (piece is None and way < 0) or (piece is not None and ways[piece] != way):
+                continue
+            beside = hold
+            if piece is not None:
+                mover = self._choice(piece, stock, -way)
+                glides = (
+                    mover.label <= SMOOTH and abs(mover.action[DRIFT]) <= LEAP * self.table.span
+                )
+                beside = hold if glides and hold != NO_ROW else self._row(mover)
+            error = (
+                self._doubt(self.reading.multiplier(stop, way), stock)
+                if way in stop.tangents
+                else 0.0
+            )
+            lower, upper = (beside, hold)[::way]
+            yield self._switch(kind, stock, error, (lower, upper), pair, mass)
+
+    def _pair(self, stop: Stop, hold: int) -> tuple[int, int] | None:
+        if stop.pair is None:
+            return None
+        low, high = map(self._row, stop.pair)
+        ties = hold != NO_ROW and self.table.ties_with_switching(hold, low, high)
+        return None if ties else (low, high)
+
+    def _mass(self, stock: float, below: int | None, above: int | None) -> float:
+        """The share of time in the whole standstill that ends at a level."""
+        low = high = stock
+        for piece in (below, above):
+            if piece is not None and self.feedback.ways[piece] == 0:
+                ends, _ = self.feedback.regions
+                region = int(np.searchsorted(ends, self.feedback.ends[piece], "right"))
+                low, high = max(ends[region - 1], self.low), min(ends[region], self.high)
+        first, last = self.reading.edges.searchsorted([low, high])
+        evaluation = self.polished.evaluation
+        mass = evaluation.law.atoms[self.mode, first : last + 1].sum()
+        return min(max(float(mass + evaluation.masses[self.mode, first:last].sum()), 0.0), 1.0)
+
+    def _switch(
+        self,
+        kind: str,
+        stock: float,
+        error: float,
+        rows: tuple[int, int],
+        pair: tuple[int, int] | None,
+        mass: float,
+    ) -> Switch:
+        blur = self.polished.blur + 10 * STRAIGHT * self.table.continuous
+        error += blur * (abs(stock) + self.scales.spread) if error else 0.0
+        blur += error / self.scales.excursion
+        point, noise = self.reading.point_and_noise(stock, 1 if kind == "departure" else -1)
+        return Switch(
+            mode=self.mode,
+            kind=kind,
+            stock=stock + 0.0,
+            error=float(error),
+            slope=float(point[DRIFT]),
+            slope_error=float(noise[DRIFT] + blur * abs(point[DRIFT])),
+            mass=mass,
+            mass_error=blur if mass else 0.0,
+            **labels(self.table, kind, *rows, pair),
+        )
+
+    def _doubt(self, weights: Floats, stock: float) -> float:
+        """How far from a stock a sum, which should rise through zero there, is clear of noise."""
+        marches = (
+            self.reading.march(way * weights, stock, self._limit(stock, way)) for way in (-1, 1)
+        )
+        return max(abs(end - stock) for _, end in marches)
+
+    def _limit(self, stock: float, way: int) -> float:
+        return min(max(stock + way * (abs(stock) + self.scales.spread), self.low), self.high)
+
+    def _choice(self, piece: int, stock: float, side: int) -> Choice:
+        """A piece's action just to one side of a stock."""
+        label, action = int(self.feedback.labels[piece]), self.feedback.actions[piece]
+        if label > SMOOTH:
+            return Choice(label, action)
+        cell, place = self.reading.locate(stock, side)
+        return Choice(label, self.polished.evaluation.action_at(self.mode, cell, place))
+
+    def _row(self, choice: Choice) -> int:
+        origin = int(self.menu.origins(np.array(choice.label)))
+        if choice.label >= 0 and self.table.rate[origin] == choice.action[RATE]:
+            return origin
+        self.table = _with_row(self.table, choice.action, origin)
+        return self.table.rate.size - 1
+
+
+def _with_row(table: Actions, action: Floats, origin: int) -> Actions:
+    return replace(
+        table,
+        drift=np.append(table.drift, action[DRIFT]),
+        cost=np.append(table.cost, action[COST]),
+        jumps=np.vstack([table.jumps, action[JUMPS]]),
+        rate=np.append(table.rate, action[RATE]),
+        sampled=np.append(table.sampled, True),
+        choice=np.append(table.choice, table.choice[origin]),
+    )
