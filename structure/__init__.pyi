@@ -5,6 +5,8 @@ from .evidence.checklist import verify as verify
 from .evidence.comparison import Comparison as Comparison
 from .evidence.comparison import compare as compare
 from .plots.failures import plot_failure_rates as plot_failure_rates
+from .plots.options import plot_cost_parts as plot_cost_parts
+from .plots.options import plot_options as plot_options
 from .plots.paths import plot_hysteresis as plot_hysteresis
 from .plots.paths import plot_path as plot_path
 from .plots.proof import plot_hamiltonian as plot_hamiltonian

@@ -206,6 +206,11 @@ class Model:
         )
 
     @property
+    def is_one_machine(self) -> bool:
+        """Whether only the first mode can produce, so that results need not name it."""
+        return self.modes is None and self.machines == 1
+
+    @property
     def decision_list(self) -> tuple[Decision, ...]:
         """The checked ``decisions``, which are none if the model has no such key."""
         return cast(tuple[Decision, ...], self.decisions or ())

@@ -1,5 +1,6 @@
 """Each mode with every default filled in, whichever keys described it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -110,6 +111,12 @@ class Dynamics:
         marks = np.array([0.0, *self.steps, self.max_rate])
         still = marks[self.drift(marks, supply) == 0]
         return float(still[0]) if still.size else (self.demand - supply) / self.good_share
+
+    def total_rate(self, speed: float) -> float:
+        """The rate of all the machines at one speed. The open end of a step stays above it."""
+        closed = self.machines * math.nextafter(speed, 0)
+        is_open = float(f"{speed:.15g}") != speed and closed in self.steps
+        return math.nextafter(closed, math.inf) if is_open else self.machines * speed
 
     def jump_costs(self, mode_count: int) -> Floats:
         """What the transition to each mode costs."""

@@ -84,7 +84,9 @@ def lay_out(
     steepness = np.zeros(breaks.size - 1)
     for mode, feedback in enumerate(policy):
         pieces = feedback.ends.searchsorted(breaks[:-1], "right") - 1
-        np.maximum(steepness, _steepness(menu, mode, feedback, plant.discount)[pieces], out=steepness)
+        np.maximum(
+            steepness, _steepness(menu, mode, feedback, plant.discount)[pieces], out=steepness
+        )
     open_ends = low > plant.floor, high < plant.ceiling
     edges = _graded(breaks, steepness, scales.excursion, *open_ends)
     if cuts.size:

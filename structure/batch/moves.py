@@ -53,6 +53,8 @@ class Moves:
             elif isinstance(base, int):
                 step = max(round(share * base), 1)
                 by, ends = "count", [base - step, base + step]
+            elif key.rpartition(".")[2] == "good_share":
+                ends[1] = min(ends[1], 1.0)
             sides = zip(("down", "up"), ends, strict=True)
             name = _in_words(family.keys, key)
             moves += [Move(key, name, side, base, value, by) for side, value in sides if base]
@@ -104,7 +106,7 @@ def _in_words(keys: dict[str, Any], key: str) -> str:
     for step in key.removesuffix(EVERY).split("."):
         if isinstance(entry, dict):
             parent, entry = entry, entry.get(step)
-            words.append(step.replace("_", " "))
+            words.append(step if words[-1:] == ["jumps"] else step.replace("_", " "))
         elif isinstance(entry := entry[int(step)], dict):
             words[-1] = entry.get("name") or f"{entry.get('from')} to {entry.get('to')}"
         elif words[-1] == "failure rates":

@@ -95,7 +95,7 @@ class Sensitivity(Report):
             if any(row[name] not in (None, row["hedging_level"]) for row in rows):
                 mode, rate = switches[name]["mode"], switches[name]["rate"]
                 what = "curve" if rate is None else rate_in_words(rate)
-                heading = several * f"{mode}: " + f"{what} below"
+                heading = several * f"{mode}: " + (switches[name].get("option") or f"{what} below")
                 heading += " (again)" * any(column.heading == heading for column in columns)
                 columns.append(Column(name, heading, ".5g"))
         notes = [_HOW_TO_READ] * (columns[-1].key in names) + list(self._notes())
@@ -197,7 +197,9 @@ def sensitivity(
 
 def _completed(row: Row, base: Row, first_mode: str) -> Row:
     known = row["status"] == base["status"] == "converged" and row is not base
-    own = [switch for switch in row["switches"] if switch["mode"] == first_mode]
+    if row["key"] == "machines" and row["switches"]:  # the first mode's name has their number
+        first_mode = row["switches"][0]["mode"]
+    own = [s for s in row["switches"] if s["mode"] == first_mode and not s.get("option")]
     return {
         **row,
         "cost_change": relative(row["cost"] - base["cost"], base["cost"]) if known else None,

@@ -39,7 +39,7 @@ def plot_failure_rates(
     model with modes, each transition out of a mode that can produce has a line.
     """
     ax = axes_or_new(ax)
-    single = model.modes is None
+    single = model.is_one_machine
     ways = [(i, way) for i, m in enumerate(model.dynamics) for way in m.exits if m.max_rate > 0]
     ways = [(i, way) for i, way in ways if callable(way.law)] or ways
     known = [(i, way) for i, way in ways if not isinstance(way.law, UnsavedCallable)]
@@ -52,7 +52,7 @@ def plot_failure_rates(
         style = {"label": "$q(u)$" if single else name, **layered_style(count, count, len(known))}
         rates, values = _draw_law(ax, mode, way, style)
         if single:
-            envelope = lower_envelope(rates, values, mode.demand)
+            envelope = lower_envelope(rates, values, mode.holding_rate())
             chain = [*envelope.slower[::-1], envelope.at_demand, *envelope.faster]
             corners = np.array([level for level in chain if level.rate <= mode.max_rate])
             ax.plot(*corners.T, "--", color=RED, linewidth=1.2, label="convex envelope")
@@ -68,8 +68,9 @@ def plot_failure_rates(
                 markersize=size,
                 **UNCLIPPED,
             )
-    for count, demand in enumerate({mode.demand for mode in model.dynamics if mode.max_rate > 0}):
-        ax.axvline(demand, color=GREY, linestyle=":", label=None if count else "demand")
+    name = demand_label(model)
+    for count, demand in enumerate({m.holding_rate() for m in model.dynamics if m.max_rate > 0}):
+        ax.axvline(demand, color=GREY, linestyle=":", label=None if count else name)
     labels = Labels.of(model)
     ax.set_xlabel(with_unit("production rate $u$", labels.rate))
     ax.set_ylabel(with_unit("failure rate" if single else "transition rate", labels.frequency))
@@ -79,12 +80,19 @@ def plot_failure_rates(
     return ax
 
 
+def demand_label(model: Model) -> str:
+    """What to call the production rate that just meets the demand."""
+    return "demand" if all(mode.good_share == 1 for mode in model.dynamics) else "demand and scrap"
+
+
 def _draw_law(ax: Axes, mode: Dynamics, way: Exit, style: dict[str, Any]) -> tuple[Floats, Floats]:
     if isinstance(way.law, StepLaw):
         rates = np.unique(np.minimum([0.0, *way.law.rates], mode.max_rate))
         style = {**style, "drawstyle": "steps-pre", "marker": ".", "markevery": slice(1, None)}
     else:
-        rates = np.union1d(np.linspace(0, mode.max_rate, _SAMPLES), min(mode.demand, mode.max_rate))
+        rates = np.union1d(
+            np.linspace(0, mode.max_rate, _SAMPLES), min(mode.holding_rate(), mode.max_rate)
+        )
     values = evaluate_law(way.field, way.law, rates)
     ax.plot(rates, values, **style)
     return rates, values
@@ -102,11 +110,15 @@ def _used_rates(model: Model, solution: Solution | None) -> list[tuple[Floats, b
     used = []
     for mode, policy in zip(model.dynamics, extract(solution).modes, strict=True):
         found = [*policy.rates, *(policy.chattering.rates if policy.chattering else ())]
-        if policy.hedging_level is not None and policy.chattering is None:
-            found.append(mode.demand)
+        speeds = [speed for rest in policy.standstills for speed in rest.speeds or ()]
+        found += [mode.total_rate(speed) for speed in speeds]
+        if policy.hedging_level is not None and policy.chattering is None and not speeds:
+            found.append(policy.holding_rate)
         if policy.mass_above > 0:
             found += [part.rate for part in policy.transient if part.rate is not None]
         if policy.curve is not None:
-            found += [u for u in policy.curve.rate if u > mode.demand or policy.mass_above > 0]
+            found += [
+                u for u in policy.curve.rate if u > policy.holding_rate or policy.mass_above > 0
+            ]
         used.append((np.unique(np.minimum(found, mode.max_rate)), policy.curve is not None))
     return used

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from hjbsolve.results.solution import Solution
-from structure.plots.failures import plot_failure_rates
+from structure.plots.failures import demand_label, plot_failure_rates
 from structure.plots.figures import (
     BLACK,
     GREY,
@@ -21,6 +21,7 @@ from structure.plots.figures import (
     number,
     with_unit,
 )
+from structure.plots.options import plot_cost_parts, plot_options
 from structure.plots.windows import (
     Window,
     mass_window,
@@ -30,7 +31,7 @@ from structure.plots.windows import (
     thinned,
 )
 from structure.reports.labels import Labels, counted
-from structure.shape.extraction import distinct_switches, extract
+from structure.shape.extraction import extract, rate_switches
 from structure.simulation.computed import computed_rules
 from structure.theory.optimum import Optimum
 from structure.theory.stationary import stationary_law
@@ -48,6 +49,7 @@ def solution_figure(
 ) -> Figure:
     """The feedback, V, the stationary law and the failure rates, in four panels.
 
+    A model with decisions has two more: where each option is taken, and the cost by part.
     ``side`` is what the legends call ``analytic``.
 
     Examples
@@ -57,7 +59,11 @@ def solution_figure(
     >>> figure.axes[0].get_title()
     'Feedback'
     """
-    figure, axes = new_figure(2, 2)
+    figure, axes = new_figure(3 if solution.option_use else 2, 2)
+    if solution.option_use:  # under the feedback, with which they share their range of stock
+        plot_options(solution, ax=axes[1, 0]).set_title("Options taken")
+        plot_cost_parts(solution, ax=axes[1, 1]).set_title("Cost by part")
+        axes = axes[::2]
     plot_feedback(solution, analytic, side=side, ax=axes[0, 0]).set_title("Feedback")
     plot_value(solution, ax=axes[0, 1]).set_title("Value function")
     law = "Discounted occupation" if solution.model.discount_rate else "Stationary law"
@@ -94,7 +100,7 @@ def plot_feedback(
         ax.step(np.take(stock, kept), rates[kept], where="pre", label=side, **THEORY_LINE)
     rules, policies = computed_rules(solution), extract(solution).modes
     for layer, index in enumerate(producing):
-        label = "grid" if solution.model.modes is None else literal(modes[index].name)
+        label = "grid" if solution.model.is_one_machine else literal(modes[index].name)
         style, rule = {"label": label, **layered_style(index, layer, len(producing))}, rules[index]
         if curve := policies[index].curve:
             ax.plot(curve.stock, curve.rate, **style)
@@ -102,8 +108,9 @@ def plot_feedback(
             top = min(window[1], solution.grid.high)  # the theory's thresholds may lie beyond it
             ends = [min([window[0], *rule.levels]), *rule.levels, max([top, *rule.levels])]
             ax.step(ends, [*rule.rates, rule.rates[-1]], where="post", **style)
-    for count, demand in enumerate({modes[index].demand for index in producing}):
-        ax.axhline(demand, color=GREY, linestyle=":", zorder=1, label=None if count else "demand")
+    name = demand_label(solution.model)
+    for count, demand in enumerate({modes[index].holding_rate() for index in producing}):
+        ax.axhline(demand, color=GREY, linestyle=":", zorder=1, label=None if count else name)
     show_window(ax, solution.model, window, [switch.stock for switch in solution.switches])
     ax.set_ylabel(with_unit("production rate $u$", Labels.of(solution.model).rate))
     ax.update_datalim([(window[0], 0.0)])
@@ -183,7 +190,12 @@ def _widened(solution: Solution, window: Window, analytic: Optimum) -> Window:
 
 def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
     """Mark the standstills, and label each switch that there is room for, standstills first."""
-    switches = [switch for mode in modes for switch in distinct_switches(solution, mode)]
+    switches = [switch for mode in modes for switch in rate_switches(solution, mode)]
+    rests = {
+        (k, rest.stock): rest
+        for k, own in enumerate(extract(solution).modes)
+        for rest in own.standstills
+    }
     ax.autoscale_view(scalex=False)
     low, high = ax.get_xlim()
     digits = max(4, 3 + int(np.log10(max(-low, high) / (high - low))))
@@ -192,7 +204,8 @@ def _mark_switches(ax: Axes, solution: Solution, modes: list[int]) -> None:
         colour = line_style(switch.mode)["color"]
         rate = (switch.rate_below + switch.rate_above) / 2
         if switch.kind == "arrival":
-            rate = solution.model.dynamics[switch.mode].demand
+            if rest := rests.get((switch.mode, switch.stock)):
+                rate = sum(action.share * action.rate for action in rest.actions)
             kind = "hedging level, by chattering" if switch.chattering else "hedging level"
             ax.plot(
                 *(switch.stock, rate, "D" if switch.chattering else "o"),

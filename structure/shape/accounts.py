@@ -58,7 +58,8 @@ def option_table(uses: Sequence[OptionUse], labels: Labels) -> Table:
             ends = []
             for stock, error in ((part.start, part.start_error), (part.end, part.end_error)):
                 ends += [stock, error if math.isfinite(stock) else None]
-            remark = "" if part.share == 1 else f"{percent(part.share)} of the time"
+            remark = "always" if math.isinf(part.start) and math.isinf(part.end) else ""
+            remark = remark if part.share == 1 else f"{percent(part.share)} of the time"
             rows.append((*names, *ends, None if index else use.time_share, remark))
         if not use.ranges:
             rows.append((*names, None, None, None, None, 0.0, "never"))

@@ -280,6 +280,8 @@ class Policy(ModePolicy, Report):
         if self.status != "converged":
             what = f"The run did not converge ({self.status}). Its last rule"
         lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
+        if "machines" in self.model_keys:
+            lines.append("Each rate is a total, shared equally by the machines that are up.")
         if self.nearest_rules or any(mode.chattering for mode in self.modes):
             lines.append("No machine can switch that fast.")
         return lines + [rule.words for rule in self.nearest_rules]

@@ -52,7 +52,7 @@ class Standstill:
             return f"hold the stock there by running the machines at {speeds}"
         if first is last:
             how = f"running at {rate_in_words(first.rate)}" if first.rate else "stopping"
-            return f"hold the stock there by {first.words() if first.options else how}"
+            return f"hold the stock there by {how}"
         start, share = "keep the stock there by switching ever faster", percent(last.share)
         if self.mixes_options:
             return f"{start}: {last.words()} for {share} of the time, and else {first.words()}"

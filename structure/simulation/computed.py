@@ -71,15 +71,8 @@ def _keeping(mode: Dynamics, switch: Switch) -> Mixture:
     if not switch.speeds:
         return [(action.rate, action.share, action.options) for action in actions]
     # Each machine adds its share of what all would do at its speed.
-    totals = [_total(mode, speed) for speed in switch.speeds]
-    return [(total, 1 / mode.machines, actions[0].options) for total in totals]
-
-
-def _total(mode: Dynamics, speed: float) -> float:
-    """The rate of all the machines at one speed. An open end stays above its step."""
-    closed = mode.machines * math.nextafter(speed, 0)
-    is_open = speed and float(f"{speed:.15g}") != speed and closed in mode.steps
-    return math.nextafter(closed, math.inf) if is_open else mode.machines * speed
+    share, options = 1 / mode.machines, actions[0].options
+    return [(mode.total_rate(speed), share, options) for speed in switch.speeds]
 
 
 def _way(solution: Solution, index: int, start: float, end: float) -> int:

@@ -83,7 +83,7 @@ def _discretised(model: Model, levels: int, include_demand: bool) -> Model:
         if mode.continuous and is_continuous(way.rate):
             # A machine with this law alone, which the discount makes valid for any demand.
             machine = Model(
-                demand=mode.demand or mode.max_rate,
+                demand=mode.holding_rate() or mode.max_rate,
                 max_rate=mode.max_rate,
                 failure_law=way.rate,
                 repair_rate=1,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -14,10 +15,9 @@ from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Table
-from structure.shape.extraction import extract
 from structure.studies.fits import FEWEST_ROWS, Fit, fit_order, observed_orders
 from structure.studies.grids import error_besides_mesh, halvings, nested_grids
-from structure.studies.reference import Progress, Threshold, reference_for, thresholds_of
+from structure.studies.reference import Progress, Threshold, reference_for, thresholds_in
 from structure.studies.study import Study
 
 _MOST_GRIDS = 20
@@ -48,7 +48,7 @@ def mesh_study(
     for row, mesh in enumerate(grids):
         solution = solve(model, grid=mesh, tol=tol, progress=progress)
         costs[row], doubts[row] = solution.cost, error_besides_mesh(solution)
-        seen.append(list(thresholds_of(model, extract(solution).modes)))
+        seen.append(list(thresholds_in(solution)))
 
     reference, nodes = reference_for(model, progress), [mesh.nodes for mesh in grids]
     title = f"{model.name}: the cost as the cells halve"
@@ -103,9 +103,8 @@ def _measure(
 
 def _nearest(target: Threshold, found: Sequence[Threshold]) -> float:
     """Where one grid puts a threshold, or NaN if it has none between the same rates."""
-    stocks = (
-        seen.stock for seen in found if (seen.mode, seen.rates) == (target.mode, target.rates)
-    )
+    kind = attrgetter("mode", "rates", "option")
+    stocks = (seen.stock for seen in found if kind(seen) == kind(target))
     return min(stocks, key=lambda stock: abs(stock - target.stock), default=math.nan)
 
 
@@ -115,7 +114,9 @@ def _names(model: Model, target: Threshold) -> tuple[str, str]:
     title = key.replace("_", " ").capitalize()
     if target.rates is not None:
         title += f", with the rate {target.rates[0]:g} below it"
-    if model.modes is not None:
+    if target.option is not None:
+        key, title = f"option_{target.place}", f"Option: {target.option}"
+    if target.option is not None or not model.is_one_machine:
         title += f", in mode '{model.mode_names[target.mode]}'"
     key = f"mode_{target.mode}_{key}" if target.mode else key
     return key, f"{title}: reference {target.stock:.9g} ± {target.error:.1e}"

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from hjbsolve.base.quantities import Step
 from hjbsolve.model.definition import Model
-from hjbsolve.results.solution import NotConvergedError
+from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.solver import solve
 from structure.shape.extraction import extract
 from structure.shape.policy import ModePolicy
+from structure.shape.switches import option_switches
 from structure.theory.machine import failed_assumption
 from structure.theory.optimum import Optimum, analytic_optimum
 
@@ -22,7 +23,8 @@ _MOST_STATES = 2**21  # nodes times modes
 
 class Threshold(NamedTuple):
     """``thresholds[place]`` of one mode. ``rates`` is None for the hedging level. Otherwise it
-    holds the rate below, and that of the threshold before.
+    holds the rate below, and that of the threshold before. Where an option begins or ends,
+    ``option`` says which, and ``place`` counts those levels.
     """
 
     mode: int
@@ -30,6 +32,7 @@ class Threshold(NamedTuple):
     rates: tuple[float, float | None] | None
     stock: float
     error: float
+    option: str | None = None
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,16 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
         "the polished optimum" if solution.polished else best_known,
         solution.cost,
         solution.cost_error,
-        tuple(thresholds_of(model, extract(solution).modes)),
+        tuple(thresholds_in(solution)),
     )
+
+
+def thresholds_in(solution: Solution) -> Iterator[Threshold]:
+    """A solution's `thresholds_of`, and the levels at which its options change."""
+    yield from thresholds_of(solution.model, extract(solution).modes)
+    for place, level in enumerate(option_switches(solution.option_use, solution.model), start=1):
+        mode = solution.mode_index(level.mode)
+        yield Threshold(mode, place, None, level.stock, level.error, level.option)
 
 
 def thresholds_of(model: Model, policies: Sequence[ModePolicy | Optimum]) -> Iterator[Threshold]:
