@@ -1,3 +1,5 @@
+from .advice.evaluation import evaluate as evaluate
+from .advice.nearest import advise as advise
 from .batch.confirmation import confirm as confirm
 from .batch.sensitivity import sensitivity as sensitivity
 from .batch.sweeps import sweep as sweep

@@ -6,7 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from structure.cli import confirming, converging, simulating, solving, starting, sweeping, verifying
+from structure.cli import (
+    confirming,
+    converging,
+    evaluating,
+    simulating,
+    solving,
+    starting,
+    sweeping,
+    verifying,
+)
 from structure.cli.options import spread_groups
 
 app = typer.Typer(
@@ -20,6 +29,7 @@ app = typer.Typer(
 _COMMANDS = (
     solving.solve,
     solving.compare,
+    evaluating.evaluate,
     sweeping.sensitivity,
     verifying.verify,
     confirming.confirm,

@@ -1,5 +1,6 @@
 """The commands ``solve``, ``compare`` and ``show``."""
 
+import shlex
 import shutil
 import sys
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from structure.reports.tables import Table
 if TYPE_CHECKING:
     from hjbsolve.results.solution import Solution
     from structure.evidence.comparison import Comparison
+    from structure.shape.policy import Policy
 
 _EXIT_CODES = {
     "contradicted": output.ExitCode.CONTRADICTED,
@@ -90,9 +92,9 @@ def solve(source: ModelSource, options: SolveOptions, files: Files, json: Json =
         with output.solver_progress() as progress:
             solution = hjbsolve.solve(model, progress=progress, **keywords)
     except hjbsolve.NotConvergedError as error:
-        _report(error.solution, files, json)
+        _report(error.solution, files, json, source.words())
         raise
-    _report(solution, files, json)
+    _report(solution, files, json, source.words())
 
 
 def compare(
@@ -127,14 +129,27 @@ def show(
 ) -> None:
     """Print, plot or export a saved solution without solving again."""
     files.check(json)
-    _report(hjbsolve.load_solution(solution), files, json)
+    _report(hjbsolve.load_solution(solution), files, json, ["MODEL"])
 
 
-def _report(solution: "Solution", files: Files, json: bool) -> None:
-    policy = structure.extract(solution)
+def _report(solution: "Solution", files: Files, json: bool, source: list[str]) -> None:
+    chatters = any(switch.chattering for switch in solution.switches)
+    policy = structure.advise(solution) if chatters else structure.extract(solution)
+    opening = policy.opening() + (_how_to_explore(solution, policy, source) if chatters else [])
     if not files.prints_csv:
-        output.show(policy.tables(), policy.to_dict(), json, solution.model, policy.opening())
+        output.show(policy.tables(), policy.to_dict(), json, solution.model, opening)
     files.write(solution, policy.summary())
+
+
+def _how_to_explore(solution: "Solution", policy: "Policy", source: list[str]) -> list[str]:
+    from structure.theory.machine import failed_assumption
+
+    if not solution.model.has_unsaved_callable and failed_assumption(solution.model) is None:
+        words = ["hysteresis", *source]
+    else:
+        widths = (f"{rule.width:g}" for rule in policy.nearest_rules if rule.width)
+        words = ["evaluate", *source, "--band", next(widths, "WIDTH")]
+    return ["", "To weigh the cost against the switching:", f"  hjbsolve {shlex.join(words)}"]
 
 
 def _print_arrays(solution: "Solution", summary: Table) -> None:

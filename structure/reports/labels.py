@@ -92,3 +92,11 @@ def percent(share: float) -> str:
 def relative(excess: float, cost: float) -> float | None:
     """An excess as a share of a cost, if that is above zero."""
     return excess / cost if cost > 0 and math.isfinite(excess) else None
+
+
+def excess_in_words(cost: float, least: float, error: float, labels: Labels) -> str:
+    """How much more than the least cost another is, in percent if that means anything."""
+    if cost - least <= error:
+        return "no more" if cost - least >= -error else "less"
+    share, amount = relative(cost - least, least), counted(rounded(cost - least), labels.cost)
+    return f"{amount if share is None or least <= error else percent(share)} more"

@@ -273,7 +273,7 @@ class Report(ABC):
         return "\n\n".join(filter(None, [words, *map(str, self.tables())]))
 
     def _repr_html_(self) -> str:
-        words = "".join(f"<p>{_html(visible(line))}</p>\n" for line in self.opening())
+        words = "".join(f"<p>{_html(visible(line))}</p>\n" for line in self.opening() if line)
         return words + "".join(table.to_html() for table in self.tables())
 
 

@@ -284,7 +284,10 @@ class Policy(ModePolicy, Report):
             lines.append("Each rate is a total, shared equally by the machines that are up.")
         if self.nearest_rules or any(mode.chattering for mode in self.modes):
             lines.append("No machine can switch that fast.")
-        return lines + [rule.words for rule in self.nearest_rules]
+        leads = "The nearest rule that one can follow:", "Or, with no switching back and forth:"
+        for lead, rule in zip(leads, self.nearest_rules, strict=False):
+            lines += ["", lead, rule.words]
+        return lines
 
     def tables(self) -> list[Table]:
         """The cost, the feedback of each mode that produces, and the service measures."""
@@ -327,7 +330,7 @@ class Policy(ModePolicy, Report):
             parts = accounts.part_rows(self.cost_parts, self.cost_part_errors, labels)
             rows += [(f"cost of {name}", *figures) for name, *figures in parts]
         rows += self._measure_rows()
-        title, notes = f"{self.model}: {self.status}", [*self.opening(), *self.notes]
+        title, notes = f"{self.model}: {self.status}", [*filter(None, self.opening()), *self.notes]
         return Table(_quantities(".7g"), as_plain(rows), title, notes)
 
     def _measure_rows(self) -> list[tuple[str, float, float]]:

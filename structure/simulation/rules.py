@@ -123,6 +123,11 @@ def threshold_rules(
             "One list of thresholds describes one machine that is up or down. For other models, "
             "simulate the computed policy or give a Rule for each mode."
         )
+    return threshold_rule(rates, thresholds), Rule((), (0.0,))
+
+
+def threshold_rule(rates: Sequence[float], thresholds: Sequence[float]) -> Rule:
+    """The same, in any one mode."""
     rates = checks.sequence("rates", rates, MAX_PIECES)
     falling = [
         checks.finite(f"thresholds[{k}]", level)
@@ -137,7 +142,7 @@ def threshold_rules(
     # Of equal thresholds, only the last has any stock just below it.
     below = dict(zip(falling, rates, strict=True))
     levels = sorted(below)
-    return Rule(levels, [*(below[level] for level in levels), 0.0]), Rule((), (0.0,))
+    return Rule(levels, [*(below[level] for level in levels), 0.0])
 
 
 def _rate(name: str, value: object) -> float:

@@ -1,0 +1,1 @@
+"""Rules that someone can act on, and what each is worth."""

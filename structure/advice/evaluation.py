@@ -1,0 +1,256 @@
+"""`evaluate`: what a given rule costs, and how much more than the best."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hjbsolve.polish.failure import Unpolished
+
+from hjbsolve.base import checks
+from hjbsolve.base.quantities import Estimate
+from hjbsolve.errors import InputError
+from hjbsolve.model.definition import Model
+from hjbsolve.polish.steps import Runaway
+from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.solver import solve
+from structure.advice.nearest import bands_of
+from structure.advice.pricing import Band, Priced, price_rules, shortfall
+from structure.advice.spelling import ByMode, band_in_words, rules_in_words, spelt_rules
+from structure.reports.labels import Labels, counted, excess_in_words, relative, rounded
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
+from structure.shape.extraction import extract
+from structure.shape.policy import Policy
+from structure.simulation.computed import computed_rules
+from structure.simulation.rules import Rule
+
+_UNBOUNDED = Priced(Estimate(math.inf, 0.0), {}, {})
+_UNKNOWN = Priced(Estimate(math.nan, math.inf), {}, {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleEvaluation(Report):
+    """A rule's cost and service measures on the continuous problem, beside the ``optimum``.
+
+    Attributes
+    ----------
+    status
+        ``"converged"``; ``"cannot-keep-up"`` or ``"overflows"`` if the backlog or the stock grows
+        without bound, so that ``cost`` is infinite; or ``"not-converged"`` if the rule's cost or
+        the optimum's missed the tolerance.
+    rule
+        The rule in plain words.
+    """
+
+    status: str
+    rule: tuple[str, ...]
+    cost: float
+    cost_error: float
+    cost_parts: dict[str, Estimate]
+    measures: dict[str, Estimate]
+    optimum: Policy
+    notes: tuple[str, ...]
+
+    @property
+    def optimal_cost(self) -> float:
+        """The least cost of any policy."""
+        return self.optimum.cost
+
+    @property
+    def excess_cost(self) -> float:
+        """The rule's cost less the least."""
+        return self.cost - self.optimum.cost
+
+    @property
+    def excess_error(self) -> float:
+        """The error of that difference."""
+        return self.cost_error + self.optimum.cost_error
+
+    @property
+    def excess_share(self) -> float | None:
+        """The excess as a share of the least cost, if that is above zero."""
+        return relative(self.excess_cost, self.optimum.cost)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``hjbsolve evaluate --json`` prints. An infinite cost becomes None."""
+        record = {"model": self.optimum.model, **vars(self), "optimum": self.optimum.to_dict()}
+        for key in ("optimal_cost", "excess_cost", "excess_error", "excess_share"):
+            record[key] = getattr(self, key)
+        for key in ("cost_parts", "measures"):
+            record[key] = {name: figure._asdict() for name, figure in record[key].items()}
+        return as_plain({**record, "cost_error": self.cost_error if self.measured else None})
+
+    @property
+    def measured(self) -> bool:
+        """Whether the rule has a finite cost."""
+        return math.isfinite(self.cost)
+
+    def opening(self) -> list[str]:
+        """The rule and its cost, then the best rule and its."""
+        labels = self.optimum.labels
+        if self.measured:
+            excess = excess_in_words(self.cost, self.optimal_cost, self.excess_error, labels)
+            verdict = f"costs {labels.cost_in_words(self.cost)}, which is {excess} than the best"
+        else:
+            verdict = {
+                "cannot-keep-up": "cannot keep up with demand",
+                "overflows": "lets the stock grow without bound",
+            }.get(self.status, "could not be priced")
+        return [f"Your rule {verdict}:", *self.rule, "", *self.optimum.opening()]
+
+    def table(self) -> Table:
+        """The cost and the measures under both rules."""
+        ours = {"cost": Estimate(self.cost, self.cost_error), **self.measures}
+        best = {"cost": self.optimal_cost} | {k: v for k, (v, _) in self.optimum.measures.items()}
+        columns = [Column("quantity"), Column("value", "your rule", ".7g")]
+        columns += [Column("error", format=".1e"), Column("optimum", "best rule", ".7g")]
+        columns.append(Column("excess", "difference", "+.4g"))
+        rows = []
+        for name, (value, error) in ours.items():
+            other, error = best.get(name, math.nan), error if self.measured else math.nan
+            rows.append((self.optimum.labels.heading(name), value, error, other, value - other))
+        return Table(columns, as_plain(rows), f"{self.optimum.model}: {self.status}", self.notes)
+
+    def summary(self) -> Table:
+        """That table with the words under it, which ``--table`` writes."""
+        return replace(self.table(), notes=[*filter(None, self.opening()), *self.notes])
+
+    def tables(self) -> list[Table]:
+        """What the command prints."""
+        return [self.table()]
+
+
+def evaluate(
+    model: Model,
+    *,
+    rates: ByMode | None = None,
+    thresholds: ByMode | None = None,
+    policy: Solution | Sequence[Rule] | None = None,
+    band: float | None = None,
+    **options: Any,
+) -> RuleEvaluation:
+    """Price a rule with no simulation, and set it beside the optimum.
+
+    Parameters
+    ----------
+    rates, thresholds
+        Policy (7): ``rates[k]`` just below ``thresholds[k]``, and nothing above them all. Each is
+        one list for all the modes that can produce, a list for each of them, or a dictionary of
+        lists by mode. The default rates are the optimum's.
+    policy
+        Instead, a `Rule` for each mode, or the `Solution` of this model or of another like it.
+    band
+        Instead, the optimum with a band of this width wherever it chatters, or else on the first
+        mode's hedging level. ``rates`` may then give the slow and the fast rate.
+    options
+        Those of `hjbsolve.solve`, for the optimum. The rule's own cost must meet ``tol`` too.
+
+    Raises
+    ------
+    InputError
+        If the rule does not fit the model. One that cannot keep up with demand is a result.
+
+    Examples
+    --------
+    >>> import hjbsolve
+    >>> result = evaluate(hjbsolve.load("example3"), rates=[15], thresholds=[2])
+    >>> round(result.cost, 4), round(result.excess_share, 2)
+    (3.3575, 0.13)
+    """
+    if not isinstance(model, Model):
+        raise InputError("evaluate needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
+    if sum(way is not None for way in (thresholds, policy, band)) != 1:
+        raise InputError("Give the rule in one way: as thresholds with their rates, or as a band.")
+    if policy is not None and rates is not None:
+        raise InputError("A policy has its own rates: leave out rates.")
+    (rules, notes), bands = _given(model, rates, thresholds, policy), []
+    try:
+        solution = solve(model, **options)
+    except NotConvergedError as error:
+        solution = error.solution
+        notes.append(f"For the best rule: {error}")
+    optimum = extract(solution)
+    if band is not None:
+        rules = computed_rules(solution)
+        bands = bands_of(solution, rules, checks.positive("band", band), _pair(rates))
+    elif thresholds is not None and rates is None:
+        rules = spelt_rules(model, None, thresholds, optimum)[0]
+
+    status, priced = _priced(model, rules, bands, solution, notes)
+    words = [band_in_words(model, band) for band in bands]
+    words = [*words, "Elsewhere, follow the best rule."] if bands else rules_in_words(model, rules)
+    return RuleEvaluation(
+        status=status,
+        rule=tuple(words),
+        cost=priced.cost.value,
+        cost_error=priced.cost.error,
+        cost_parts=priced.cost_parts,
+        measures=priced.measures,
+        optimum=optimum,
+        notes=(*notes, *(note for note in optimum.notes if not solution.extrapolated)),
+    )
+
+
+def _given(
+    model: Model, rates: ByMode | None, thresholds: ByMode | None, policy: Any
+) -> tuple[Sequence[Rule], list[str]]:
+    """A rule that needs nothing of the optimum, so that a slip in it is refused before the solve."""
+    if isinstance(policy, Solution):
+        return computed_rules(policy), []
+    if policy is not None:
+        if not isinstance(policy, Sequence) or not all(isinstance(r, Rule) for r in policy):
+            raise InputError("policy must be a Solution, or a Rule for each mode.")
+        return policy, []
+    if thresholds is None or rates is None:
+        return [], []
+    return spelt_rules(model, rates, thresholds, None)
+
+
+def _pair(rates: Any) -> list[float] | None:
+    if rates is None:
+        return None
+    pair = [checks.non_negative("rates", rate) for rate in checks.sequence("rates", rates, 2)]
+    if len(pair) < 2:
+        raise InputError("A band needs two rates: give the slow one, then the fast one.")
+    return pair
+
+
+def _priced(
+    model: Model, rules: Sequence[Rule], bands: list[Band], solution: Solution, notes: list[str]
+) -> tuple[str, Priced]:
+    """The status and the figures. What must be known of them is added to ``notes``."""
+    unit = Labels.of(model).rate
+    try:
+        priced = price_rules(model, rules, bands)
+    except Runaway as runaway:
+        notes.append(_runaway_in_words(runaway.side, runaway.speed, unit))
+        return "cannot-keep-up" if runaway.side < 0 else "overflows", _UNBOUNDED
+    except Unpolished as reason:
+        notes.append(f"The rule could not be priced, because {reason}. Try simulate.")
+        return "not-converged", _UNKNOWN
+    if (lacking := shortfall(model, rules)) is not None:
+        limit = "the discount" if model.max_backlog is None else "max_backlog"
+        notes.append(
+            f"This rule cannot keep up with demand: in deep backlog its mean output "
+            f"{_misses('falls short of', lacking, unit)}. Only {limit} keeps its cost finite."
+        )
+    size = max(abs(solution.cost), sum(abs(part.value) for part in priced.cost_parts.values()))
+    if missed := priced.cost.error > solution.tol * size:
+        notes.append(f"The rule's cost did not reach the tolerance {solution.tol:g}: loosen tol.")
+    return "not-converged" if missed or solution.status != "converged" else "converged", priced
+
+
+def _runaway_in_words(side: int, speed: float, unit: str) -> str:
+    if side < 0:
+        return (
+            f"In deep backlog its mean output {_misses('falls short of', speed, unit)}, so the "
+            "backlog grows without bound. Give it a rate there with a larger mean output."
+        )
+    return f"At high stock its mean output {_misses('exceeds', speed, unit)}: lower the rate there."
+
+
+def _misses(verb: str, speed: float, unit: str) -> str:
+    if not speed:
+        return "only just meets the demand"
+    return f"{verb} the demand by {counted(rounded(speed), unit)}"
