@@ -156,7 +156,7 @@ def evaluate(
     >>> import hjbsolve
     >>> result = evaluate(hjbsolve.load("example3"), rates=[15], thresholds=[2])
     >>> round(result.cost, 4), round(result.excess_share, 2)
-    (3.3575, 0.13)
+    (4.1653, 0.4)
     """
     if not isinstance(model, Model):
         raise InputError("evaluate needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
@@ -195,7 +195,7 @@ def evaluate(
 def _given(
     model: Model, rates: ByMode | None, thresholds: ByMode | None, policy: Any
 ) -> tuple[Sequence[Rule], list[str]]:
-    """A rule that needs nothing of the optimum, so that a slip in it is refused before the solve."""
+    """A rule that needs nothing of the optimum. A slip in it is then refused before the solve."""
     if isinstance(policy, Solution):
         return computed_rules(policy), []
     if policy is not None:

@@ -100,7 +100,7 @@ def _overlaid(rules: Sequence[Rule], band: Band, move: Move) -> list[Rule]:
 
 
 def shortfall(model: Model, rules: Sequence[Rule]) -> float | None:
-    """By how much the rules would fall behind demand with no discount and no limit to the backlog."""
+    """By how much the rules would fall behind demand, but for a discount or a backlog limit."""
     rule = _steps(model, rules)
     if model.max_backlog is not None:  # what is done just above the floor goes on below it
         rule = [steps.Steps(s.levels[1:], *(part[2:] for part in s[1:])) for s in rule]

@@ -1,15 +1,20 @@
 """What the commands say in brief, and the files that they write it to."""
 
 import csv
+import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+import hjbsolve
+import structure
 from tests.reference import expected
 
 COMMANDS = {
     "solve": "solve example3 --tol 1e-4",
     "compare": "compare example3 --tol 1e-4",
+    "evaluate": "evaluate example3 --rates 15 --thresholds 2 --tol 1e-4",
     "sensitivity": "sensitivity example3 --key demand --tol 1e-4 --workers 1",
 }
 ODD = ("--set", "units.money==1+<b>$_[red]", "--set", "units.time=h")
@@ -87,3 +92,45 @@ def test_the_excess_of_a_band_is_in_percent(run):
     text = " ".join(run("hysteresis concave-table --widths 10").out.split())
     assert "an excess of 7.41%." in text
     assert "1.2123%" in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "command"),
+    [("", "hysteresis"), ("--set discount_rate=0.01 --set name=x", "evaluate")],
+)
+def test_chattering_gives_rules_to_follow_and_a_command_that_works(run, changes, command):
+    opening = run(f"solve concave-table {changes} --tol 1e-4").out.partition("nodes on")[0]
+    assert len(re.findall(r"It costs [\d.]+% more", " ".join(opening.split()))) == 2
+    words = shlex.split(re.search(r"^  hjbsolve (.*)", opening, re.M)[1])
+    assert (words[0], run(*words).code) == (command, 0)
+
+
+def test_evaluate_prints_the_agreed_fields(run):
+    record = run("evaluate example3 --rates 13,15 --thresholds 3,-1 --json").json
+    exact = structure.stationary_law(hjbsolve.load("example3"), [13, 15], [3, -1]).cost
+    assert abs(record["cost"] - exact) <= record["cost_error"] < 1e-10
+    assert record["optimal_cost"] == pytest.approx(expected("example3")["cost"], rel=1e-6)
+    assert record["excess_cost"] == record["cost"] - record["optimal_cost"]
+    assert record["measures"].keys() == record["optimum"]["measures"].keys()
+
+
+def test_evaluate_takes_a_rule_for_each_mode(run):
+    words = "evaluate wearing-machine --tol 1e-3 --json"
+    worn, good = "--rates 5 --thresholds 9", "--rates 5,7 --thresholds 1,-2"
+    named = run(f"{words} --mode worn {worn} --mode good {good}").json
+    assert named == run(f"{words} {good} {worn}").json
+    assert named["rule"][1].startswith("In mode 'worn': Run at 5 below a stock of 9.")
+    assert run(f"{words} --mode worn --mode good {good}").code == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "text"),
+    [
+        ("--rates 10 --thresholds 5", 0, "Your rule cannot keep up with demand"),
+        ("--rates 15 --thresholds 5 --tol 1e-12 --max-iterations 1", 3, "For the best rule"),
+        ("--rates 15", 2, "Give your rule"),
+    ],
+)
+def test_the_exit_codes_of_evaluate(run, words, code, text):
+    outcome = run(f"evaluate example3 {words}")
+    assert (outcome.code, text in outcome.out + outcome.err) == (code, True)
