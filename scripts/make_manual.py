@@ -25,6 +25,7 @@ import reproduce_report
 import hjbsolve
 import structure
 from hjbsolve.files.writing import write_text
+from structure.cli.starting import init
 from structure.plots.figures import save_figure
 from structure.plots.proof import proof_figure
 
@@ -42,6 +43,10 @@ def write_quick_parts(docs: Path) -> None:
     figure = structure.solution_figure(result.solution, result.analytic)
     save_figure(figure, docs / "figures" / "example1.png")
     save_figure(proof_figure(structure.verify(model)), docs / "figures" / "proof.png")
+    with tempfile.TemporaryDirectory() as folder:
+        init(press := Path(folder, "press.toml"), workbook=True)
+        tornado = structure.plot_sensitivity(structure.sensitivity(press, workers=1))
+    save_figure(tornado.figure, docs / "figures" / "tornado.png")  # type: ignore[arg-type]
 
 
 def write_confirmation(docs: Path) -> None:

@@ -42,6 +42,14 @@ def run(monkeypatch, tmp_path, capsys):
     return run
 
 
+@pytest.fixture(autouse=True)
+def tutorial_files(request, run):
+    """The tutorial's later blocks go on in the folder that its first one filled."""
+    code = getattr(request.node, "callspec", None) and request.node.callspec.params.get("code")
+    if code and "press.toml" in code and "init press.toml" not in code:
+        run("hjbsolve init press.toml --workbook")
+
+
 @pytest.mark.parametrize("code", blocks("sh"))
 def test_commands_answer(run, code):
     assert "".join(run(line) for line in code.splitlines())
@@ -59,6 +67,11 @@ def test_shown_output_is_real(run, code):
     command, shown = code.removeprefix("$ ").split("\n", 1)
     number = r"-?\d+\.\d+(?:e[-+]\d+)?"
     printed = run(command)
+    if "...\n" in shown:  # excerpts, in which only errors may differ
+        for part in shown.split("...\n"):
+            pattern = r"[\s─]+".join(map(re.escape, part.replace("─", "").split()))
+            assert re.search(re.sub(r"\d\\\.\de\\-\d+", r"\\S+", pattern), printed), part
+        return
     # The length of a table's rule depends on the version of Rich.
     assert re.sub(f"{number}|─", "", printed).split() == re.sub(f"{number}|─", "", shown).split()
     numbers = [[float(text) for text in re.findall(number, output)] for output in (printed, shown)]

@@ -172,3 +172,14 @@ def test_a_closed_pipe_costs_neither_the_file_nor_the_exit_code(tmp_path, form):
     os.close(writer)
     assert finished.returncode == 0
     assert hjbsolve.load_solution(tmp_path / "kept.npz").status == "converged"
+
+
+def test_init_writes_a_workbook_beside_its_model_and_replaces_none(run, tmp_path):
+    assert run("init", "my 'press'.toml", "--workbook").code == 0
+    assert hjbsolve.load("my 'press'.toml").failure_rates == (0.05, 0.1, 0.2)
+    (tmp_path / "log.xlsx").write_text("mine")
+    assert run("init log.toml --workbook").code == 2
+    assert ((tmp_path / "log.xlsx").read_text(), (tmp_path / "log.toml").exists()) == (
+        "mine",
+        False,
+    )
