@@ -30,6 +30,7 @@ RESULTS: dict[str, type] = {
 }  # fmt: skip
 ANSWERS = ("converged", "infeasible", "invalid")
 _GRID_SAMPLES = 256
+_WORKERS_START = 3.0  # seconds
 
 
 class Points(Protocol):
@@ -79,6 +80,16 @@ def solve_points(
     if not thresholds:
         return rows
     return [{**row, "switches": json.loads(row["switches"] or "[]")} for row in rows]
+
+
+def is_quick(family: Points, options: Mapping[str, Any]) -> bool:
+    """Whether all the points would be solved before workers had started, to judge by the first."""
+    try:
+        share = _WORKERS_START / family.count
+        solve(family.model(0), **{**_checked_options(options), "max_seconds": share})
+    except (NotConvergedError, MemoryError):
+        return False
+    return True
 
 
 def spread_switches(rows: Sequence[Row]) -> tuple[list[str], list[Row]]:

@@ -11,7 +11,7 @@ from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from structure.batch.family import Family
 from structure.batch.moves import EVERY, Moves
-from structure.batch.points import ANSWERS, solve_points, spread_switches
+from structure.batch.points import ANSWERS, is_quick, solve_points, spread_switches
 from structure.batch.results_file import Row
 from structure.reports.labels import Labels, counted, relative, rounded
 from structure.reports.plain import as_plain
@@ -162,7 +162,7 @@ def sensitivity(
     keys
         Move only the numbers under these keys, such as ``"demand"`` or ``"failure_rates"``.
     model, changes, levels, include_demand, out, workers, scheduler, progress, options
-        As in `sweep`.
+        As in `sweep`, but by default no workers are started for a model that solves quickly.
 
     Raises
     ------
@@ -180,6 +180,8 @@ def sensitivity(
         raise InputError(f"percent is {percent:g}, which would leave nothing: keep it below 100.")
     family = Family.alone(model, changes or {}, levels, include_demand)
     moves = Moves.of(family, percent / 100, keys)
+    if workers is None and scheduler is None and is_quick(moves, options):
+        workers = 1
     batch = {"out": out, "workers": workers, "scheduler": scheduler, "progress": progress}
     solved = solve_points(moves, _MOVE, options, thresholds=True, **batch)
     first_mode = moves.model(0).mode_names[0]
