@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from hjbsolve.polish.legendre import times
 from numpy.polynomial import chebyshev, legendre
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.polish.legendre import times
 
 _DEGREE = 24
 # Both ends are among the points, so a jump cannot hide beside one.

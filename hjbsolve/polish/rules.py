@@ -10,16 +10,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from hjbsolve.polish.cells import Cells, lay_out
-from hjbsolve.polish.evaluation import Evaluation
-from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import COST, GIVEN, JUMPS, Menu
 
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
+from hjbsolve.polish.cells import Cells, lay_out
+from hjbsolve.polish.evaluation import Evaluation
+from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.menu import COST, GIVEN, JUMPS, Menu
 from hjbsolve.polish.quadrature import integrals
 from hjbsolve.polish.steps import Band, Reach, Steps, with_bands
 
@@ -129,7 +129,7 @@ def _means(plant: Plant, rule: Sequence[Steps], cells: Cells) -> tuple[Floats, F
     shortage = by_side(masses.sum(axis=0), np.ones(x.size))[1]
     total = holding + backlog + own_cost
     means = np.array([total, holding, backlog, stock, 0.0 - owed, shortage, switches, *others])
-    sizes, doubts = abs(means), np.zeros(means.size)
+    sizes, doubts = np.abs(means), np.zeros(means.size)
     sizes[:3] = abs(costs).sum() + abs(atoms * plant.running_cost(x)).sum() + abs(own_cost)
     sizes[3:6], doubts[:3] = (stock - owed, stock - owed, 1.0), doubt
     return means, sizes, doubts

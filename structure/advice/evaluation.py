@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hjbsolve.polish.failure import Unpolished
-
 from hjbsolve.base import checks
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
+from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.steps import Runaway
 from hjbsolve.results.solution import NotConvergedError, Solution
 from hjbsolve.solver import solve
-from structure.advice.nearest import bands_of
+from structure.advice.nearest import bands_of, steady_rules
 from structure.advice.pricing import Band, Priced, price_rules, shortfall
-from structure.advice.spelling import ByMode, band_in_words, rules_in_words, spelt_rules
+from structure.advice.spelling import ByMode, spelt_rules
+from structure.advice.words import band_in_words, rules_in_words
 from structure.reports.labels import Labels, counted, excess_in_words, relative, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
@@ -172,7 +172,7 @@ def evaluate(
         notes.append(f"For the best rule: {error}")
     optimum = extract(solution)
     if band is not None:
-        rules = computed_rules(solution)
+        rules = steady_rules(solution)
         bands = bands_of(solution, rules, checks.positive("band", band), _pair(rates))
     elif thresholds is not None and rates is None:
         rules = spelt_rules(model, None, thresholds, optimum)[0]

@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from hjbsolve.polish.failure import Unpolished
 from scipy.optimize import minimize_scalar
 
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
+from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.steps import Runaway
 from hjbsolve.results.solution import Solution
 from structure.advice.pricing import Band, Move, Priced, price_rules
-from structure.advice.spelling import band_in_words, rules_in_words
+from structure.advice.words import band_in_words, rules_in_words
 from structure.reports.labels import Labels, excess_in_words, relative, rounded
 from structure.shape.extraction import extract
 from structure.shape.policy import NearestRule, Policy
@@ -47,7 +47,7 @@ def advise(solution: Solution) -> Policy:
     trusted = solution.status == "converged" and solution.extrapolated
     if not (trusted and any(s.chattering for s in solution.switches)) or model.has_unsaved_callable:
         return policy
-    rules, found = computed_rules(solution), list[NearestRule]()
+    rules, found = steady_rules(solution), list[NearestRule]()
     places = list(_chattering(solution, rules))
     allowed = _NEAR * abs(solution.cost)
     with suppress(Unpolished, Runaway):
@@ -59,6 +59,15 @@ def advise(solution: Solution) -> Policy:
         if places and 4 * allowed > _SLIGHT * abs(solution.cost):
             found += itertools.islice(_bands_within(solution, rules, places, allowed), 1)
     return dataclasses.replace(policy, nearest_rules=tuple(reversed(found)))
+
+
+def steady_rules(solution: Solution) -> list[Rule]:
+    """The optimum's rules, with a steady rate on any interval on which it chatters."""
+    chatters = {switch.mode for switch in solution.switches if switch.chattering}
+    return [
+        dataclasses.replace(rule, mixtures={}) if mode in chatters else rule
+        for mode, rule in enumerate(computed_rules(solution))
+    ]
 
 
 def bands_of(

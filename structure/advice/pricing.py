@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from hjbsolve.model.accounts import part_names
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Estimate
+from hjbsolve.model.accounts import part_names
 from hjbsolve.model.definition import Model
 from hjbsolve.polish import steps
 from hjbsolve.polish.rules import price
@@ -89,12 +89,16 @@ def _overlaid(rules: Sequence[Rule], band: Band, move: Move) -> list[Rule]:
     rule = rules[band.mode]
     first = int(np.searchsorted(rule.levels, band.low))
     last = int(np.searchsorted(rule.levels, band.high, "right"))
+    pieces = [*range(first + 1), -1, *range(last, len(rule.rates))]
     changed = dataclasses.replace(
         rule,
         levels=[*rule.levels[:first], band.low, band.high, *rule.levels[last:]],
         rates=[*rule.rates[: first + 1], move.rate, *rule.rates[last:]],
         options=[*rule.taken[: first + 1], move.options, *rule.taken[last:]],
         standstills={x: s for x, s in rule.standstills.items() if not band.low <= x <= band.high},
+        mixtures={
+            new: rule.mixtures[old] for new, old in enumerate(pieces) if old in rule.mixtures
+        },
     )
     return [*rules[: band.mode], changed, *rules[band.mode + 1 :]]
 

@@ -1,6 +1,5 @@
-"""From rates and thresholds to a rule for each mode, and from a rule to words."""
+"""From rates and thresholds to a rule for each mode."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,10 +7,7 @@ from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.ties import snapped
-from structure.advice.pricing import Band, Move
-from structure.reports.labels import Labels, counted
 from structure.shape.policy import Policy
-from structure.shape.wording import Piece, level_format, rate_in_words, rule_in_words
 from structure.simulation.rules import MAX_PIECES, Rule, threshold_rule
 
 # One list for all the modes that produce, a list for each of them in order, or a list by name.
@@ -44,6 +40,8 @@ def spelt_rules(
                 f"In mode '{mode.name}' the rates are cut to its limit, {mode.max_rate:g}."
             )
         rules.append(Rule(rule.levels, used))
+    if model.decisions:
+        notes.append("This rule takes no option of any decision.")
     return rules, notes
 
 
@@ -75,39 +73,3 @@ def _best_rates(best: Policy, mode: int, thresholds: Sequence[float]) -> Sequenc
         has = "follows a curve" if own.curve else f"has {len(own.rates)} thresholds, not {count}"
         raise InputError(f"The best rule {has}, so it lends no rates: give one for each threshold.")
     return own.rates
-
-
-def rules_in_words(model: Model, rules: Sequence[Rule], only: Sequence[int] = ()) -> list[str]:
-    """A line for each mode that can produce, or for those of ``only``."""
-    (floor, roof), labels, lines = model.stock_limits, Labels.of(model), []
-    for index, (mode, rule) in enumerate(zip(model.dynamics, rules, strict=True)):
-        if index in only or (not only and (mode.max_rate > 0 or rule.options)):
-            ends = zip(rule.rates, (-math.inf, *rule.levels), (*rule.levels, math.inf), strict=True)
-            pieces = [Piece(u, min(b, roof)) for u, a, b in ends if b > floor and a < roof]
-            words = rule_in_words(pieces, mode.holding_rate(), labels)
-            lines.append(_place(model, index) + words)
-    return lines
-
-
-def band_in_words(model: Model, band: Band) -> str:
-    """One band, as a sentence."""
-    labels, level = Labels.of(model), level_format([band.low, band.high])
-
-    def doing(move: Move, unit: str = "") -> str:
-        taken = "".join(f" with '{option}' for '{name}'" for name, option in move.options.items())
-        return (f"run at {rate_in_words(move.rate, unit)}" if move.rate else "stop") + taken
-
-    return (
-        f"{_place(model, band.mode)}{_capital(doing(band.fast, labels.rate))} up to a stock of "
-        f"{counted(level(band.high), labels.stock)}, then {doing(band.slow)} until it is down to "
-        f"{level(band.low)}, and so on."
-    )
-
-
-def _capital(text: str) -> str:
-    return text[0].upper() + text[1:]
-
-
-def _place(model: Model, mode: int) -> str:
-    alone = mode == 0 and not any(other.max_rate > 0 for other in model.dynamics[1:])
-    return "" if alone else f"In mode '{model.mode_names[mode]}': "

@@ -213,3 +213,16 @@ def test_a_rate_that_ties_with_a_level_is_that_level():
 def test_a_rule_that_does_not_fit(rule, message):
     with pytest.raises(InputError, match=message):
         structure.evaluate(hjbsolve.load("two-machines"), tol=1e-2, **rule)
+
+
+def test_a_rule_with_options_is_priced_and_put_in_words():
+    model = hjbsolve.load("subcontracting")
+    taken = {model.dynamics[0].decisions[0]: "supplier"}
+    rules = [
+        Rule([-1, 5], [6, 6, 0], options=[taken, {}, {}]),
+        Rule([2], [0, 0], options=[taken, {}]),
+    ]
+    assert_simulated(model, rules)
+    up, down = structure.evaluate(model, policy=rules, tol=1e-3).rule
+    assert up.endswith("take 'supplier' below a stock of -1.")
+    assert down.endswith("take 'supplier' below a stock of 2.")
