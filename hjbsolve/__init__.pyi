@@ -5,6 +5,10 @@ from .errors import SlowIterationWarning as SlowIterationWarning
 from .model.definition import Model as Model
 from .model.loading import examples as examples
 from .model.loading import load as load
+from .proof.certificate import Certificate as Certificate
+from .proof.certificate import NotProvedError as NotProvedError
+from .proof.certificate import check as check
+from .proof.prover import certify as certify
 from .results.solution import NotConvergedError as NotConvergedError
 from .results.solution import Solution as Solution
 from .results.solution import load_solution as load_solution

@@ -3,6 +3,7 @@ from .advice.nearest import advise as advise
 from .batch.confirmation import confirm as confirm
 from .batch.sensitivity import sensitivity as sensitivity
 from .batch.sweeps import sweep as sweep
+from .evidence.bracket import prove as prove
 from .evidence.checklist import verify as verify
 from .evidence.comparison import Comparison as Comparison
 from .evidence.comparison import compare as compare

@@ -97,6 +97,7 @@ def _fit_to_limits() -> None:
 
 _OUR_ERRORS = (
     ("hjbsolve.results.solution", "NotConvergedError", ExitCode.UNDECIDED),
+    ("hjbsolve.proof.certificate", "NotProvedError", ExitCode.UNDECIDED),
     ("hjbsolve.errors", "OutOfMemoryError", ExitCode.UNDECIDED),
     ("hjbsolve.errors", "InputError", ExitCode.BAD_INPUT),
 )

@@ -103,6 +103,9 @@ def compare(
     files: Files,
     rates: Rates = None,
     thresholds: Thresholds = None,
+    prove: Annotated[
+        bool, Option("--prove", help="Test the theory's cost against bounds that are proved.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Test Algorithm 1 and the analytic optimum against the grid.
@@ -116,6 +119,9 @@ def compare(
     keywords["thresholds"] = parse_numbers("--thresholds", thresholds)
     with output.solver_progress() as progress:
         result = structure.compare(model, progress=progress, **keywords)
+    if prove:
+        with output.progress("Proving") as update:
+            result = structure.prove(result, progress=update)
     if not files.prints_csv:
         output.show(result.tables(), result.to_dict(), json, model)
     files.write(result.solution, result.tables()[0], result)

@@ -1,0 +1,192 @@
+"""`certify`: solve a model, build both bounds from its V, and have the checker accept them."""
+
+import copy
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hjbsolve.base import checks
+from hjbsolve.errors import InputError
+from hjbsolve.model.definition import Model
+from hjbsolve.model.laws import PowerLaw, StepLaw
+from hjbsolve.model.plain_data import to_table
+from hjbsolve.model.scales import Scales
+from hjbsolve.polish.failure import Unpolished
+from hjbsolve.proof import checker
+from hjbsolve.proof.bound import Bound, Unfit
+from hjbsolve.proof.certificate import Certificate, NotProvedError, Progress, encoded
+from hjbsolve.proof.choices import Choices
+from hjbsolve.proof.spans import Values
+from hjbsolve.proof.values import far_values
+
+WIDTHS = (1e-12, 0.1)
+EXACT_WIDTH, ENCLOSED_WIDTH = 1e-9, 1e-5
+_WIDENING, _MAX_WIDENINGS = 10.0, 20
+
+Attempt = tuple[float, dict[str, Any]]  # a bound and its proof
+
+
+def certify(
+    model: Model, *, width: float | None = None, progress: Progress | None = None
+) -> Certificate:
+    """Prove bounds on the optimal cost of the continuous problem, over all policies.
+
+    Parameters
+    ----------
+    width
+        The most that the bounds may differ, as a share of the cost. The default is 1e-9, or 1e-5
+        if the model has a curved law or a cost exponent that is not whole.
+    progress
+        Called with the cells that the checker has done and their number, for each bound in turn.
+
+    Raises
+    ------
+    InputError
+        If the model has a Python callable, or a key that the checker does not know.
+    NotProvedError
+        If no bracket that narrow was proved. Its ``certificate`` is a wider one, if there is any.
+
+    Examples
+    --------
+    >>> import hjbsolve
+    >>> certificate = hjbsolve.certify(hjbsolve.load("example3"))
+    >>> certificate.lower < 2.978186864285 < certificate.upper, certificate.width <= 1e-9
+    (True, True)
+    """
+    keys, plant = _read(model)
+    width = _default_width(plant) if width is None else check_width(width)
+    choices, least = [Choices(mode) for mode in plant.modes], Scales.of(model.plant).least_cost
+    attempts = {"lower": iter([(0.0, _never_negative(plant))])}
+    if (free := _free_of_cost(plant, choices)) is not None:
+        attempts["upper"] = iter([(0.0, free)])
+    else:
+        make, (values,) = partial(Bound, plant, choices), itertools.tee(_values(model, width), 1)
+        attempts["upper"] = _attempts(make, values, -1, width, least)
+        attempts["lower"] = itertools.chain(
+            _attempts(make, values, 1, width, least), attempts["lower"]
+        )
+    content, data = _first_accepted(keys, attempts, progress)
+    lower, upper = content["lower"], content["upper"]
+    reached = (upper - lower) / max(lower, least) if upper else 0.0
+    status = "proved" if reached <= width else "too-wide"
+    certificate = Certificate(
+        status=status, lower=lower, upper=upper, width=reached, width_asked=width, data=data
+    )
+    if status != "proved":
+        raise NotProvedError(
+            f"The width {width:g} was not reached: {lower} to {upper} is proved, a width of "
+            f"{reached:.1e}. Rounding in V allows no better.",
+            certificate,
+        )
+    return certificate
+
+
+def check_width(width: float) -> float:
+    """Refuse a width that `certify` cannot use."""
+    if not WIDTHS[0] <= checks.finite("width", width) <= WIDTHS[1]:
+        raise InputError(f"width is {width:g}: give a value from {WIDTHS[0]:g} to {WIDTHS[1]:g}.")
+    return float(width)
+
+
+def _read(model: Model) -> tuple[dict[str, Any], checker.Plant]:
+    """The model's keys, and what the checker makes of them."""
+    if not isinstance(model, Model):
+        raise InputError("certify needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
+    keys = to_table(model)
+    laws = [way.law for mode in model.dynamics for way in mode.exits]
+    if model.running_cost is not None or not all(
+        isinstance(law, float | PowerLaw | StepLaw) for law in laws
+    ):
+        raise InputError(
+            "A Python callable cannot be certified, since no finite check knows it between its "
+            "samples. Give a table, a law { a, beta, b } or a cost_exponent in its place."
+        )
+    try:
+        return keys, checker.Plant(keys)
+    except checker.Rejected as error:
+        raise InputError(f"The checker of proofs does not cover this model: {error}.") from None
+
+
+def _default_width(plant: checker.Plant) -> float:
+    laws = [way.law for mode in plant.modes for way in mode.exits if mode.top]
+    curved = any(law.a and law.beta not in (0, 1) for law in laws)
+    return ENCLOSED_WIDTH if curved or plant.exponent.denominator > 1 else EXACT_WIDTH
+
+
+def _values(model: Model, width: float) -> Iterator[Values]:
+    count = 0
+    try:
+        for count, values in enumerate(far_values(model.plant, width), 1):  # noqa: B007
+            yield values
+    except Unpolished as failure:
+        if not count:
+            raise NotProvedError(f"A proof needs the polish, which failed: {failure}.") from None
+
+
+def _attempts(
+    make: Callable[..., Bound], each_values: Iterator[Values], sign: int, width: float, least: float
+) -> Iterator[Attempt]:
+    """A bound that takes half of the width, from each V in turn, and then ever looser ones."""
+    for share in width * _WIDENING ** np.arange(_MAX_WIDENINGS):
+        digits = 3 - math.floor(math.log10(min(share, 1)))
+        for values in copy.copy(each_values):  # a tee, which works out each V once
+            margin = 0.45 * share * max(values.cost, least)
+            if (bound := float(f"{values.cost - sign * margin:.{digits}g}")) > 0:
+                with suppress(Unfit):
+                    yield bound, make(values, sign, bound, 0.22 * min(share, 1)).proof()
+
+
+def _first_accepted(
+    keys: dict[str, Any], attempts: dict[str, Iterator[Attempt]], progress: Progress | None
+) -> tuple[dict[str, Any], bytes]:
+    """Hand the checker a certificate, and loosen whichever bound it finds to fail."""
+    content: dict[str, Any] = {"format_version": checker.FORMAT_VERSION, "model": keys}
+    content |= dict.fromkeys(["lower", "upper", "lower_proof", "upper_proof"])
+    failing = [*attempts]
+    while True:
+        for name in failing:
+            if (attempt := next(attempts[name], None)) is None:
+                raise NotProvedError(f"No {name} bound was proved: V is not accurate enough.")
+            content[name], content[f"{name}_proof"] = attempt
+        try:
+            checker.verify(data := encoded(content), progress)
+        except checker.Rejected as error:
+            if not (failing := [name for name in attempts if f"{name} bound fails" in str(error)]):
+                raise NotProvedError(f"The checker refuses the proof: {error}.") from None
+        else:
+            return content, data
+
+
+def _never_negative(plant: checker.Plant) -> dict[str, Any]:
+    """V = 0 proves the lower bound 0, since nothing has a negative cost."""
+    proof: dict[str, Any] = {"scale": 0, "origin": [0] * len(plant.modes)}
+    for side, key in ((-1, "below"), (1, "above")):
+        limit = plant.limit[side]
+        ends = [1, None] if limit is None else [float(limit)] if limit else []
+        proof[key] = [{"to": end, "rise": [[] for _ in plant.modes]} for end in ends]
+    return proof
+
+
+def _free_of_cost(plant: checker.Plant, choices: Sequence[Choices]) -> dict[str, Any] | None:
+    """The proof of the upper bound 0, if the stock can stay at zero for ever and for nothing."""
+    loses_freely = plant.limit[-1] == 0 and plant.lost_sale_cost == 0
+    count, kept = len(choices), np.ones(len(choices), dtype=bool)
+    for _ in range(count + 1):
+        free = [mode.free_rest(kept, loses_freely) for mode in choices]
+        kept = np.array([rest is not None for rest in free])
+    if not kept[0]:
+        return None
+    modes = np.flatnonzero(kept).tolist()
+    return {
+        "scale": 0,
+        "origin": [0] * count,
+        "modes": modes,
+        "rest": free,
+        "below": [],
+        "above": [],
+    }
