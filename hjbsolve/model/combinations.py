@@ -97,8 +97,6 @@ def _on_lower_hull(totals: Floats) -> np.ndarray:
     kept = np.ones(len(totals), dtype=bool)
     if len(totals) < 3 or not totals[:, -1].any():
         return kept
-    from scipy.spatial import ConvexHull, QhullError  # slow to import, and seldom needed
-
     sizes = totals.max(axis=0)
     scaled = totals[:, sizes > 0] / sizes[sizes > 0]
     _, lengths, axes = np.linalg.svd(scaled[:, :-1], full_matrices=False)
@@ -106,6 +104,10 @@ def _on_lower_hull(totals: Floats) -> np.ndarray:
     # Effects of very unlike sizes would drown in the hull's rounding.
     if places.shape[1] > _MAX_DIMENSIONS or scaled[scaled > 0].min() < 1e-6:
         return kept
+    if places.shape[1] == len(totals) - 1:  # no blend of the others has a row's effect
+        return kept
+    from scipy.spatial import ConvexHull, QhullError  # slow to import, and seldom needed
+
     points = np.column_stack([places, scaled[:, -1]])
     try:  # a point high above gives the hull a volume, even if all else lies in one plane
         planes = ConvexHull(np.vstack([points, [*places.mean(axis=0), 3.0]])).equations

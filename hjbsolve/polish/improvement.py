@@ -22,6 +22,7 @@ from hjbsolve.polish.standstill import Stop
 
 ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
 _SLIVER = 1e-3
+_AT_CORNER = 1e-6  # of the range of drifts
 _FAR = 1.0  # in excursions
 
 Regions = tuple[list[float], list[int]]
@@ -195,9 +196,27 @@ def _best_pieces(
     wide = starts < np.minimum.accumulate(np.append(starts[1:], ends[-1])[::-1])[::-1]
     if reading.options.continuous:
         wide &= ~_flickers(pieces)
+        wide[wide] = ~_gaps_in_a_glide(reading, pieces[wide], starts[wide])
     pieces, starts = pieces[wide], starts[wide]
     new = np.append(True, (pieces[1:, 3] != pieces[:-1, 3]) | (pieces[1:, 3] <= SMOOTH))
     return starts[new], pieces[new, 2].astype(int), pieces[new, 3].astype(int), pieces[new, 4:]
+
+
+def _gaps_in_a_glide(reading: Reading, pieces: Floats, starts: Floats) -> np.ndarray:
+    """Mark each sliver of a corner within a smooth piece, and the piece that resumes after it.
+
+    Where a law comes very slowly to its corner, rounding picks either. A smooth piece may take
+    its corner too, so nothing is lost.
+    """
+    label, drift = pieces[:, 3], pieces[:, 4 + DRIFT]
+    span = np.ptp(reading.options.menu.of_mode(reading.mode)[:, DRIFT])
+    found = (label[:-2] <= SMOOTH) & (label[:-2] == label[2:]) & (label[1:-1] >= 0)
+    found &= abs(drift[2:] - drift[1:-1]) < _AT_CORNER * span
+    found &= np.diff(starts[1:]) < _SLIVER * abs(starts[2:])
+    marked = np.zeros(len(pieces), dtype=bool)
+    marked[1:-1] |= found
+    marked[2:] |= found
+    return marked
 
 
 def _flickers(pieces: Floats) -> np.ndarray:

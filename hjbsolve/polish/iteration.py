@@ -31,6 +31,7 @@ from hjbsolve.polish.improvement import improve
 from hjbsolve.polish.menu import DRIFT, Menu
 from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.standstill import Options
+from hjbsolve.polish.strides import Strides
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
@@ -71,6 +72,7 @@ def polish(
     """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it."""
     scales, menu = extent.scales, options[0].menu
     cuts, source, last_change = np.empty(0), None, math.inf
+    strides = Strides(scales.excursion)
     for turn in range(1, _MAX_TURNS + 1):
         began, domain = monitor.seconds, extent.around(policy)
         cells = lay_out(scales, menu, policy, domain, np.append(cuts, cost_cuts(scales, domain)))
@@ -97,7 +99,8 @@ def polish(
             cuts, change = np.append(cuts, more), math.inf
         if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
             raise Unpolished("a cap was reached", final=True)
-        policy, source, extent, last_change = step.policy, evaluation.values, wider, change
+        policy = strides.lengthened(policy, step.policy)
+        source, extent, last_change = evaluation.values, wider, change
     raise Unpolished("the policy keeps changing")
 
 

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import Any
+from typing import Any, ClassVar
 
 from hjbsolve.model.machines import Machines
 
 Keys = dict[str, Any]
 
-MOST_MODES = 8
 _SLOW_JUMPS = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 _FAST_JUMPS = (0.2, 0.25, 0.5, 1, 2)
 _FEES = (1, 5, 10, 50, 100, 500)
@@ -28,6 +27,7 @@ class Draw:
 
     random: Random
     rounded: bool
+    most_modes: ClassVar[int] = 8
 
     def plant(self) -> Keys:
         """The keys of a model."""
@@ -61,7 +61,7 @@ class Draw:
     def _modes(self, demand: int, unit: int) -> Keys:
         """A ring of wear that ends in a repair, with further jumps between any two modes."""
         random = self.random
-        count = min(int(log_uniform(random, 2, MOST_MODES + 1)), MOST_MODES)
+        count = min(int(log_uniform(random, 2, self.most_modes + 1)), self.most_modes)
         tops = [random.randint(demand + 1, 3 * demand + 1)]
         tops += sorted((random.randint(0, 2 * demand) for _ in range(count - 1)), reverse=True)
         tops[-1] *= random.random() < 0.3
@@ -121,6 +121,8 @@ class Draw:
 
 class DrawWithDecisions(Draw):
     """A plant of `Draw`, with at least one key of cost, scrap, machines, phases or decisions."""
+
+    most_modes = 5  # a service and running in may add two
 
     def plant(self) -> Keys:
         """The keys of a model."""

@@ -8,6 +8,7 @@ again only if it is infeasible.
 import copy
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from random import Random
 from typing import Any
 
@@ -39,6 +40,11 @@ def random_plant(seed: int, index: int, decisions: bool = False) -> tuple[Keys, 
     ['continuous', 'round', 'continuous', 'near tie']
     """
     seed, index = checks.whole("seed", seed, 0), checks.whole("index", index, 0)
+    return copy.deepcopy(_drawn(seed, index, decisions))
+
+
+@lru_cache(maxsize=1)  # each restatement asks for the same plant, and checking a draw takes time
+def _drawn(seed: int, index: int, decisions: bool) -> tuple[Keys, str]:
     random = Random(f"{'decisions' if decisions else 'plant'}:{seed}:{index}")
     draw = DrawWithDecisions if decisions else Draw
     numbers = "continuous" if index % 2 == 0 else "near tie" if index % 6 == 3 else "round"
