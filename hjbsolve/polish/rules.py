@@ -49,8 +49,12 @@ class Price(NamedTuple):
     tallies: tuple[Estimate, ...]
 
 
-def price(plant: Plant, rule: Sequence[Steps], bands: Sequence[Band] = ()) -> Price:
+def price(
+    plant: Plant, rule: Sequence[Steps], bands: Sequence[Band] = (), *, once: bool = False
+) -> Price:
     """Price a rule that starts from zero stock in the first mode.
+
+    With ``once`` there is no second run, and so no estimate of the errors.
 
     Raises
     ------
@@ -73,7 +77,7 @@ def price(plant: Plant, rule: Sequence[Steps], bands: Sequence[Band] = ()) -> Pr
         change = abs(runs[-1] - runs[-2]) if halvings else np.full(means.size, math.inf)
         # A tail that is longer than its mean drift suggests shows in the mean backlog or stock.
         settled = change[0] <= _SETTLED * sizes[0] and change[3:5].sum() <= _SETTLED * sizes[3]
-        if halvings and (settled or cells.terms.size > _MOST_CELLS):
+        if once or (halvings and (settled or cells.terms.size > _MOST_CELLS)):
             break
     errors = 2 * change + _ROUNDING * reach.condition * sizes + doubt
     means[0], errors[0] = np.array([means[0], errors[0]]) / (plant.discount or 1.0)

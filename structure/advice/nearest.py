@@ -25,8 +25,8 @@ from structure.simulation.rules import Rule
 
 _NEAR = 0.01  # a band may cost this share more, or a quarter of what holding does
 _SLIGHT = 1e-4  # if holding costs no more than this share, no band is worth its switching
-_WIDTHS = 12
-_MOST_MOVED = 6
+_DECADES, _MOST_TRIALS = 8, 10
+_MOST_MOVED, _MOST_WORK = 6, 600
 _LOOSE = 1e-3  # of an excursion: the cost is flat in a threshold near its best place
 
 
@@ -49,15 +49,19 @@ def advise(solution: Solution) -> Policy:
         return policy
     rules, found = steady_rules(solution), list[NearestRule]()
     places = list(_chattering(solution, rules))
-    allowed = _NEAR * abs(solution.cost)
+    to_beat = math.inf
     with suppress(Unpolished, Runaway):
         if places and all(place.slow.options == place.fast.options for place in places):
-            held = _holding(model, rules, places)
-            words = rules_in_words(model, held, [place.mode for place in places])
+            held = _holding(solution, rules, places)
+            words = rules_in_words(model, held, sorted({place.mode for place in places}))
             found.append(_nearest(solution, "hold", words, price_rules(model, held)))
-            allowed = min(allowed, (found[0].cost - solution.cost) / 4)
-        if places and 4 * allowed > _SLIGHT * abs(solution.cost):
-            found += itertools.islice(_bands_within(solution, rules, places, allowed), 1)
+            to_beat = found[0].cost - solution.cost
+    with suppress(Unpolished, Runaway):
+        worthwhile = places and to_beat > _SLIGHT * abs(solution.cost)
+        if worthwhile and (width := _width(solution, rules, places, to_beat)):
+            bands = _widened(model, places, width)
+            words = [band_in_words(model, band) for band in bands]
+            found.append(_nearest(solution, "band", words, price_rules(model, rules, bands), width))
     return dataclasses.replace(policy, nearest_rules=tuple(reversed(found)))
 
 
@@ -122,25 +126,29 @@ def _widened(model: Model, places: Sequence[Band], width: float) -> list[Band]:
     return bands
 
 
-def _bands_within(
-    solution: Solution, rules: Sequence[Rule], places: Sequence[Band], allowed: float
-) -> Iterator[NearestRule]:
-    """Round widths, from the widest down, that cost at most ``allowed`` more than the optimum."""
-    model = solution.model
+def _width(
+    solution: Solution, rules: Sequence[Rule], places: Sequence[Band], to_beat: float
+) -> float | None:
+    """The widest round width that is near enough, or else the best tried that beats holding."""
+    model, allowed = solution.model, min(_NEAR * abs(solution.cost), to_beat / 4)
     power = math.ceil(math.log10(Scales.of(model.plant).excursion))
-    widths = (float(f"{digit}e{p}") for p in itertools.count(power, -1) for digit in (5, 2, 1))
-    for width in itertools.islice(widths, _WIDTHS):
-        try:
-            bands = _widened(model, places, width)
-        except InputError:
-            continue
-        priced = price_rules(model, rules, bands)
-        if priced.cost.value - solution.cost <= allowed:
-            words = [band_in_words(model, band) for band in bands]
-            yield _nearest(solution, "band", words, priced, width)
+    excesses, widest = dict[float, float](), math.inf
+    for width in (float(f"{d}e{power - shift}") for shift in range(_DECADES) for d in (5, 2, 1)):
+        if width <= widest and len(excesses) < _MOST_TRIALS:
+            try:
+                bands = _widened(model, places, width)
+            except InputError:
+                continue
+            excess = price_rules(model, rules, bands, once=True).cost.value - solution.cost
+            if excess <= allowed:
+                return width
+            # The excess falls no faster than the square of the width.
+            excesses[width], widest = excess, width * math.sqrt(allowed / excess)
+    least = min([to_beat / 2, *excesses.values()]) if excesses else 0.0
+    return next((w for w, excess in excesses.items() if excess < min(2 * least, to_beat)), None)
 
 
-def _holding(model: Model, rules: Sequence[Rule], places: Sequence[Band]) -> list[Rule]:
+def _holding(solution: Solution, rules: Sequence[Rule], places: Sequence[Band]) -> list[Rule]:
     """The rules with no fast switching, and with the thresholds up to each level moved to suit."""
     rules, moved = list(rules), []
     for mode, level, *_ in places:
@@ -149,15 +157,20 @@ def _holding(model: Model, rules: Sequence[Rule], places: Sequence[Band]) -> lis
         rules[mode] = dataclasses.replace(rule, standstills=kept)
         below = [(mode, k) for k, x in enumerate(rule.levels) if x <= level and x not in kept]
         moved += below[::-1] if len(below) <= _MOST_MOVED else below[-1:]
-    length = Scales.of(model.plant).spread
-    for mode, index in [*moved, *moved][: 2 * _MOST_MOVED] if len(moved) > 1 else moved:
-        rules[mode] = _best_place(model, rules, mode, index, length)
+    model = solution.model
+    if price_rules(model, rules, once=True).cost.value - solution.cost > _SLIGHT * solution.cost:
+        # A second round lets the thresholds suit each other. A large rule gets fewer moves.
+        size = len(rules) * sum(len(rule.levels) for rule in rules)
+        moves = moved * (1 + (len(moved) > 1))
+        for mode, index in moves[: min(_MOST_WORK // (size or 1), 2 * _MOST_MOVED)]:
+            rules[mode] = _best_place(model, rules, mode, index)
     return rules
 
 
-def _best_place(model: Model, rules: list[Rule], mode: int, index: int, length: float) -> Rule:
+def _best_place(model: Model, rules: list[Rule], mode: int, index: int) -> Rule:
     """A mode's rule, with one level where it costs least between its neighbours."""
     rule, (floor, roof) = rules[mode], model.stock_limits
+    length = Scales.of(model.plant).spread
     below, level, above = (-math.inf, *rule.levels, math.inf)[index : index + 3]
     low = max(below + _LOOSE * (level - below) if index else below, level - 3 * length, floor)
     high = min(above - _LOOSE * (above - level) if above < math.inf else above, roof)
@@ -168,7 +181,8 @@ def _best_place(model: Model, rules: list[Rule], mode: int, index: int, length: 
         return dataclasses.replace(rule, levels=levels)
 
     def cost(stock: float) -> float:
-        return price_rules(model, [*rules[:mode], at(stock), *rules[mode + 1 :]]).cost.value
+        changed = [*rules[:mode], at(stock), *rules[mode + 1 :]]
+        return price_rules(model, changed, once=True).cost.value
 
     if not low < high:
         return rule

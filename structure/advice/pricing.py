@@ -45,8 +45,12 @@ class Priced:
     measures: dict[str, Estimate]
 
 
-def price_rules(model: Model, rules: Sequence[Rule], bands: Sequence[Band] = ()) -> Priced:
+def price_rules(
+    model: Model, rules: Sequence[Rule], bands: Sequence[Band] = (), *, once: bool = False
+) -> Priced:
     """Price a `Rule` for each mode, in which each band takes the place of what it covers.
+
+    ``once`` is several times quicker, and leaves the errors unknown.
 
     Raises
     ------
@@ -59,7 +63,7 @@ def price_rules(model: Model, rules: Sequence[Rule], bands: Sequence[Band] = ())
         row = slow.rows_above(np.array([band.low]))[0]
         downward.append(steps.Band(*band[:3], slow.actions[row], slow.tallies[row]))
         rules = _overlaid(rules, band, band.fast)
-    found = price(model.plant, _steps(model, rules), downward)
+    found = price(model.plant, _steps(model, rules), downward, once=once)
 
     measures = {name: getattr(found, name) for name in found._fields[3:6]}
     measures |= zip(_TALLIED, found.tallies, strict=False)
