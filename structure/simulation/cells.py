@@ -104,6 +104,8 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
         if above[at] > 0:  # at the top limit, the plant can always stop
             sides[1:] = [(0.0, sides[0][1]), (0.0, {})]
         mixed = rule.mixtures.get(int(pieces[at + 1]))
+        if below[at] == 0 and not mixed:  # the top of a still interval is held as the rest of it
+            mixed = rule.mixtures.get(int(pieces[at]), ((sides[0][0], 1.0, sides[0][1]),))
         mixtures.setdefault(float(levels[at]), mixed or holding(mode, sides))
     for level, mixture in mixtures.items():
         row = 2 * int(np.searchsorted(levels, level)) + 1

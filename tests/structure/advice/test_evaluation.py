@@ -226,3 +226,12 @@ def test_a_rule_with_options_is_priced_and_put_in_words():
     up, down = structure.evaluate(model, policy=rules, tol=1e-3).rule
     assert up.endswith("take 'supplier' below a stock of -1.")
     assert down.endswith("take 'supplier' below a stock of 2.")
+
+
+def test_a_stock_that_falls_to_a_still_interval_is_held_as_on_it():
+    """Just above the demand the machine never fails, so it rests for good where it lands."""
+    model = hjbsolve.Model(**PRESS, rates=[4, 9], failure_rates=[0.2, 0])
+    steady = math.nextafter(4, 5)
+    rules = [Rule([-3, -1], [9, steady, 0], {-3: [(steady, 1)]}), Rule([], [0])]
+    early = 1 - math.exp(-0.2 / 4)  # the chance to fail on the way down, and to land deeper
+    assert 20 < price_rules(model, rules).cost.value < 20 + early * 40
