@@ -7,6 +7,7 @@ from typing import Any
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
+from hjbsolve.model.curves import as_cost
 
 MAX_DECISIONS = 64
 MAX_COMBINATIONS = 4096  # in any one mode
@@ -82,8 +83,8 @@ def _as_option(where: str, entry: object, known: Mapping[str, Sequence[str]]) ->
     given = {**vars(entry), "jumps": dict(entry.jumps)} if isinstance(entry, Option) else entry
     table = checks.keys(where, given, ("name",), ("cost", "supply", "jumps"))
     amounts = {
-        key: checks.non_negative(f"{where}.{key}", table[key])
-        for key in ("cost", "supply")
+        key: check(f"{where}.{key}", table[key])
+        for key, check in (("cost", as_cost), ("supply", checks.non_negative))
         if table.get(key) is not None
     }
     rates = {} if table.get("jumps") is None else table["jumps"]

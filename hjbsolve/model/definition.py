@@ -1,13 +1,14 @@
 """`Model`: a validated, immutable description of the system."""
 
 import dataclasses
+import itertools
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,9 @@ from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
+from hjbsolve.model.ageing.modes import check_hazards, curves_in
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
+from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
 from hjbsolve.model.decisions import Decision, as_decisions
 from hjbsolve.model.dynamics import Dynamics, Exit
 from hjbsolve.model.machines import Machines
@@ -31,17 +34,19 @@ from hjbsolve.model.ties import TIE, tied
 from hjbsolve.model.trend import Trend
 from hjbsolve.model.units import Units, as_units
 
+if TYPE_CHECKING:
+    from hjbsolve.model.ageing.plant import AgeingPlant
+
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
-_NON_NEGATIVE = (
-    "holding_cost", "backlog_cost", "discount_rate", "max_inventory", "max_backlog",
-    "lost_sale_cost", "production_cost", "failure_cost",
-)  # fmt: skip
+_NON_NEGATIVE = ("discount_rate", "max_inventory", "max_backlog")
+_COSTS = ("holding_cost", "backlog_cost", "lost_sale_cost", "production_cost", "failure_cost")
 COUNTS = ("machines", "repair_phases")
 _CHECKS: dict[str, Callable[[str, object], float]] = {
     **dict.fromkeys(_POSITIVE, checks.positive),
     **dict.fromkeys(_NON_NEGATIVE, checks.non_negative),
     **dict.fromkeys(COUNTS, partial(checks.count, most=MAX_MODES - 1)),
-    "good_share": checks.share,
+    **dict.fromkeys(_COSTS, as_cost),
+    "good_share": as_share,
 }
 NUMERIC_KEYS = (*_CHECKS, "mttr")
 # The keys of the one-machine form that have a default, and what does their job among modes.
@@ -112,6 +117,7 @@ class Model:
     machines: int = 1
     repair_phases: int = 1
     decisions: Sequence[Decision | Mapping[str, Any]] | None = None
+    age: Age | Mapping[str, Any] | None = None
     name: str = field(default="model", compare=False)
     units: Units | Mapping[str, str] | None = field(default=None, compare=False)
     reading: Reading | None = field(default=None, init=False, compare=False, repr=False)
@@ -150,6 +156,7 @@ class Model:
         self._set("decisions", as_decisions(self.decisions, names, groups))
         self._check_limits()
         self._check_costs()
+        self._check_age()
         if not self.has_unsaved_callable:
             self._check_dynamics()
 
@@ -170,6 +177,7 @@ class Model:
         With ``include_demand`` the demand is one of the rates, and the spacing is even on each
         side of it. Without, a rate that would fall on the demand moves half a step down.
         """
+        self.refuse_age("A table of levels in place of a law")
         if self.max_rate is None or self.demand is None or not callable(self.failure_law):
             raise InputError("Only a model with max_rate and failure_law can be discretised.")
         top, demand = self.max_rate, self.demand / (self.good_share * self.machines)
@@ -231,21 +239,33 @@ class Model:
     @cached_property
     def plant(self) -> Plant:
         """The model in the neutral form that the solver sees."""
-        floor, ceiling = self.stock_limits
+        self.refuse_age("This")
         return Plant(
             actions=tabulate(self.dynamics, _CAPACITY_ACCURACY),
             tabulate=partial(tabulate, self.dynamics),
-            running_cost=self._running_cost,
-            discount=self.discount_rate,
-            floor=floor,
-            ceiling=ceiling,
-            lost_sale_cost=self.lost_sale_cost or 0.0,
+            **self._setting,
         )
+
+    @cached_property
+    def ageing_plant(self) -> "AgeingPlant":
+        """The neutral form of a model with ``age``."""
+        from hjbsolve.model.ageing.plant import AgeingPlant  # SciPy's sparse part is slow to load
+
+        self._require("age")
+        return AgeingPlant(modes=self.dynamics, age=cast(Age, self.age), **self._setting)
+
+    def refuse_age(self, what: str) -> None:
+        """Raise `InputError` if the model has ``age``, which ``what`` does not cover."""
+        if self.age is not None:
+            raise InputError(
+                f"{what} does not cover a model with age. Use solve, simulate, evaluate, sweep, "
+                "sensitivity or the mesh study."
+            )
 
     @property
     def trend(self) -> Trend:
         """The fastest mean rise of the stock that any policy can keep up."""
-        return self.plant.trend
+        return self.plant.trend if self.age is None else self.ageing_plant.trend
 
     @property
     def mode_names(self) -> tuple[str, ...]:
@@ -257,6 +277,17 @@ class Model:
         """Whether the model came from a saved solution and lost a Python callable on the way."""
         parts = [self.running_cost, *(way.law for mode in self.dynamics for way in mode.exits)]
         return any(isinstance(part, laws.UnsavedCallable) for part in parts)
+
+    @property
+    def _setting(self) -> dict[str, Any]:
+        floor, ceiling = self.stock_limits
+        return {
+            "running_cost": self._running_cost,
+            "discount": self.discount_rate,
+            "floor": floor,
+            "ceiling": ceiling,
+            "lost_sale_cost": self.lost_sale_cost or 0.0,
+        }
 
     @property
     def _running_cost(self) -> RunningCost:
@@ -274,12 +305,12 @@ class Model:
             demand=self.demand or 0.0,
             exits=(Exit(1, law, "failure_law", self.failure_cost),),
             # With phases, a failure now can time the repair's end for when the stock runs out.
-            exits_never_help=self.repair_phases == 1 and not self.decisions,
+            exits_never_help=self.repair_phases == 1 and not (self.decisions or self.age),
             production_cost=self.production_cost,
             good_share=self.good_share,
         )
         machines = Machines(self.machines, self.repair_phases)
-        return machines.dynamics(one.without_rounding(), self.repair_rate or 0.0)
+        return machines.dynamics(one.without_rounding(), self.repair_rate or 0.0, bool(self.age))
 
     def _listed_dynamics(self) -> list[Dynamics]:
         modes = as_modes(self.modes)
@@ -287,7 +318,10 @@ class Model:
         exits: dict[str, list[Exit]] = {name: [] for name in names}
         for index, way in enumerate(as_transitions(self.transitions, modes)):
             where = f"transitions[{index}].rate"
-            exits[way.source].append(Exit(names.index(way.target), way.rate, where, way.cost))
+            out = Exit(names.index(way.target), way.rate, where, way.cost)
+            exits[way.source].append(
+                dataclasses.replace(out, renews=way.renews, age_factor=way.age_factor)
+            )
         shared = {key: getattr(self, key) for key in ("demand", "production_cost", "good_share")}
         given = [{key: own for key, own in vars(m).items() if own is not None} for m in modes]
         return [Dynamics(**{**shared, **own}, exits=(*exits[own["name"]],)) for own in given]
@@ -354,7 +388,7 @@ class Model:
         self._forbid(["rates", "failure_rates"], "failure_law")
         self._require("max_rate")
         law = laws.as_law("failure_law", self.failure_law)
-        if not laws.is_continuous(law):
+        if not (laws.is_continuous(law) or isinstance(law, InAge)):
             raise InputError("failure_law must be a table { a, beta, b }, or a Python callable.")
         self._set("failure_law", law)
 
@@ -392,31 +426,53 @@ class Model:
         for price, limit in (("holding_cost", "max_inventory"), ("backlog_cost", "max_backlog")):
             if getattr(self, limit) != 0:
                 self._require(price)
-            if getattr(self, price) == 0 and getattr(self, limit) is None:
+            value = getattr(self, price)
+            least = min(value.values) if isinstance(value, Curve) else value
+            if least == 0 and getattr(self, limit) is None:
                 raise InputError(
                     f"{price} is 0, so the best stock level is not finite: make it positive, "
                     f"or set {limit}."
                 )
 
-    def _check_dynamics(self) -> None:
-        if self.modes is not None:
-            check_reach(self.mode_names, self.plant.actions, self.discount_rate > 0)
-        demands = {mode.demand for mode in self.dynamics}
-        surplus = self.trend.drift
-        if surplus > TIE * max(demands) or self.discount_rate or self.max_backlog is not None:
+    def _check_age(self) -> None:
+        self._set("age", age := as_age(self.age))
+        if age is not None and self.machines > 1:
+            raise InputError("The model has both age and machines: one age serves one machine.")
+        if age is not None:
+            check_hazards(self.dynamics, age)
             return
+        ways = enumerate(cast(Sequence[Transition], self.transitions or ()))
+        renewals = (f"transitions[{index}].renews" for index, way in ways if way.renews)
+        for key in itertools.chain((place for place, _ in curves_in(self)), renewals):
+            raise InputError(
+                f'{key} needs an age: add age = {{ limit = 100, grows_with = "time" }}, with your '
+                'own limit, and "time" or "output".'
+            )
+
+    def _check_dynamics(self) -> None:
+        actions = self.plant.actions if self.age is None else self.ageing_plant.pooled_actions
+        if self.modes is not None:
+            check_reach(self.mode_names, actions, self.discount_rate > 0)
+        if self.discount_rate or self.max_backlog is not None:
+            return
+        demands, surplus = {mode.demand for mode in self.dynamics}, self.trend.drift
+        if surplus > TIE * max(demands):
+            return
+        digits = ".7g" if self.age is None else ".4g"  # with age it comes from a few grids
         if not tied(min(demands), max(demands)):
             raise InfeasibleError(
-                f"demand cannot be met: at best, mean output falls short of it by {-surplus:.7g}. "
-                "Lower it by more than that, or set max_backlog or discount_rate."
+                f"demand cannot be met: at best, mean output falls short of it by "
+                f"{-surplus:{digits}}. Lower it by more than that, or set max_backlog or "
+                "discount_rate."
             )
         demand = demands.pop()
-        buys = any(choice.supply for table in self.plant.actions for choice in table.choices)
-        what = "good output" if any(m.good_share < 1 for m in self.dynamics) else "output"
+        buys = any(o.supply for mode in self.dynamics for offers in mode.offers for o in offers)
+        what = "good output" if any(m.good_share != 1 for m in self.dynamics) else "output"
         what += ", with all that can be bought," if buys else ""
         raise InfeasibleError(
-            f"demand {demand:g} cannot be met: the largest mean {what} is {demand + surplus:.7g}. "
-            "Keep demand below that, or set max_backlog or discount_rate."
+            f"demand {demand:g} cannot be met: the largest mean {what} is "
+            f"{demand + surplus:{digits}}. Keep demand below that, or set max_backlog or "
+            "discount_rate."
         )
 
 

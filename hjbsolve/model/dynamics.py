@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Options
+from hjbsolve.model.curves import Curve
 from hjbsolve.model.decisions import Decision, Option
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
 from hjbsolve.model.ties import snapped, tied
@@ -22,6 +23,8 @@ class Exit:
     law: Law
     field: str
     cost: float = 0.0
+    renews: bool = False
+    age_factor: Curve | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Dynamics:
 
     The stock moves at ``good_share`` times the production rate, plus any supply, less the demand.
     ``offers`` has the options of each of the model's ``decisions``, or none if it is closed here.
-    The production rate is the total of ``machines`` alike.
+    The production rate is the total of ``machines`` alike. In a model with age, its rates, costs
+    and share may be curves, until `ageing.modes.at_age` puts numbers in their place.
 
     ``exits_never_help`` is true if the mode can imitate all that follows it, as a working machine
     can imitate a broken one by idling. A step's open lower end then matters only if q falls there.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
+from hjbsolve.model.curves import as_hazard
 
 MAX_LEVELS = 10_000
 
@@ -73,8 +74,10 @@ def step_law(prefix: str, rates: object, failure_rates: object) -> StepLaw:
     return StepLaw(levels, values)
 
 
-def as_law(field: str, value: Any) -> Law:
-    """Check a number, a table of levels, the parameters of (3), or a callable."""
+def as_law(field: str, value: Any) -> Any:
+    """Check a number, a table of levels, the parameters of (3), a callable, or a rate in age."""
+    if (hazard := as_hazard(field, value)) is not None:
+        return hazard
     if isinstance(value, PowerLaw | StepLaw):
         value = vars(value)
     if isinstance(value, Mapping):

@@ -19,6 +19,7 @@ _EXAMPLES = Path(__file__).parents[1] / "builtin"
 MAX_MODEL_BYTES = 1_000_000
 _NUMBER_KEYS = (
     *NUMERIC_KEYS, "rates", "failure_rates", "mtbf", "rate", "a", "beta", "b", "cost", "supply",
+    "limit", "ages", "values", "shape", "scale",
 )  # fmt: skip
 _MAX_DEPTH = 12
 

@@ -57,8 +57,11 @@ class Machines:
             groups.setdefault(plain._name(broken), []).append(self._name(broken))
         return groups
 
-    def dynamics(self, one: Dynamics, repair_rate: float) -> list[Dynamics]:
-        """Every mode, from that of ``one`` working machine, whose only exit is its failure."""
+    def dynamics(self, one: Dynamics, repair_rate: float, renews: bool = False) -> list[Dynamics]:
+        """Every mode, from that of ``one`` working machine, whose only exit is its failure.
+
+        With ``renews``, the end of a repair resets the age.
+        """
         place = {broken: index for index, broken in enumerate(self._states)}
         failure, modes = one.exits[0], []
         for broken in place:
@@ -71,7 +74,8 @@ class Machines:
                 later.remove(phase)
                 later += [phase + 1] * (phase < self.phases)
                 rate = broken.count(phase) * self.phases * repair_rate
-                exits.append(Exit(place[tuple(sorted(later))], rate, "repair_rate"))
+                ends = renews and phase == self.phases
+                exits.append(Exit(place[tuple(sorted(later))], rate, "repair_rate", renews=ends))
             mode = replace(one, name=self._name(broken), max_rate=up * one.max_rate)
             modes.append(replace(mode, exits=tuple(exits), machines=max(up, 1)))
         return modes

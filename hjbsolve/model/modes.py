@@ -1,20 +1,23 @@
 """The modes of a system and the transitions between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
+from hjbsolve.model.curves import Curve, InAge, as_cost, as_curve, as_share
 from hjbsolve.model.laws import Law, StepLaw, as_law
 from hjbsolve.model.ties import TIE
 
 MAX_MODES = 64
 _OPTIONAL = {
     "demand": checks.non_negative,
-    "cost": checks.non_negative,
-    "production_cost": checks.non_negative,
-    "good_share": checks.share,
+    "cost": as_cost,
+    "production_cost": as_cost,
+    "good_share": as_share,
 }
 
 
@@ -38,6 +41,8 @@ class Transition:
     target: str
     rate: Law
     cost: float = 0.0
+    renews: bool = False
+    age_factor: Curve | None = None
 
 
 def as_modes(entries: object) -> tuple[Mode, ...]:
@@ -70,13 +75,9 @@ def as_transitions(
     for index, entry in enumerate(checks.sequence("transitions", entries or [], MAX_MODES**2)):
         where = f"transitions[{index}]"
         if isinstance(entry, Transition):
-            entry = {
-                "from": entry.source,
-                "to": entry.target,
-                "rate": entry.rate,
-                "cost": entry.cost,
-            }
-        table = checks.keys(where, entry, ("from", "to", "rate"), ("cost",))
+            entry = dict(vars(entry))
+            entry |= {"from": entry.pop("source"), "to": entry.pop("target")}
+        table = checks.keys(where, entry, ("from", "to", "rate"), ("cost", "renews", "age_factor"))
         source, target = (checks.known_mode(where, table[end], max_rates) for end in ("from", "to"))
         if source == target:
             raise InputError(f"{where} leads from {source!r} to itself: remove it.")
@@ -89,6 +90,17 @@ def as_transitions(
                 f"{max_rates[source]:.13g}: extend its rates to the mode's max_rate."
             )
         given = table.get("cost")
-        cost = 0.0 if given is None else checks.non_negative(f"{where}.cost", given)
-        transitions[source, target] = Transition(source, target, law, cost)
+        cost = 0.0 if given is None else as_cost(f"{where}.cost", given)
+        transitions[source, target] = Transition(source, target, law, cost, *_ageing(where, table))
     return tuple(transitions.values())
+
+
+def _ageing(where: str, table: Mapping[str, Any]) -> tuple[bool, Curve | None]:
+    renews, factor = table.get("renews"), table.get("age_factor")
+    if not isinstance(renews, bool | np.bool_ | None):
+        raise InputError(f"{where}.renews is {renews!r}: give true or false, with no quotes.")
+    if factor is None:
+        return bool(renews), None
+    if isinstance(as_law(f"{where}.rate", table["rate"]), InAge):
+        raise InputError(f"{where}.rate depends on age already: remove {where}.age_factor.")
+    return bool(renews), as_curve(f"{where}.age_factor", factor)

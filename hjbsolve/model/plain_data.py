@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from hjbsolve.model.curves import Age, InAge
 from hjbsolve.model.decisions import Decision, Option
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw, UnsavedCallable
@@ -10,6 +11,7 @@ from hjbsolve.model.modes import Mode, Transition
 from hjbsolve.model.units import Units
 
 _CALLABLE = {"python_callable": True}
+_TABLES = Transition | Mode | Decision | Option | PowerLaw | StepLaw | Units | Age | InAge
 _IN_FILES = {"source": "from", "target": "to"}
 
 
@@ -30,7 +32,7 @@ def from_table(table: dict[str, Any]) -> Model:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
-    if isinstance(value, Transition | Mode | Decision | Option | PowerLaw | StepLaw | Units):
+    if isinstance(value, _TABLES):
         table = {
             _IN_FILES.get(key.name, key.name): _plain(getattr(value, key.name))
             for key in dataclasses.fields(value)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _TEXT_KEYS = (
     "name", "from", "to", "failure_table", "failure_sheet", "failure_machine", "stock", "time",
-    "money",
+    "money", "grows_with",
 )  # fmt: skip
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]

@@ -17,6 +17,7 @@ from structure.theory.envelope import Envelope, Level, lower_envelope
 from structure.theory.sampling import sample_law
 
 _BEYOND = {
+    "age": "its machine does not age",
     "decisions": "its only control is the production rate",
     "machines": "it treats one machine",
     "repair_phases": "it takes repair times to be exponential",

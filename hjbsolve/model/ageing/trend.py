@@ -1,0 +1,80 @@
+"""The fastest mean rise of the stock that any policy can keep up, on a chain of modes by ages."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.model.ageing.tables import AgeTables
+from hjbsolve.model.trend import Trend
+
+_MAX_STEPS = 100
+_LEAK = 1e-11  # of a typical rate: it gives every policy one law, even one that splits the chain
+_ROUNDING = 1e-10
+
+
+class AgeTrend(NamedTuple):
+    """The `Trend`, and the share of time at each age under the actions that give it."""
+
+    trend: Trend
+    shares: Floats
+
+
+def fastest_rise(tables: AgeTables, discount: float) -> AgeTrend:
+    """Maximise the mean drift by policy iteration. With discounting, it is from a new machine."""
+    moves, starts = _generator(tables), tables.first[:, :-1].ravel()
+    state = np.repeat(np.arange(starts.size), np.diff(tables.first).ravel())
+    rates = -moves[np.arange(state.size), state]
+    leak = discount or _LEAK * float(np.median(rates[rates > 0]) if rates.any() else 1.0)
+    anchor = np.eye(1, starts.size)[0]
+
+    def best(merit: Floats) -> np.ndarray:
+        return np.lexsort((-merit, state))[starts]
+
+    better = best(tables.drift)
+    for _ in range(_MAX_STEPS):
+        choice = better
+        # The mean takes the place of the first state's bias, which is 0.
+        system = sparse.csc_array(leak * sparse.identity(starts.size) - moves[choice])
+        factors = splu(sparse.hstack([np.ones((starts.size, 1)), system[:, 1:]], format="csc"))
+        bias = factors.solve(tables.drift[choice])
+        mean, bias[0] = float(bias[0]), 0.0
+        merit = tables.drift + moves @ bias
+        slack = _ROUNDING * (np.abs(tables.drift) + abs(moves) @ np.abs(bias))
+        better = best(merit)
+        better = np.where(merit[better] - merit[choice] > slack[better], better, choice)
+        if (better == choice).all():
+            break
+    law = np.maximum(factors.solve(anchor, "T"), 0.0)
+    diffusivity = max(float(law @ ((tables.drift[choice] - mean) * bias)), 0.0)
+    shares = law.reshape(tables.ages.size, -1).sum(axis=1)
+    excursion, stay = _excursion(tables, shares, discount)
+    return AgeTrend(Trend(mean, diffusivity, excursion, stay, ()), shares)
+
+
+def _generator(tables: AgeTables) -> sparse.csr_array:
+    """Each row's rates to every state, and minus their sum to its own."""
+    (age, mode), modes = tables.owners, len(tables.targets)
+    state, count = age * modes + mode, tables.ages.size * modes
+    landing = np.where(tables.renews[mode], 0, age[:, None]) * modes + tables.targets[mode]
+    places = np.column_stack([landing, np.minimum(state + modes, count - 1), state])
+    rates = np.column_stack([tables.jumps, tables.ageing])
+    rates = np.column_stack([rates, -rates.sum(axis=1)])
+    rows = np.repeat(np.arange(state.size), places.shape[1])
+    return sparse.csr_array((rates.ravel(), (rows, places.ravel())), shape=(state.size, count))
+
+
+def _excursion(tables: AgeTables, shares: Floats, discount: float) -> tuple[float, float]:
+    """The longest mean fall in one stay in a mode, at full speed and with no option, and stay."""
+    drift, leaving = np.empty((2, shares.size, len(tables.targets)))
+    for age, row in enumerate(tables.tables):
+        for mode, table in enumerate(row):
+            top = np.count_nonzero(table.choice == 0) - 1
+            drift[age, mode] = table.drift[top]
+            leaving[age, mode] = tables.jumps[tables.first[age, mode] + top].sum() + discount
+    rate = shares @ leaving
+    stay = np.divide(1, rate, out=np.zeros_like(rate), where=rate > 0)
+    falls, moves = shares @ np.maximum(-drift, 0) * stay, shares @ np.abs(drift) * stay
+    return float(falls.max() or moves.max()), float(stay.max())
