@@ -61,6 +61,7 @@ def advise(solution: Solution) -> Policy:
         if worthwhile and (width := _width(solution, rules, places, to_beat)):
             bands = _widened(model, places, width)
             words = [band_in_words(model, band) for band in bands]
+            words.append("Outside that band, follow the best rule.")
             found.append(_nearest(solution, "band", words, price_rules(model, rules, bands), width))
     return dataclasses.replace(policy, nearest_rules=tuple(reversed(found)))
 
@@ -132,18 +133,22 @@ def _width(
     """The widest round width that is near enough, or else the best tried that beats holding."""
     model, allowed = solution.model, min(_NEAR * abs(solution.cost), to_beat / 4)
     power = math.ceil(math.log10(Scales.of(model.plant).excursion))
-    excesses, widest = dict[float, float](), math.inf
-    for width in (float(f"{d}e{power - shift}") for shift in range(_DECADES) for d in (5, 2, 1)):
-        if width <= widest and len(excesses) < _MOST_TRIALS:
-            try:
-                bands = _widened(model, places, width)
-            except InputError:
-                continue
-            excess = price_rules(model, rules, bands, once=True).cost.value - solution.cost
-            if excess <= allowed:
-                return width
-            # The excess falls no faster than the square of the width.
-            excesses[width], widest = excess, width * math.sqrt(allowed / excess)
+    widths = [float(f"{d}e{power - shift}") for shift in range(_DECADES) for d in (5, 2, 1)]
+    excesses, hopeful = dict[float, float](), math.inf
+
+    def is_near(width: float) -> bool:
+        with suppress(InputError):  # the buffer may have no room for it
+            bands = _widened(model, places, width)
+            excesses[width] = price_rules(model, rules, bands, once=True).cost.value - solution.cost
+        return excesses.get(width, math.inf) <= allowed
+
+    for index, width in enumerate(widths):
+        if width > hopeful or len(excesses) == _MOST_TRIALS:
+            continue
+        if is_near(width):
+            return max([width, *itertools.takewhile(is_near, reversed(widths[:index]))])
+        if width in excesses:  # skip ahead, as if the excess fell with the square of the width
+            hopeful = width * math.sqrt(allowed / excesses[width])
     least = min([to_beat / 2, *excesses.values()]) if excesses else 0.0
     return next((w for w, excess in excesses.items() if excess < min(2 * least, to_beat)), None)
 

@@ -100,7 +100,8 @@ def plot_feedback(
         ax.step(np.take(stock, kept), rates[kept], where="pre", label=side, **THEORY_LINE)
     rules, policies = computed_rules(solution), extract(solution).modes
     for layer, index in enumerate(producing):
-        label = "grid" if solution.model.is_one_machine else literal(modes[index].name)
+        alone = "grid" if analytic else "best rule"
+        label = alone if solution.model.is_one_machine else literal(modes[index].name)
         style, rule = {"label": label, **layered_style(index, layer, len(producing))}, rules[index]
         if curve := policies[index].curve:
             ax.plot(curve.stock, curve.rate, **style)

@@ -13,6 +13,7 @@ def nearest(model):
     [
         ("concave-table", {}),
         ("concave-law", {}),
+        ("concave-table", {"rates": [5, 7, 9], "failure_rates": [0.05, 0.1, 0.2], "demand": 6}),
         ("example3", {"demand": 8}),
         ("example3", {"demand": 8, "backlog_cost": 10}),
         ("example3", {"demand": 11, "backlog_cost": 100}),
@@ -26,6 +27,8 @@ def test_both_rules_cost_what_the_theory_gives(name, changes):
     assert band.cost == pytest.approx(exact.cost, rel=1e-4)
     assert band.switch_frequency == pytest.approx(exact.switch_frequency, rel=1e-3)
     assert 0 < band.excess_share <= min(0.01, rules["hold"].excess_share / 4)
+    wider = structure.hysteresis(model, 2.5 * band.width).cost / best.cost - 1
+    assert wider > min(0.01, rules["hold"].excess_share / 4)
 
 
 @pytest.mark.parametrize("changes", [{"cost_exponent": 2}, {"max_inventory": 9}])
