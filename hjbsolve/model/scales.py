@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class Scales:
         """The cell at zero stock, where the cost has its kink."""
         return min(_CORE * self.excursion, self.layer)
 
-    @property
+    @cached_property
     def least_cost(self) -> float:
         """A cost below this counts as zero: it is measured against this, not against itself."""
         plant = self.plant

@@ -9,14 +9,14 @@ from hjbsolve.base.quantities import ErrorBudget
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import LAW_ERROR, SMOOTH
+from hjbsolve.polish.menu import LAW_ERROR, RATE, SMOOTH
 from hjbsolve.polish.reading import Reading
 
 _ROUNDING = 2 * EPSILON
 _NOISE = 64 * EPSILON  # no split can lower a residual below this share of its terms
 _LOCAL_ERROR = 1e-10  # of V's equation, and of the law, in any one cell
 _NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion
-_HALVINGS = 0.5 ** np.arange(2, 10)
+_HALVINGS = 0.5 ** np.arange(2, 14)
 
 
 class Accuracy:
@@ -36,15 +36,19 @@ class Accuracy:
         atoms = abs(self._evaluation.law.atoms[:, cell]) / self._unit
         return float((self._weights[:, cell] + atoms) @ self._sizes[:, cell])
 
-    def errors(self, open_sides: Sequence[int], *, optimal: bool) -> ErrorBudget:
+    def errors(self, open_sides: Sequence[int], least_cost: float, *, optimal: bool) -> ErrorBudget:
         """``optimal`` adds what other actions could gain."""
         evaluation = self._evaluation
         resting = abs(evaluation.law.atoms * evaluation.resting_sizes()).sum()
         terms = float((self._weights * self._sizes).sum() + resting / self._unit)
+        # A drift is the difference of output and demand, and has their rounding.
+        rates = evaluation.cells.actions[..., RATE] * (evaluation.cells.ways != 0)
+        slopes = abs(evaluation.values.series[:, : len(rates), 0]).T
+        terms += float((self._weights * rates * slopes).sum())
         smooth = self._evaluation.cells.labels <= SMOOTH
         gains = float((self._weights * self._gains).sum()) if optimal else 0.0
         return ErrorBudget(
-            iteration=_ROUNDING * terms + gains,
+            iteration=_ROUNDING * (terms + least_cost) + gains,
             discretisation=float((self._weights * self._residuals).sum()),
             truncation=float(sum(self.tail(side) for side in open_sides)),
             controls=LAW_ERROR * float((self._weights * self._sizes)[smooth].sum()),

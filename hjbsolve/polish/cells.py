@@ -47,6 +47,8 @@ class Cells(NamedTuple):
         For a smooth piece, the entry of ``at_nodes`` with its action at each Gauss node, or -1.
     edge_ways, edge_actions
         The way that the stock leaves each edge, and the action where it stays.
+    least_level
+        A cost for each unit of time that counts as zero.
     """
 
     edges: Floats
@@ -65,6 +67,7 @@ class Cells(NamedTuple):
     edge_ways: np.ndarray
     edge_actions: Floats
     discount: float
+    least_level: float
 
 
 def lay_out(
@@ -117,6 +120,7 @@ def lay_out(
         edges, terms, widths / np.maximum(lengths, 1.0), cost, cost_slope, cost_error,
         plant.running_cost(edges), ways, labels, actions, closing, nodal,
         np.empty((smooth_count, TERMS, modes + 3)), edge_ways, edge_actions, plant.discount,
+        scales.least_cost * (plant.discount or 1.0),
     )  # fmt: skip
 
 

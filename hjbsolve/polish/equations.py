@@ -17,9 +17,10 @@ import numpy as np
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.jit import kernel
 from hjbsolve.polish.cells import Cells
-from hjbsolve.polish.legendre import AT_NODES, FROM_NODES, TERMS
+from hjbsolve.polish.legendre import AT_NODES, FROM_NODES, TERMS, value_at
 
 ROUNDING = 8 * EPSILON
+_BLIND = 1e-8
 
 
 class Rows(NamedTuple):
@@ -226,7 +227,7 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
             series[rest + 1, n] = cells.cost_slope[cell, n] if n < TERMS else 0.0
         series[rest + 2, 0] = 1.0
 
-        costs = _total(cells.cost[cell]) + abs(unit * solved[here])
+        costs = _total(cells.cost[cell]) + abs(unit * solved[here]) + cells.least_level
         costs += cells.discount * _total(series[base])
         widest, unfollowed = costs / unit, 0.0
         for m in range(modes):
@@ -247,3 +248,18 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
         noise[rest + 1] = ROUNDING * _total(series[rest + 1])
         noise[rest + 1] += TERMS**2 * cells.cost_error[cell] / width
         noise[rest + 2] = ROUNDING
+
+
+def mend_blind_slopes(cells: Cells, values: Values) -> None:
+    """Where a law glides to a halt, a narrow cell cannot see V'. It takes that of the one behind."""
+    leaving = cells.actions[..., 1:-2].sum(axis=2) + cells.discount
+    reach = np.maximum(abs(cells.actions[..., 0]), leaving * np.diff(cells.edges) / TERMS**2)
+    blind = (cells.nodal >= 0) & (reach < _BLIND * abs(cells.actions[..., 0]).max()) & (leaving > 0)
+    for mode, cell in np.argwhere(blind).tolist():
+        way, behind = int(cells.ways[mode, cell]), cell
+        while 0 <= behind < cells.terms.size and blind[mode, behind]:
+            behind -= way
+        if 0 <= behind < cells.terms.size and cells.ways[mode, behind] == way:
+            slope = value_at(values.series[behind, mode], float(way))
+            values.series[cell, mode] = 0.0
+            values.series[cell, mode, 0] = slope

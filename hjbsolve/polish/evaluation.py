@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_matrix
+from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import splu
 
 from hjbsolve.base.arrays import Floats
@@ -43,29 +43,32 @@ class Evaluation:
         rows = equations.blank_rows(int(self._first[-1]) + modes, room)
         equations.assemble(cells, self._first, self._unit, rows, np.empty(modes + 3))
         filled, size = rows.starts[-1], rows.right.size
-        # Stored by rows, it is the transpose that SuperLU sees.
-        self._matrix = csc_matrix(
-            (rows.entries[:filled], rows.columns[:filled], rows.starts), shape=(size, size)
-        )
+        parts = rows.entries[:filled], rows.columns[:filled], rows.starts
+        # Pivots are chosen by size, which must not depend on the units of an equation.
+        self._scale = 1 / np.maximum.reduceat(abs(parts[0]), rows.starts[:-1].clip(max=filled - 1))
+        parts[0][:] *= np.repeat(self._scale, np.diff(rows.starts))
+        self._parts, matrix = parts, csr_matrix(parts, shape=(size, size)).tocsc()
         try:
-            self._factors: Any = interruptibly(100.0 * filled * modes, splu, self._matrix)
+            self._factors: Any = interruptibly(20.0 * filled * modes, _factorise, matrix)
         except MemoryError:
             raise Unpolished("it needs more memory than is free", final=True) from None
         except RuntimeError:
             raise Unpolished("a policy's equations have no single solution") from None
-        self._solved = self._solve(rows.right, transposed=False)
+        self._solved = self._solve(rows.right * self._scale, transposed=False)
         self.origin = int(cells.edges.searchsorted(0.0))
         self.level = float(self._unit * self._solved[self._first[self.origin]])
-        parts = 2 * modes + 4
+        sums = 2 * modes + 4
         self.values = Values(
             cells.edges,
-            np.zeros((count, parts, TERMS + 1)),
-            np.zeros((count, parts)),
+            np.zeros((count, sums, TERMS + 1)),
+            np.zeros((count, sums)),
             np.zeros((modes, count + 1)),
             np.empty((modes, count)),
             cells.discount,
         )
         equations.unpack(cells, self._first, self._unit, self._solved, self.values)
+        if cells.at_nodes.size:
+            equations.mend_blind_slopes(cells, self.values)
 
     @property
     def cost(self) -> float:
@@ -83,7 +86,7 @@ class Evaluation:
         cells, first, modes = self.cells, self._first, len(self.cells.ways)
         wanted = np.zeros(self._solved.size)
         wanted[first[self.origin]] = -self._unit
-        weights = self._solve(wanted, transposed=True)
+        weights = self._solve(wanted, transposed=True) * self._scale
         atoms = np.where(cells.edge_ways == 0, weights[first + np.arange(modes)[:, None]], 0.0)
         n = np.arange(TERMS)
         used = n < cells.terms[:, None, None]
@@ -125,12 +128,11 @@ class Evaluation:
 
     def _solve(self, right: Floats, *, transposed: bool) -> Floats:
         """Refine until each equation holds to the rounding of its own terms, large or small."""
-        matrix, mode = self._matrix, "N" if transposed else "T"
+        mode = "T" if transposed else "N"
         solved = self._factors.solve(right, mode)
         misses, sizes, before = np.empty(right.size), np.empty(right.size), np.inf
         for _ in range(_REFINEMENTS):
-            parts = matrix.indptr, matrix.indices, matrix.data
-            miss = _miss(*parts, transposed, solved, right, misses, sizes)
+            miss = _miss(*self._parts, transposed, solved, right, misses, sizes)
             if miss < _SOLVED or miss > before / 2:
                 break
             solved, before = solved + self._factors.solve(misses, mode), miss
@@ -139,11 +141,15 @@ class Evaluation:
         return solved
 
 
+def _factorise(matrix: Any) -> Any:
+    return splu(matrix, relax=1, panel_size=1)  # the blocks are too small for wide panels
+
+
 @kernel(_nrt=False)
 def _miss(
-    starts: np.ndarray,
-    columns: np.ndarray,
     entries: Floats,
+    columns: np.ndarray,
+    starts: np.ndarray,
     transposed: bool,
     solved: Floats,
     right: Floats,

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.scales import Scales
+from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import DRIFT, SMOOTH
 from hjbsolve.polish.reading import Reading
@@ -23,6 +24,7 @@ from hjbsolve.polish.standstill import Stop
 ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
 _SLIVER = 1e-3
 _AT_CORNER = 1e-6  # of the range of drifts
+_MAX_PIECES = 100
 _FAR = 1.0  # in excursions
 
 Regions = tuple[list[float], list[int]]
@@ -195,9 +197,10 @@ def _best_pieces(
     starts[turns] = ends[1:-1]  # exactly, so that a level which has not moved stays the same
     wide = starts < np.minimum.accumulate(np.append(starts[1:], ends[-1])[::-1])[::-1]
     if reading.options.continuous:
-        wide &= ~_flickers(pieces)
         wide[wide] = ~_gaps_in_a_glide(reading, pieces[wide], starts[wide])
     pieces, starts = pieces[wide], starts[wide]
+    if len(pieces) > _MAX_PIECES + 4 * len(set(pieces[:, 3].tolist())):
+        raise Unpolished("the policy breaks into ever more pieces")
     new = np.append(True, (pieces[1:, 3] != pieces[:-1, 3]) | (pieces[1:, 3] <= SMOOTH))
     return starts[new], pieces[new, 2].astype(int), pieces[new, 3].astype(int), pieces[new, 4:]
 
@@ -216,16 +219,4 @@ def _gaps_in_a_glide(reading: Reading, pieces: Floats, starts: Floats) -> np.nda
     marked = np.zeros(len(pieces), dtype=bool)
     marked[1:-1] |= found
     marked[2:] |= found
-    return marked
-
-
-def _flickers(pieces: Floats) -> np.ndarray:
-    """Mark the slivers in A, B, A, B, where two cells each put a law's end on their own side."""
-    cell, place, label = pieces[:, 0], pieces[:, 1], pieces[:, 3]
-    at_edge = (place[2:-1] == -1) & (cell[1:-2] == cell[2:-1] - 1) & (cell[3:] == cell[2:-1])
-    narrow = (place[1:-2] > 1 - _SLIVER) & (place[3:] < _SLIVER - 1)
-    found = at_edge & narrow & (label[:-3] == label[2:-1]) & (label[1:-2] == label[3:])
-    marked = np.zeros(len(pieces), dtype=bool)
-    marked[2:-1] |= found
-    marked[3:] |= found
     return marked

@@ -38,6 +38,7 @@ from hjbsolve.scheme.monitor import Monitor
 _MAX_TURNS = 80
 _SETTLED = 1e-11  # the relative move of a switch
 _JITTER = 1e-7  # moves below this that no longer shrink are rounding
+_FLAT = 1e-9  # a relative change of the cost
 _AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
 _TAIL_SHARE = 0.01
 
@@ -71,8 +72,8 @@ def polish(
 ) -> Polished:
     """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it."""
     scales, menu = extent.scales, options[0].menu
-    cuts, source, last_change = np.empty(0), None, math.inf
     strides = Strides(scales.excursion)
+    cuts, source, last_change, last_cost, stalls = np.empty(0), None, math.inf, math.inf, 0
     for turn in range(1, _MAX_TURNS + 1):
         began, domain = monitor.seconds, extent.around(policy)
         cells = lay_out(scales, menu, policy, domain, np.append(cuts, cost_cuts(scales, domain)))
@@ -84,23 +85,27 @@ def polish(
         monitor.record(cells.edges.size, turn, cost - step.gain, cost)
 
         wider, change = step.extent, step.change
-        if change <= _SETTLED or _JITTER > change > last_change / 2:
+        slow = change >= last_change / 2
+        stalls = stalls + 1 if slow and abs(cost - last_cost) <= _FLAT * abs(cost) else 0
+        settled = change <= _SETTLED or (slow and change < _JITTER)
+        # A switch in a cell that is too wide may never settle.
+        if settled or (stalls > 1 and cells.at_nodes.size):
             accuracy, allowed = Accuracy(evaluation, readings), tolerance.allowed(cost)
             aim, ends = allowed * min(0.1, _AIM / tolerance.relative), _open_ends(scales, cells)
             for side, end in ends.items():
                 if accuracy.tail(side) > _TAIL_SHARE * aim:
                     wider = wider.widened(side, end, searching=False)
             more = accuracy.cuts(scales, policy, aim)
-            if wider is extent and not more.size:
-                errors = accuracy.errors([*ends], optimal=improving)
+            if settled and wider is extent and not more.size:
+                errors = accuracy.errors([*ends], tolerance.least_cost, optimal=improving)
                 blur = 4 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
                 return Polished(scales, *found)
-            cuts, change = np.append(cuts, more), math.inf
+            cuts, change, stalls = np.append(cuts, more), math.inf, -1
         if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
             raise Unpolished("a cap was reached", final=True)
         policy = strides.lengthened(policy, step.policy)
-        source, extent, last_change = evaluation.values, wider, change
+        source, extent, last_change, last_cost = evaluation.values, wider, change, cost
     raise Unpolished("the policy keeps changing")
 
 

@@ -214,10 +214,12 @@ def _descend(arc: Floats, point: Floats) -> tuple[float, float]:
 
 
 @kernel(_nrt=False)
-def best_action(menu: Menu, rows: np.ndarray, way: int, point: Floats, action: Floats) -> int:
+def best_action(
+    menu: Menu, rows: np.ndarray, way: int, point: Floats, margin: float, action: Floats
+) -> int:
     """Fill ``action`` with the best among ``rows`` and their arcs that moves one ``way``.
 
-    Return its label, or `NONE`. A corner wins a tie, to within the error of the arcs.
+    Return its label, or `NONE`. A corner wins if it loses by no more than the share ``margin``.
     """
     least, label, arc, place = np.inf, NONE, -1, 0.0
     at_corner, corner, falling = np.inf, NONE, True
@@ -250,7 +252,7 @@ def best_action(menu: Menu, rows: np.ndarray, way: int, point: Floats, action: F
     size = 0.0
     for i in range(action.size - 1 if corner >= 0 else 0):
         size += abs(menu.rows[corner, i] * point[i])
-    if corner >= 0 and at_corner <= least + LAW_ERROR * size:
+    if corner >= 0 and at_corner <= least + margin * size:
         label = corner
     if label >= 0:
         for i in range(action.size):

@@ -49,8 +49,10 @@ class Reading:
         return np.where(place < 0, low + half * (1 + place), high - half * (1 - place))
 
     def point(self, stock: float, side: int = 1) -> Floats:
-        """The point just to one side of a stock."""
-        return self.point_and_noise(stock, side)[0]
+        """The point just to one side of a stock. What is lost in noise is 0, so that ties hold."""
+        point, noise = self.point_and_noise(stock, side)
+        point[abs(point) < noise] = 0.0
+        return point
 
     def point_and_noise(self, stock: float, side: int = 1) -> Floats:
         """The same, and a bound on the error of each entry."""

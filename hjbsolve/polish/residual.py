@@ -171,11 +171,11 @@ def probe(
             else:
                 step += 1
             if smooth:
-                best_action(menu, rows, way, work[_POINT], action)
+                best_action(menu, rows, way, work[_POINT], 0.0, action)
             residual = abs(product(action, work[_POINT]) + work[_POINT, -1])
             residuals[0, cell], gain, better = max(residuals[0, cell], residual), 0.0, way
             for other in range(-1, 2):
-                label = best_action(menu, rows, other, work[_POINT], work[_BEST])
+                label = best_action(menu, rows, other, work[_POINT], 0.0, work[_BEST])
                 if label != NONE:
                     lead = _lead(work[_BEST], action, work[_POINT])
                     misfit = LAW_ERROR * values.sizes[mode, cell] * (smooth or label <= SMOOTH)
@@ -249,7 +249,9 @@ def choose(
             rows = np.arange(menu.first[mode], menu.first[mode + 1])
         read_point(values, mode, cell, place, work, basis)
         best = ahead[0, 2:]
-        label = best_action(menu, rows, way, work[_POINT], best)
+        # Where a law ends in a corner, rounding must not make the two take turns.
+        margin = LAW_ERROR if piece[3] >= 0 else LAW_ERROR / 8
+        label = best_action(menu, rows, way, work[_POINT], margin, best)
         for known in (float(cells.labels[mode, cell]), piece[3] if piece[2] == way else -1.0):
             if known >= 0 and np.sign(menu.rows[int(known), 0]) == way:
                 row = menu.rows[int(known)]
@@ -271,7 +273,7 @@ def choose(
                     at = mode, cell, last, target[0]
                     middle[0] = _crossing(values, piece[4:], target[2:], at, work, basis)
                 read_point(values, mode, cell, middle[0], work, basis)
-                middle[1] = best_action(menu, rows, way, work[_POINT], middle[2:])
+                middle[1] = best_action(menu, rows, way, work[_POINT], margin, middle[2:])
                 lead = min(
                     _lead(middle[2:], piece[4:], work[_POINT])
                     - _blur(middle[2:], piece[4:], work[_NOISE]),
@@ -318,7 +320,7 @@ def fill_smooth(
             place = min(max(2 * (stock - low) / (high - low) - 1, -1.0), 1.0)
             read_point(source, mode, known, place, work, basis)
             action = cells.at_nodes[cells.nodal[mode, cell], node]
-            best_action(menu, rows, cells.ways[mode, cell], work[_POINT], action)
+            best_action(menu, rows, cells.ways[mode, cell], work[_POINT], 0.0, action)
             if node == TERMS // 2:
                 _copy(action, cells.actions[mode, cell])
 

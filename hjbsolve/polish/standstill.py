@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.model.ties import tied
-from hjbsolve.polish.menu import COST, DRIFT, NONE, RATE, SMOOTH, Menu, best_action
+from hjbsolve.polish.menu import COST, DRIFT, LAW_ERROR, NONE, RATE, SMOOTH, Menu, best_action
 
 _ROUNDING = 16 * EPSILON
 _TANGENT_ROUNDING = 1e-10
@@ -52,7 +52,7 @@ class Options:
         """The best action that goes one way, if V' is ``slope``."""
         action, point = np.empty(self.menu.rows.shape[1]), point.copy()
         point[DRIFT] = slope
-        return Choice(best_action(self.menu, self.rows, way, point, action), action)
+        return Choice(best_action(self.menu, self.rows, way, point, LAW_ERROR, action), action)
 
     def standstill(self, point: Floats) -> Stop:
         """The cheapest way to keep the stock still: one action, or a mixture of two."""
@@ -81,6 +81,8 @@ class Options:
         if not self.can_rest:
             return losing
         still = self.standstill(point)
+        if losing.hold <= SMOOTH and losing.lost <= _TANGENT_ROUNDING * losing.action[RATE]:
+            return still  # the law's own end
         saving = (still.action - losing.action)[1:-1] * point[1:-1]
         return losing if saving.sum() > _ROUNDING * abs(saving).sum() else still
 

@@ -83,7 +83,9 @@ class _Finder:
             if glides and abs(change[DRIFT]) <= LEAP * self.table.span:
                 return
             error = self._doubt(self.reading.product(change), stock) + width
-        yield self._switch("step", stock, error, rows, None, 0.0)
+        switch = self._switch("step", stock, error, rows, None, 0.0)
+        if min(stock - self.low, self.high - stock) > switch.error:  # else a tie at a limit
+            yield switch
 
     def _standstill(self, stock: float, below: int | None, above: int | None) -> Iterator[Switch]:
         """The arrival or the departure at a level, or both. None stands for a limit."""
