@@ -7,13 +7,14 @@ import numpy as np
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.quantities import ErrorBudget
 from hjbsolve.model.scales import Scales
+from hjbsolve.polish.arcs import LAW_ERROR
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import LAW_ERROR, RATE, SMOOTH
+from hjbsolve.polish.menu import RATE, SMOOTH
 from hjbsolve.polish.reading import Reading
 
 _ROUNDING = 2 * EPSILON
-_NOISE = 64 * EPSILON  # no split can lower a residual below this share of its terms
+_NOISE = 6 * EPSILON  # no split can lower a residual below this share of its terms
 _LOCAL_ERROR = 1e-10  # of V's equation, and of the law, in any one cell
 _NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion
 _HALVINGS = 0.5 ** np.arange(2, 14)
@@ -36,6 +37,16 @@ class Accuracy:
         atoms = abs(self._evaluation.law.atoms[:, cell]) / self._unit
         return float((self._weights[:, cell] + atoms) @ self._sizes[:, cell])
 
+    @property
+    def gain(self) -> float:
+        """What other actions could save, at most."""
+        return float((self._weights * self._gains).sum())
+
+    @property
+    def residual(self) -> float:
+        """The mean size of the residual."""
+        return float((self._weights * self._residuals).sum())
+
     def errors(self, open_sides: Sequence[int], least_cost: float, *, optimal: bool) -> ErrorBudget:
         """``optimal`` adds what other actions could gain."""
         evaluation = self._evaluation
@@ -46,10 +57,9 @@ class Accuracy:
         slopes = abs(evaluation.values.series[:, : len(rates), 0]).T
         terms += float((self._weights * rates * slopes).sum())
         smooth = self._evaluation.cells.labels <= SMOOTH
-        gains = float((self._weights * self._gains).sum()) if optimal else 0.0
         return ErrorBudget(
-            iteration=_ROUNDING * (terms + least_cost) + gains,
-            discretisation=float((self._weights * self._residuals).sum()),
+            iteration=_ROUNDING * (terms + least_cost) + self.gain * optimal,
+            discretisation=self.residual,
             truncation=float(sum(self.tail(side) for side in open_sides)),
             controls=LAW_ERROR * float((self._weights * self._sizes)[smooth].sum()),
         )

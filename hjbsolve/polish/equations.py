@@ -251,7 +251,7 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
 
 
 def mend_blind_slopes(cells: Cells, values: Values) -> None:
-    """Where a law glides to a halt, a narrow cell cannot see V'. It takes that of the one behind."""
+    """Where a law glides to a halt, a narrow cell cannot see V'. It takes that from behind."""
     leaving = cells.actions[..., 1:-2].sum(axis=2) + cells.discount
     reach = np.maximum(abs(cells.actions[..., 0]), leaving * np.diff(cells.edges) / TERMS**2)
     blind = (cells.nodal >= 0) & (reach < _BLIND * abs(cells.actions[..., 0]).max()) & (leaving > 0)

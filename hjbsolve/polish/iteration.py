@@ -72,7 +72,7 @@ def polish(
 ) -> Polished:
     """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it."""
     scales, menu = extent.scales, options[0].menu
-    strides = Strides(scales.excursion)
+    strides, rough = Strides(scales.excursion), math.inf
     cuts, source, last_change, last_cost, stalls = np.empty(0), None, math.inf, math.inf, 0
     for turn in range(1, _MAX_TURNS + 1):
         began, domain = monitor.seconds, extent.around(policy)
@@ -95,13 +95,17 @@ def polish(
             for side, end in ends.items():
                 if accuracy.tail(side) > _TAIL_SHARE * aim:
                     wider = wider.widened(side, end, searching=False)
-            more = accuracy.cuts(scales, policy, aim)
+            # If the last cuts did not lower the residual, it is rounding.
+            more = accuracy.cuts(scales, policy, aim if accuracy.residual < rough / 2 else math.inf)
+            rough = accuracy.residual if settled and more.size else rough
+            settled &= slow or not change or accuracy.gain <= aim
             if settled and wider is extent and not more.size:
                 errors = accuracy.errors([*ends], tolerance.least_cost, optimal=improving)
-                blur = 4 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
+                blur = 8 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
                 return Polished(scales, *found)
-            cuts, change, stalls = np.append(cuts, more), math.inf, -1
+            if more.size:
+                cuts, change, stalls = np.append(cuts, more), math.inf, -1
         if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
             raise Unpolished("a cap was reached", final=True)
         policy = strides.lengthened(policy, step.policy)

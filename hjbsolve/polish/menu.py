@@ -5,9 +5,8 @@ An action is a vector: its drift, its jump rate to each mode, its cost, and its 
 the Hamiltonian. Between two rows of a law, an *arc* gives the vector as a polynomial.
 """
 
-import itertools
-from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +15,12 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
-from hjbsolve.polish.failure import Unpolished
+from hjbsolve.polish.arcs import DEGREE, Arc, follow
 
 DRIFT, JUMPS, COST, RATE = 0, slice(1, -2), -2, -1
 # A label from 0 up is a row. An action on the law that starts at row k has the label SMOOTH - k.
 GIVEN, NONE, SMOOTH = -1, -2, -3
-LAW_ERROR = 3e-14  # relative
-STRAIGHT = 1e-10  # a law that keeps this close to its chord has no arcs
-
-_DEGREE = 8
-_PLACES = -np.cos(np.linspace(0, np.pi, 2 * _DEGREE + 1))
-_FIT = np.linalg.inv(np.vander(_PLACES[::2], increasing=True))
-_BETWEEN = np.vander(_PLACES[1::2], _DEGREE + 1, increasing=True) @ _FIT
-_FIRST_ARCS, _MAX_ARCS = 32, 4000
-_NARROWEST, _KINK = 1e-14, 1e-9  # shares of the top rate
+_FEW_ROWS = 64
 
 
 class Menu(NamedTuple):
@@ -76,30 +67,55 @@ def build_menu(plant: Plant) -> Menu:
     first, origin, arc, corner = [0], list[int](), list[int](), list[int]()
     rows, arcs = list[Floats](), list[Floats]()
     for table in plant.actions:
-        vectors = np.column_stack([table.drift, table.weights, table.rate])
-        ends = np.flatnonzero(~table.sampled).tolist()
-        for row, following in zip(ends, [*ends[1:], ends[-1]], strict=True):
-            corner.append(len(rows))
-            rows.append(vectors[row])
+        for vector, row, is_corner, coefficients in _rows_of(table):
+            corner.append(len(rows) if is_corner else corner[-1])
+            rows.append(vector)
             origin.append(row)
-            arc.append(-1)
-            if following > row + 1:
-                law = partial(_vectors, table, row, vectors[row], vectors[following])
-                pieces = _follow(law, table.rate[row], table.rate[following], table.rate.max())
-                for index, (start, is_corner, coefficients) in enumerate(pieces):
-                    if index:
-                        corner.append(len(rows) if is_corner else corner[-1])
-                        rows.append(start)
-                        origin.append(row)
-                        arc.append(-1)
-                    if coefficients is not None:
-                        arc[-1] = len(arcs)
-                        arcs.append(coefficients)
+            arc.append(-1 if coefficients is None else len(arcs))
+            arcs += [] if coefficients is None else [coefficients]
         first.append(len(rows))
-    stacked = np.array(arcs).reshape(len(arcs), _DEGREE + 1, len(rows[0]))
+    stacked = np.array(arcs).reshape(len(arcs), DEGREE + 1, len(rows[0]))
     return Menu(
         np.array(first), np.array(rows), np.array(corner), np.array(origin), np.array(arc), stacked
     )
+
+
+def _rows_of(table: Actions) -> list[tuple[Floats, int, bool, Floats | None]]:
+    """Each row's vector and origin, whether it is a corner, and the arc that leaves it."""
+    vectors = np.column_stack([table.drift, table.weights, table.rate])
+    ends, curves = np.flatnonzero(~table.sampled), dict[int, list[Arc]]()
+    on_curve = np.zeros(table.rate.size, dtype=bool)
+    for row, following in pairwise(ends.tolist()) if table.continuous else ():
+        if following > row + 1:
+            law = partial(_vectors, table, row, vectors[row], vectors[following])
+            curves[row] = follow(law, table.rate[row], table.rate[following], table.rate.max())
+            on_curve[[row, following]] |= len(curves[row]) > 1 or curves[row][0].series is not None
+    rows = []
+    for row in ends[on_curve[ends] | ~_blends(table, ends)].tolist():
+        start, *rest = curves.get(row, [Arc(vectors[row], True, None)])
+        rows += [(vectors[row], row, True, start.series)]
+        rows += [(arc.start, row, arc.is_corner, arc.series) for arc in rest]
+    return rows
+
+
+def _blends(table: Actions, rows: np.ndarray) -> np.ndarray:
+    """Mark the moving rows that blend two unmarked ones. They can only tie, or win by rounding.
+
+    Among many rows, only the neighbours are tried.
+    """
+    marked, kept = table.drift[rows] != 0, rows
+    for _ in range(2):  # the second round clears those that need a marked row
+        if rows.size < 3 or not marked.any():
+            return np.zeros_like(marked)
+        tried = rows[marked, None]
+        if rows.size <= _FEW_ROWS:
+            low, high = (kept[ends] for ends in np.triu_indices(kept.size, 1))
+        else:
+            low = kept[np.maximum(kept.searchsorted(tried) - 1, 0)]
+            high = kept[np.minimum(kept.searchsorted(tried, "right"), kept.size - 1)]
+        marked[marked] = table.is_blend(tried, low, high).any(axis=1)
+        kept = rows[~marked]
+    return marked
 
 
 def _vectors(table: Actions, row: int, low: Floats, high: Floats, rates: Floats) -> Floats:
@@ -107,82 +123,6 @@ def _vectors(table: Actions, row: int, low: Floats, high: Floats, rates: Floats)
     share = (rates - low[RATE]) / (high[RATE] - low[RATE])
     drift = (1 - share) * low[DRIFT] + share * high[DRIFT]
     return np.column_stack([drift, table.along(row, rates), rates])
-
-
-def _follow(
-    law: Callable[[Floats], Floats], low: float, high: float, top: float
-) -> list[tuple[Floats, bool, Floats | None]]:
-    """The arcs over a range: each one's first vector, whether that is a corner, and its series.
-
-    Halving closes in on a kink or a jump of the law. Its two sides then become corners.
-    """
-    starts, widths, _ = _halve(law, low, high, top)
-    # A power of the rate needs narrow arcs too, but only at an end of its range.
-    narrow = widths < np.minimum(_KINK * top, 1e-3 * np.minimum(starts - low, high - starts))
-    breaks = [low]
-    for is_narrow, group in itertools.groupby(range(starts.size), narrow.__getitem__):
-        if is_narrow:
-            piece = min(group, key=lambda k: (widths[k], -_rise(law, starts[k], widths[k])))
-            start, width = float(starts[piece]), float(widths[piece])
-            breaks += [start, start + width * (_rise(law, start, width) > _KINK)]
-    pieces: list[tuple[Floats, bool, Floats | None]] = []
-    for start, end in zip(breaks[::2], [*breaks[1::2], high], strict=True):
-        values = _halve(law, start, end, top)[2]
-        if _is_straight(values.reshape(-1, values.shape[2])):
-            pieces.append((values[0, 0], True, None))
-        else:
-            pieces += [(nodes[0], k == 0, _series(nodes)) for k, nodes in enumerate(values)]
-        if end != high and end not in breaks[::2]:
-            pieces.append((values[-1, -1], True, None))
-    return pieces
-
-
-def _is_straight(vectors: Floats) -> bool:
-    """Whether only the ends can win, but for a gain of the order of `STRAIGHT` to the power 1.5."""
-    share = (vectors[:, RATE:] - vectors[0, RATE]) / (vectors[-1, RATE] - vectors[0, RATE])
-    chord = vectors[0] + share * (vectors[-1] - vectors[0])
-    return bool((abs(vectors - chord) <= STRAIGHT * abs(vectors).max(axis=0)).all())
-
-
-def _rise(law: Callable[[Floats], Floats], start: float, width: float) -> float:
-    before, after = law(np.array([start, start + width]))[:, 1:-1]
-    return float(np.max(abs(after - before) / np.where(after + before, abs(after + before), 1)))
-
-
-def _series(values: Floats) -> Floats:
-    series = _FIT @ (values - values[_DEGREE // 2])
-    series[0] += values[_DEGREE // 2]
-    series[2:, DRIFT] = series[2:, RATE] = 0.0
-    return series
-
-
-def _halve(
-    law: Callable[[Floats], Floats], low: float, high: float, top: float
-) -> tuple[Floats, Floats, Floats]:
-    """The start and width of each arc, and the law at the places that fix its series."""
-    marks = np.linspace(low, high, max(round(_FIRST_ARCS * (high - low) / top), 1) + 1)
-    starts, ends, size = marks[:-1], marks[1:], None
-    done: list[tuple[Floats, Floats, Floats]] = []
-    while starts.size:
-        rates = starts[:, None] + (ends - starts)[:, None] * (_PLACES + 1) / 2
-        rates[:, 0], rates[:, -1] = starts, ends
-        values = law(rates.ravel()).reshape(*rates.shape, -1)
-        weights = values[..., 1:-1]
-        size = 0.01 * abs(weights).max(axis=(0, 1)) if size is None else size
-        miss = abs(_BETWEEN @ weights[:, ::2] - weights[:, 1::2]).max(axis=1)
-        rough = (miss > LAW_ERROR * np.maximum(size, abs(weights).max(axis=1))).any(axis=1)
-        chords = rough & (ends - starts <= _NARROWEST * top)
-        first, last = values[chords, :1], values[chords, -1:]
-        values[chords] = first + (last - first) * (_PLACES[:, None] + 1) / 2
-        rough &= ~chords
-        done.append((starts[~rough], (ends - starts)[~rough], values[~rough, ::2]))
-        middles = (starts + ends)[rough] / 2
-        starts, ends = np.append(starts[rough], middles), np.append(middles, ends[rough])
-        if starts.size + sum(part[0].size for part in done) > _MAX_ARCS:
-            raise Unpolished("a law is too rough")
-    starts, widths, values = (np.concatenate(parts) for parts in zip(*done, strict=True))
-    order = np.argsort(starts)
-    return starts[order], widths[order], values[order]
 
 
 @kernel(_nrt=False)

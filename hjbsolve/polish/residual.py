@@ -12,10 +12,11 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel
+from hjbsolve.polish.arcs import LAW_ERROR
 from hjbsolve.polish.cells import Cells
 from hjbsolve.polish.equations import Values
 from hjbsolve.polish.legendre import NODES, TERMS, fill_basis, value_at
-from hjbsolve.polish.menu import LAW_ERROR, NONE, SMOOTH, Menu, best_action, product
+from hjbsolve.polish.menu import NONE, SMOOTH, Menu, best_action, product
 
 _POINT, _DERIVATIVE, _NOISE, _BEST, _OTHER = range(5)
 _LEAP = 0.02  # of the range of drifts: a law's action that changes by more has switched

@@ -6,7 +6,8 @@ import numpy as np
 
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.model.ties import tied
-from hjbsolve.polish.menu import COST, DRIFT, LAW_ERROR, NONE, RATE, SMOOTH, Menu, best_action
+from hjbsolve.polish.arcs import LAW_ERROR
+from hjbsolve.polish.menu import COST, DRIFT, NONE, RATE, SMOOTH, Menu, best_action
 
 _ROUNDING = 16 * EPSILON
 _TANGENT_ROUNDING = 1e-10

@@ -6,16 +6,16 @@ sum is clear of its noise, and so is 0 where a kink of the cost or a limit pins 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Switch
 from hjbsolve.model.actions import Actions
+from hjbsolve.polish.arcs import STRAIGHT
 from hjbsolve.polish.improvement import parting_reach
 from hjbsolve.polish.iteration import Polished
-from hjbsolve.polish.menu import COST, DRIFT, JUMPS, NONE, RATE, SMOOTH, STRAIGHT
+from hjbsolve.polish.menu import COST, DRIFT, JUMPS, NONE, RATE, SMOOTH
 from hjbsolve.polish.standstill import Choice, Stop
 from hjbsolve.readout.labels import labels
 from hjbsolve.readout.loads import NO_ROW
@@ -42,33 +42,15 @@ class _Finder:
         stops, floor = self.feedback.stops, self.scales.plant.floor
         if self.low == floor and ways[0] <= 0 and not (floor in stops and stops[floor].lost):
             yield from self._standstill(floor, None, 0)
-        kept = self._without_blends()
-        for below, above in pairwise(kept):
-            # The place of a dropped piece goes to the neighbour that leads into it.
-            stock = ends[above] if ways[below] >= 0 else ends[below + 1]
-            if ways[above] < ways[below]:
-                yield from self._standstill(stock, below, above)
+        for above in range(1, len(ways)):
+            if ways[above] < ways[above - 1]:
+                yield from self._standstill(ends[above], above - 1, above)
             else:
-                yield from self._step(stock, below, above, ends[above] - ends[below + 1])
+                yield from self._step(ends[above], above - 1, above)
         if self.high == self.scales.plant.ceiling and ways[-1] > 0:
-            yield from self._standstill(self.high, kept[-1], None)
+            yield from self._standstill(self.high, len(ways) - 1, None)
 
-    def _without_blends(self) -> list[int]:
-        """The pieces, less those that only rounding tells from a blend of their neighbours."""
-        feedback, kept = self.feedback, list[int]()
-        count, own = feedback.ways.size, feedback.labels.tolist()
-        for piece, way in enumerate(feedback.ways.tolist()):
-            sides = kept[-1] if kept else -1, piece + 1
-            alike = [0 <= k < count and feedback.ways[k] == way for k in sides]
-            neighbours = [own[k] if same else NONE for k, same in zip(sides, alike, strict=True)]
-            if way and (stop := feedback.stops.get(feedback.ends[piece + (way > 0)])):
-                neighbours[way > 0] = stop.pair[way < 0].label if stop.pair else stop.hold
-            trio = [own[piece], *neighbours]
-            if not (any(alike) and min(trio) >= 0 and self.table.is_blend(*self.menu.origin[trio])):
-                kept.append(piece)
-        return kept
-
-    def _step(self, stock: float, below: int, above: int, width: float) -> Iterator[Switch]:
+    def _step(self, stock: float, below: int, above: int) -> Iterator[Switch]:
         lower, upper = self._choice(below, stock, -1), self._choice(above, stock, 1)
         rows, change = (self._row(lower), self._row(upper)), lower.action - upper.action
         if self.feedback.ways[below] < self.feedback.ways[above]:
@@ -82,7 +64,7 @@ class _Finder:
             )
             if glides and abs(change[DRIFT]) <= LEAP * self.table.span:
                 return
-            error = self._doubt(self.reading.product(change), stock) + width
+            error = self._doubt(self.reading.product(change), stock)
         switch = self._switch("step", stock, error, rows, None, 0.0)
         if min(stock - self.low, self.high - stock) > switch.error:  # else a tie at a limit
             yield switch
@@ -144,7 +126,7 @@ class _Finder:
         mass: float,
     ) -> Switch:
         blur = self.polished.blur + 10 * STRAIGHT * self.table.continuous
-        error += blur * (abs(stock) + self.scales.spread) if error else 0.0
+        error = 2 * error + blur * (abs(stock) + self.scales.spread) if error else 0.0
         blur += error / self.scales.excursion
         point, noise = self.reading.point_and_noise(stock, 1 if kind == "departure" else -1)
         return Switch(
