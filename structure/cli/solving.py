@@ -60,6 +60,9 @@ class Files:
             raise InputError("--json and --csv - both need the standard output: give one of them.")
         output.check_outputs(self.save, None if self.prints_csv else self.csv, plot=self.plot)
         output.check_table(self.table)
+
+    def check_formats(self) -> None:
+        """Refuse a misleading name. Call it after reading: to name an input is the graver slip."""
         output.check_suffix(self.save, ".npz")
         output.check_suffix(self.csv, ".csv")
 
@@ -87,6 +90,7 @@ def solve(source: ModelSource, options: SolveOptions, files: Files, json: Json =
     """Find the optimal cost and policy, each with its error."""
     files.check(json)
     model = source.load()
+    files.check_formats()
     keywords = options.keywords(model)
     try:
         with output.solver_progress() as progress:
@@ -114,6 +118,7 @@ def compare(
     """
     files.check(json)
     model = source.load()
+    files.check_formats()
     keywords = options.keywords(model)
     keywords["rates"] = parse_numbers("--rates", rates)
     keywords["thresholds"] = parse_numbers("--thresholds", thresholds)
@@ -135,7 +140,9 @@ def show(
 ) -> None:
     """Print, plot or export a saved solution without solving again."""
     files.check(json)
-    _report(hjbsolve.load_solution(solution), files, json, ["MODEL"])
+    saved = hjbsolve.load_solution(solution)
+    files.check_formats()
+    _report(saved, files, json, ["MODEL"])
 
 
 def _report(solution: "Solution", files: Files, json: bool, source: list[str]) -> None:
