@@ -26,7 +26,8 @@ from hjbsolve.proof.values import far_values
 
 WIDTHS = (1e-12, 0.1)
 EXACT_WIDTH, ENCLOSED_WIDTH = 1e-9, 1e-5
-_WIDENING, _MAX_WIDENINGS = 10.0, 20
+# How far a bound lies from the computed cost, in widths. One of the two may take the second.
+_MARGINS = np.array([0.3, 0.65, *10.0 ** np.arange(1, 20)])
 
 Attempt = tuple[float, dict[str, Any]]  # a bound and its proof
 
@@ -131,14 +132,14 @@ def _values(model: Model, width: float) -> Iterator[Values]:
 def _attempts(
     make: Callable[..., Bound], each_values: Iterator[Values], sign: int, width: float, least: float
 ) -> Iterator[Attempt]:
-    """A bound that takes half of the width, from each V in turn, and then ever looser ones."""
-    for share in width * _WIDENING ** np.arange(_MAX_WIDENINGS):
-        digits = 3 - math.floor(math.log10(min(share, 1)))
+    """A bound from each V in turn, and then ever looser ones."""
+    for share in width * _MARGINS:
+        digits = 4 - math.floor(math.log10(min(share, 1)))
         for values in copy.copy(each_values):  # a tee, which works out each V once
-            margin = 0.45 * share * max(values.cost, least)
+            margin = share * max(values.cost, least)
             if (bound := float(f"{values.cost - sign * margin:.{digits}g}")) > 0:
                 with suppress(Unfit):
-                    yield bound, make(values, sign, bound, 0.22 * min(share, 1)).proof()
+                    yield bound, make(values, sign, bound, min(share, 1) / 3).proof()
 
 
 def _first_accepted(
