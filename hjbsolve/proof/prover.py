@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -23,13 +23,14 @@ from hjbsolve.proof.certificate import Certificate, NotProvedError, Progress, en
 from hjbsolve.proof.choices import Choices
 from hjbsolve.proof.spans import Values
 from hjbsolve.proof.values import far_values
+from hjbsolve.proof.writing import Proof, free_of_cost, never_negative, proof_of
 
 WIDTHS = (1e-12, 0.1)
 EXACT_WIDTH, ENCLOSED_WIDTH = 1e-9, 1e-5
 # How far a bound lies from the computed cost, in widths. One of the two may take the second.
 _MARGINS = np.array([0.3, 0.65, *10.0 ** np.arange(1, 20)])
 
-Attempt = tuple[float, dict[str, Any]]  # a bound and its proof
+Attempt = tuple[float, Proof]  # a bound and its proof
 
 
 def certify(
@@ -62,8 +63,8 @@ def certify(
     keys, plant = _read(model)
     width = _default_width(plant) if width is None else check_width(width)
     choices, least = [Choices(mode) for mode in plant.modes], Scales.of(model.plant).least_cost
-    attempts = {"lower": iter([(0.0, _never_negative(plant))])}
-    if (free := _free_of_cost(plant, choices)) is not None:
+    attempts = {"lower": iter([(0.0, never_negative(plant))])}
+    if (free := free_of_cost(plant, choices)) is not None:
         attempts["upper"] = iter([(0.0, free)])
     else:
         make, (values,) = partial(Bound, plant, choices), itertools.tee(_values(model, width), 1)
@@ -139,7 +140,7 @@ def _attempts(
             margin = share * max(values.cost, least)
             if (bound := float(f"{values.cost - sign * margin:.{digits}g}")) > 0:
                 with suppress(Unfit):
-                    yield bound, make(values, sign, bound, min(share, 1) / 3).proof()
+                    yield bound, proof_of(make(values, sign, bound, min(share, 1) / 3))
 
 
 def _first_accepted(
@@ -161,33 +162,3 @@ def _first_accepted(
                 raise NotProvedError(f"The checker refuses the proof: {error}.") from None
         else:
             return content, data
-
-
-def _never_negative(plant: checker.Plant) -> dict[str, Any]:
-    """V = 0 proves the lower bound 0, since nothing has a negative cost."""
-    proof: dict[str, Any] = {"scale": 0, "origin": [0] * len(plant.modes)}
-    for side, key in ((-1, "below"), (1, "above")):
-        limit = plant.limit[side]
-        ends = [1, None] if limit is None else [float(limit)] if limit else []
-        proof[key] = [{"to": end, "rise": [[] for _ in plant.modes]} for end in ends]
-    return proof
-
-
-def _free_of_cost(plant: checker.Plant, choices: Sequence[Choices]) -> dict[str, Any] | None:
-    """The proof of the upper bound 0, if the stock can stay at zero for ever and for nothing."""
-    loses_freely = plant.limit[-1] == 0 and plant.lost_sale_cost == 0
-    count, kept = len(choices), np.ones(len(choices), dtype=bool)
-    for _ in range(count + 1):
-        free = [mode.free_rest(kept, loses_freely) for mode in choices]
-        kept = np.array([rest is not None for rest in free])
-    if not kept[0]:
-        return None
-    modes = np.flatnonzero(kept).tolist()
-    return {
-        "scale": 0,
-        "origin": [0] * count,
-        "modes": modes,
-        "rest": free,
-        "below": [],
-        "above": [],
-    }

@@ -1,0 +1,121 @@
+"""The proof of one bound in the certificate's form, with V in exact integers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.proof import checker
+from hjbsolve.proof.bound import Bound, Piece
+from hjbsolve.proof.choices import Choice, Choices
+from hjbsolve.proof.spans import TERMS, TO_SERIES
+
+Proof = dict[str, Any]
+
+_SIDES = {-1: "below", 1: "above"}
+_NEGLIGIBLE = 0.01  # of what is spare
+_GUARD_BITS = 20
+_COMMON = math.lcm(*range(1, TERMS + 1))
+
+
+def _power_in_integral(n: int, k: int) -> int:
+    """The coefficient of s^(k + 1) in the integral of Legendre's polynomial n over 0 to 1."""
+    return (-1) ** (n + k) * math.comb(n, k) * math.comb(n + k, k) * _COMMON // (k + 1)
+
+
+_POWERS = np.array([[_power_in_integral(n, k) for k in range(TERMS)] for n in range(TERMS)], object)
+
+
+def proof_of(bound: Bound) -> Proof:
+    """The part of a certificate that proves a bound."""
+    pieces = {side: list(bound.pieces(side)) for side in _SIDES}
+    every = [*pieces[-1], *pieces[1]]
+    fineness = max(bound.effect(piece.span).max() / piece.spare.min() for piece in every)
+    scale = min(max(math.ceil(math.log2(fineness or 1.0)) + _GUARD_BITS, 0), checker.MAX_SCALE)
+    gaps = every[0].span.gaps[:, 0]
+    origin = [int(math.ldexp(gap, scale)) for gap in gaps]
+    proof: Proof = {"scale": scale, "origin": origin}
+    if bound.sign < 0:
+        proof["modes"] = list(range(len(origin)))
+        proof["rest"] = _rests(bound, Fraction(0), gaps, [True] * len(origin))
+    for side, key in _SIDES.items():
+        proof[key] = list(_cells(bound, side, pieces[side], origin, scale))
+    return proof
+
+
+def never_negative(plant: checker.Plant) -> Proof:
+    """V = 0 proves the lower bound 0, since nothing has a negative cost."""
+    proof: Proof = {"scale": 0, "origin": [0] * len(plant.modes)}
+    for side, key in _SIDES.items():
+        limit = plant.limit[side]
+        ends = [1, None] if limit is None else [float(limit)] if limit else []
+        proof[key] = [{"to": end, "rise": [[] for _ in plant.modes]} for end in ends]
+    return proof
+
+
+def free_of_cost(plant: checker.Plant, choices: Sequence[Choices]) -> Proof | None:
+    """The proof of the upper bound 0, if the stock can stay at zero for ever and for nothing."""
+    loses_freely = plant.limit[-1] == 0 and plant.lost_sale_cost == 0
+    kept = np.ones(len(choices), dtype=bool)
+    for _ in range(kept.size + 1):
+        rests = [mode.free_rest(kept, loses_freely) for mode in choices]
+        kept = np.array([rest is not None for rest in rests])
+    proof = {"scale": 0, "origin": [0] * kept.size, "below": [], "above": [], "rest": rests}
+    return proof | {"modes": np.flatnonzero(kept).tolist()} if kept[0] else None
+
+
+def _cells(
+    bound: Bound, side: int, pieces: list[Piece], origin: list[int], scale: int
+) -> Iterator[Proof]:
+    values, near, limit = np.array(origin, dtype=object), Fraction(0), bound.plant.limit[side]
+    for piece in pieces:
+        span, far = piece.span, checker.number(piece.span.far, "a cell's end")
+        gaps = np.ldexp((values - values[0]).astype(float), -scale)
+        rises = _rises(bound, piece, side * float(far - near), gaps, scale)
+        values, near = values + rises.sum(axis=1), far
+        cell: Proof = {"to": span.far, "rise": rises.tolist()}
+        if bound.sign < 0:
+            cell["policy"] = list(map(Choices.named, bound.choices, piece.rows))
+            cell["rest"] = _rests(bound, side * far, span.gaps[:, -1], bound.moves_outwards(piece))
+        yield cell
+    if near == limit:
+        return
+    if bound.sign > 0:
+        yield {"to": limit and float(limit), "rise": [[] for _ in origin]}
+    elif any(bound.moves_outwards(piece)):
+        # V' and the gaps grow from here as a whole power of the distance, no slower than g.
+        n = math.ceil(bound.plant.exponent)
+        first = int(math.ldexp(span.slopes[0, -1] * side * span.far / (n + 1), scale))
+        rise = [
+            [first * math.comb(n + 1, k) + gap * math.comb(n, k) for k in range(1, n + 2)]
+            for gap in values - values[0]
+        ]
+        yield {"to": None, "rise": rise, "policy": cell["policy"]}
+
+
+def _rests(bound: Bound, stock: Fraction, gaps: Floats, needed: list[bool]) -> list[Choice | None]:
+    price = float(bound.plant.lost_sale_cost) if -stock == bound.plant.limit[-1] else None
+    return [
+        mode.best_rest(gaps - gap, price) if wanted else None
+        for mode, gap, wanted in zip(bound.choices, gaps, needed, strict=True)
+    ]
+
+
+def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) -> np.ndarray:
+    """V's powers of s on a span. ``gaps`` are those that the integers so far give at its start."""
+    span, effect = piece.span, bound.effect(piece.span)
+    series = (span.slopes - span.slopes[:, :1]) @ TO_SERIES * step
+    series[:, 0] += span.slopes[:, 0] * step
+    # Steer back to the computed gaps, as far as that disturbs less than their error does.
+    miss = span.gaps[:, -1] - gaps - (series[:, 0] - series[0, 0])
+    series[:, 0] += miss * bound.leaving / np.where(effect, effect, 1.0)
+    left_out = np.cumsum((effect[:, None] * abs(series)).max(axis=0)[::-1])
+    terms = max(int((left_out > _NEGLIGIBLE * piece.spare.min()).sum()), 1)
+    # In floating point, the change to powers would lose twelve digits.
+    whole = np.vectorize(int, otypes=[object])(np.ldexp(series[:, :terms], scale))
+    rises = np.zeros((len(series), max(terms, piece.degree)), dtype=object)
+    rises[:, :terms] = whole @ _POWERS[:terms, :terms] // _COMMON
+    return rises
