@@ -99,7 +99,11 @@ def _read(model: Model) -> tuple[dict[str, Any], checker.Plant]:
     """The model's keys, and what the checker makes of them."""
     if not isinstance(model, Model):
         raise InputError("certify needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
-    keys = to_table(model)
+    if "age" in (keys := to_table(model)):
+        raise InputError(
+            "A model with an age cannot be certified, since the proof covers a stock and a mode, "
+            "and no further state. Give the wear as modes in its place."
+        )
     laws = [way.law for mode in model.dynamics for way in mode.exits]
     if model.running_cost is not None or not all(
         isinstance(law, float | PowerLaw | StepLaw) for law in laws

@@ -84,6 +84,29 @@ def test_a_cost_of_zero_is_proved_exactly(changes):
     assert (certificate.lower, certificate.upper, certificate.width) == (0, 0, 0)
 
 
+@pytest.mark.parametrize(
+    ("name", "cost", "error"),
+    [
+        ("priced-failures", 39.51296131, 5e-9),
+        ("subcontracting", 15.71817661, 5e-9),
+        ("fast-repair", 21.85476373, 5e-9),
+        ("preventive-service", 13.50890049, 5e-9),
+        ("three-machines", 3.35975, 5e-6),
+        ("steady-repair", 22.82411672, 5e-9),
+    ],
+)
+def test_costs_and_decisions_against_their_known_optimum(name, cost, error):
+    certificate = proved(hjbsolve.load(name))
+    assert certificate.lower - error < cost < certificate.upper + error
+
+
+@pytest.mark.parametrize("share", [-1e-10, -1e-15, 1e-15, 1e-10])
+def test_a_mode_that_all_but_meets_the_demand(share):
+    name = "worn-machine-just-meets-demand"
+    certificate = proved(reference_model(name, demand=3 * (1 + share)))
+    assert certificate.lower - 3e-9 < expected(name)["cost"] < certificate.upper + 3e-9
+
+
 def test_a_standstill_that_mixes_options():
     # No action stands still. Buying for two thirds of the time does, at 2/3 of the option's cost.
     decision = {"name": "buy", "options": [{"name": "lorry", "supply": 3, "cost": 12}]}
@@ -120,6 +143,15 @@ def test_the_checker_and_the_solver_name_the_same_modes():
 def test_a_callable_is_refused_with_the_reason(key):
     with pytest.raises(hjbsolve.InputError, match="callable cannot be certified, since"):
         hjbsolve.certify(reference_model("convex-law", **{key: lambda x: 0.01 * abs(x)}))
+
+
+def test_an_age_is_refused_with_the_reason():
+    wear = {"ages": [0, 100], "values": [0.01, 0.3]}
+    ways = [{"from": "both up", "to": "one up", "rate": wear}]
+    ways += [{**way, "renews": True} for way in CASES["two-machines"]["model"]["transitions"][1:]]
+    age = {"limit": 100, "grows_with": "time"}
+    with pytest.raises(hjbsolve.InputError, match="age cannot be certified, since"):
+        hjbsolve.certify(reference_model("two-machines", age=age, transitions=ways))
 
 
 @pytest.mark.parametrize("width", [0, 1e-13, 1, float("nan"), "narrow"])
