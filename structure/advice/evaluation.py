@@ -8,6 +8,7 @@ from typing import Any
 from hjbsolve.base import checks
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.errors import InputError
+from hjbsolve.model.accounts import STOCK_PARTS
 from hjbsolve.model.definition import Model
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.steps import Runaway
@@ -17,13 +18,15 @@ from structure.advice.nearest import bands_of, steady_rules
 from structure.advice.pricing import Band, Priced, price_rules, shortfall
 from structure.advice.spelling import ByMode, spelt_rules
 from structure.advice.words import band_in_words, rules_in_words
-from structure.reports.labels import Labels, counted, excess_in_words, relative, rounded
+from structure.reports.labels import Labels, counted, excess_in_words, headed, relative, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
+from structure.shape.accounts import part_heading
 from structure.shape.extraction import extract
 from structure.shape.policy import Policy
 from structure.simulation.computed import computed_rules
 from structure.simulation.rules import Rule
+from structure.simulation.taking import with_options
 
 _UNBOUNDED = Priced(Estimate(math.inf, 0.0), {}, {})
 _UNKNOWN = Priced(Estimate(math.nan, math.inf), {}, {})
@@ -77,8 +80,9 @@ class RuleEvaluation(Report):
         record = {"model": self.optimum.model, **vars(self), "optimum": self.optimum.to_dict()}
         for key in ("optimal_cost", "excess_cost", "excess_error", "excess_share"):
             record[key] = getattr(self, key)
-        for key in ("cost_parts", "measures"):
-            record[key] = {name: figure._asdict() for name, figure in record[key].items()}
+        record["measures"] = {name: figure._asdict() for name, figure in self.measures.items()}
+        record["cost_parts"] = {name: part.value for name, part in self.cost_parts.items()}
+        record["cost_part_errors"] = {name: part.error for name, part in self.cost_parts.items()}
         return as_plain({**record, "cost_error": self.cost_error if self.measured else None})
 
     @property
@@ -110,6 +114,13 @@ class RuleEvaluation(Report):
         for name, (value, error) in ours.items():
             other, error = best.get(name, math.nan), error if self.measured else math.nan
             rows.append((self.optimum.labels.heading(name), value, error, other, value - other))
+        theirs, labels = self.optimum.cost_parts, self.optimum.labels
+        used = [name for name, part in self.cost_parts.items() if part.value or theirs[name]]
+        for name in used if set(used) - set(STOCK_PARTS) else ():  # those follow from the measures
+            (value, error), heading = self.cost_parts[name], f"cost of {part_heading(name)}"
+            rows.append(
+                (headed(heading, labels.cost), value, error, theirs[name], value - theirs[name])
+            )
         return Table(columns, as_plain(rows), f"{self.optimum.model}: {self.status}", self.notes)
 
     def summary(self) -> Table:
@@ -126,6 +137,7 @@ def evaluate(
     *,
     rates: ByMode | None = None,
     thresholds: ByMode | None = None,
+    take: Sequence[str] | None = None,
     policy: Solution | Sequence[Rule] | None = None,
     band: float | None = None,
     **options: Any,
@@ -138,6 +150,8 @@ def evaluate(
         Policy (7): ``rates[k]`` just below ``thresholds[k]``, and nothing above them all. Each is
         one list for all the modes that can produce, a list for each of them, or a dictionary of
         lists by mode. The default rates are the optimum's.
+    take
+        Options to take with them, each as ``"[DECISION: ]OPTION [in MODE] [above X] [below X]"``.
     policy
         Instead, a `Rule` for each mode, or the `Solution` of this model or of another like it.
     band
@@ -164,7 +178,11 @@ def evaluate(
         raise InputError("Give the rule in one way: as thresholds with their rates, or as a band.")
     if policy is not None and rates is not None:
         raise InputError("A policy has its own rates: leave out rates.")
+    if take and thresholds is None:
+        raise InputError("take came alone: give the rule's thresholds with it.")
     (rules, notes), bands = _given(model, rates, thresholds, policy), []
+    if take:  # a slip in a phrase is refused before the solve
+        with_options(model, [Rule((), (0.0,))] * len(model.dynamics), take)
     try:
         solution = solve(model, **options)
     except NotConvergedError as error:
@@ -176,6 +194,10 @@ def evaluate(
         bands = bands_of(solution, rules, checks.positive("band", band), _pair(rates))
     elif thresholds is not None and rates is None:
         rules = spelt_rules(model, None, thresholds, optimum)[0]
+    if take:
+        rules = with_options(model, rules, take)
+    elif thresholds is not None and model.decisions:
+        notes.append("This rule takes no option of any decision. Add them with take.")
 
     status, priced = _priced(model, rules, bands, solution, notes)
     words = [band_in_words(model, band) for band in bands]

@@ -40,8 +40,6 @@ def spelt_rules(
                 f"In mode '{mode.name}' the rates are cut to its limit, {mode.max_rate:g}."
             )
         rules.append(Rule(rule.levels, used))
-    if model.decisions:
-        notes.append("This rule takes no option of any decision.")
     return rules, notes
 
 

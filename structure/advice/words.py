@@ -12,7 +12,7 @@ from structure.advice.pricing import Band, Move
 from structure.reports.labels import Labels, counted
 from structure.shape.accounts import options_in_words
 from structure.shape.standstills import Action, Standstill
-from structure.shape.wording import Piece, level_format, rate_in_words, rule_in_words
+from structure.shape.wording import Piece, level_format, listed, rate_in_words, rule_in_words
 from structure.simulation.moves import Moves, holding
 from structure.simulation.rules import Mixture, Rule
 
@@ -86,8 +86,10 @@ def band_in_words(model: Model, band: Band) -> str:
     labels, level = Labels.of(model), level_format([band.low, band.high])
 
     def doing(move: Move, unit: str = "") -> str:
-        taken = "".join(f" with '{option}' for '{name}'" for name, option in move.options.items())
-        return (f"run at {rate_in_words(move.rate, unit)}" if move.rate else "stop") + taken
+        taken = listed([f"'{option}' for '{name}'" for name, option in move.options.items()])
+        if not move.rate:
+            return f"take {taken}" if taken else "stop"
+        return f"run at {rate_in_words(move.rate, unit)}" + (taken and f" with {taken}")
 
     return (
         f"{_place(model, band.mode)}{_capital(doing(band.fast, labels.rate))} up to a stock of "

@@ -7,7 +7,7 @@ from typer import Exit, Option
 import structure
 from hjbsolve.errors import InputError
 from structure.cli import output
-from structure.cli.options import Json, ModelSource, SolveOptions, TableFile, parse_numbers
+from structure.cli.options import Json, ModelSource, SolveOptions, TableFile, Take, parse_numbers
 
 
 def evaluate(
@@ -25,6 +25,7 @@ def evaluate(
         list[str] | None,
         Option(metavar="NAME", help="Repeat it, with --rates and --thresholds, for each mode."),
     ] = None,
+    take: Take = None,
     band: Annotated[
         float | None, Option(metavar="WIDTH", help="Price the best rule with a hysteresis band.")
     ] = None,
@@ -43,7 +44,7 @@ def evaluate(
     keywords["rates"] = _by_mode("--rates", rates, mode)
     keywords["thresholds"] = _by_mode("--thresholds", thresholds, mode)
     with output.solver_progress() as progress:
-        result = structure.evaluate(model, band=band, progress=progress, **keywords)
+        result = structure.evaluate(model, take=take, band=band, progress=progress, **keywords)
     output.show(result.tables(), result.to_dict(), json, model, result.opening())
     if table is not None:
         result.summary().save(table)

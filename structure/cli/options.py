@@ -35,6 +35,13 @@ Tol = Annotated[float, Option(help="Relative error allowed on the cost.")]
 Rates = Annotated[
     str | None, Option(metavar="U,U,...", help="The rate used just below each threshold.")
 ]
+Take = Annotated[
+    list[str] | None,
+    Option(
+        metavar="PHRASE",
+        help="An option of your rule, as in 'supplier in down below 2'. May be repeated.",
+    ),
+]
 Thresholds = Annotated[
     str | None, Option(metavar="X,X,...", help="Falling stock levels, the hedging level first.")
 ]

@@ -6,7 +6,15 @@ from typing import Annotated
 from typer import Option
 
 from structure.cli import output
-from structure.cli.options import Json, ModelSource, Plot, SolveOptions, Thresholds, parse_numbers
+from structure.cli.options import (
+    Json,
+    ModelSource,
+    Plot,
+    SolveOptions,
+    Take,
+    Thresholds,
+    parse_numbers,
+)
 from structure.reports.tables import SUFFIXES
 
 
@@ -18,6 +26,7 @@ def simulate(
         str | None,
         Option(metavar="U,U,...", help="The rate below each threshold, or a band's slow and fast."),
     ] = None,
+    take: Take = None,
     band: Annotated[
         float | None, Option(metavar="WIDTH", help="Keep the hedging level by hysteresis.")
     ] = None,
@@ -40,6 +49,7 @@ def simulate(
             model,
             thresholds=parse_numbers("--thresholds", thresholds),
             rates=parse_numbers("--rates", rates),
+            take=take,
             band=band,
             seed=seed,
             horizon=horizon,

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
@@ -18,6 +20,7 @@ from structure.simulation.computed import computed_rules
 from structure.simulation.estimates import Simulation
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
+from structure.simulation.taking import with_options
 from structure.theory.hysteresis import hysteresis
 from structure.theory.machine import failed_assumption
 from structure.theory.stationary import stationary_law
@@ -90,6 +93,7 @@ def simulate(
     policy: Solution | Sequence[Rule] | None = None,
     thresholds: Sequence[float] | None = None,
     rates: Sequence[float] | None = None,
+    take: Sequence[str] | None = None,
     band: float | None = None,
     seed: int = 0,
     horizon: float | None = None,
@@ -107,6 +111,8 @@ def simulate(
     thresholds, rates
         Run policy (7) instead, which holds at the demand: ``rates[k]`` just below
         ``thresholds[k]``. The default rates are those of the computed policy.
+    take
+        The options to take with those thresholds, as in `structure.evaluate`.
     band
         Keep the first mode's hedging level by hysteresis, in a band of this width. ``rates`` may
         then give the slow and the fast rate.
@@ -135,6 +141,9 @@ def simulate(
     if rates is not None and thresholds is None and band is None:
         raise InputError("rates came alone: give thresholds or a band with them.")
 
+    if take and thresholds is None:
+        raise InputError("take came alone: give the rule's thresholds with it.")
+
     def solution() -> Solution:
         return policy if isinstance(policy, Solution) else solve(model, **options)
 
@@ -148,6 +157,9 @@ def simulate(
         plan = _Plan("the given rules", policy)
     elif thresholds is not None:
         plan = _thresholds(model, thresholds, _rates_of(solution()) if rates is None else rates)
+        if take:
+            rules, phrases = with_options(model, plan.rules, take), np.ravel(take)
+            plan = _Plan(f"{plan.words}, taking {', '.join(phrases)}", rules)
     elif band is None:
         plan = _computed(model, solution())
     elif policy is None and failed_assumption(model) is None:
@@ -228,6 +240,8 @@ def _band_around(
         pair = checks.sequence("rates", rates, 2)
         if len(pair) < 2:
             raise InputError("A band needs two rates: give the slow one, then the fast one.")
+    elif computed.chattering is not None and len(set(computed.chattering.options)) > 1:
+        raise InputError("This band would switch an option: price it with evaluate --band.")
     elif computed.chattering is not None:
         pair = list(computed.chattering.rates)
     else:

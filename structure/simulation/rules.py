@@ -108,7 +108,7 @@ class Band:
 
 def threshold_rules(
     model: Model, rates: Sequence[float], thresholds: Sequence[float]
-) -> tuple[Rule, Rule]:
+) -> tuple[Rule, ...]:
     """Policy (7) for one machine: ``rates[k]`` just below ``thresholds[k]``, and 0 above them all.
 
     Examples
@@ -118,12 +118,12 @@ def threshold_rules(
     >>> up.levels, up.rates
     ((-1.5, 0.0), (15.0, 13.0, 0.0))
     """
-    if len(model.dynamics) != 2 or model.dynamics[1].max_rate > 0:
+    if len(model.dynamics) < 2 or any(mode.max_rate > 0 for mode in model.dynamics[1:]):
         raise InputError(
             "One list of thresholds describes one machine that is up or down. For other models, "
-            "simulate the computed policy or give a Rule for each mode."
+            "use evaluate, simulate the computed policy, or give a Rule for each mode."
         )
-    return threshold_rule(rates, thresholds), Rule((), (0.0,))
+    return threshold_rule(rates, thresholds), *[Rule((), (0.0,))] * (len(model.dynamics) - 1)
 
 
 def threshold_rule(rates: Sequence[float], thresholds: Sequence[float]) -> Rule:

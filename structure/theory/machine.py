@@ -132,7 +132,7 @@ def require_covered(model: Model) -> Machine:
 def _failed_setting(model: Model) -> str | None:
     beyond = [key for key in _BEYOND if getattr(model, key) != getattr(Model, key)]
     if model.modes is not None:
-        also = "".join(f" and has {key}" for key in beyond)
+        also = f" and has {' and '.join(beyond)}" if beyond else ""
         return f"it treats one machine that is up or down, and this model lists modes{also}"
     if beyond:
         return f"{_BEYOND[beyond[0]]}, and this model has {' and '.join(beyond)}"
