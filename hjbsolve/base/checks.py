@@ -26,6 +26,8 @@ def not_time(field: str, value: object) -> None:
 
 def finite(field: str, value: object) -> float:
     """Return ``value`` as a finite float of either sign."""
+    if type(value) is float and math.isfinite(value):  # tables have thousands
+        return value
     not_time(field, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{field} must be a number, not {reprlib.repr(value)}.")

@@ -28,6 +28,7 @@ _MAX_PIECES = 100
 _FAR = 1.0  # in excursions
 
 Regions = tuple[list[float], list[int]]
+Pieces = tuple[Floats, np.ndarray, np.ndarray, Floats]  # starts, ways, labels and actions
 Stretch = tuple[float, float, int]
 
 
@@ -43,6 +44,9 @@ def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
     for stretch in _better_ways(reading, probes, stocks, swept) + _lost_sales(reading, scales):
         regions = _without_empty(*_painted(regions, stretch), scales)
     pieces = _best_pieces(reading, probes, stocks, regions)
+    for k, (old, new) in enumerate(zip(ends, moved, strict=True)):
+        if old - new >= _FAR * scales.excursion and ways[k - 1] > 0:
+            pieces = _with_old_climb(pieces, feedback, new)
     return Feedback.with_best_stops(pieces, scales.plant, reading.options, reading.point)
 
 
@@ -181,9 +185,7 @@ def _painted(regions: Regions, stretch: Stretch) -> Regions:
     )
 
 
-def _best_pieces(
-    reading: Reading, probes: Floats, stocks: Floats, regions: Regions
-) -> tuple[Floats, np.ndarray, np.ndarray, Floats]:
+def _best_pieces(reading: Reading, probes: Floats, stocks: Floats, regions: Regions) -> Pieces:
     """The best action at each stock among those that go its region's way."""
     ends, ways = regions
     places, headings = list[ArrayLike](), []
@@ -203,6 +205,28 @@ def _best_pieces(
         raise Unpolished("the policy breaks into ever more pieces")
     new = np.append(True, (pieces[1:, 3] != pieces[:-1, 3]) | (pieces[1:, 3] <= SMOOTH))
     return starts[new], pieces[new, 2].astype(int), pieces[new, 3].astype(int), pieces[new, 4:]
+
+
+def _with_old_climb(pieces: Pieces, feedback: Feedback, stock: float) -> Pieces:
+    """Keep the actions that rose to a standstill which has moved far down, to ``stock``.
+
+    Howard's step would put slower ones there, to stop the stock where the standstill now does.
+    """
+    starts, ways, ends = *pieces[:2], feedback.ends
+    last = first = int(starts.searchsorted(stock))
+    while first and ways[first - 1] > 0:
+        first -= 1
+    if first == last:
+        return pieces
+    old = slice(ends.searchsorted(starts[first], "right") - 1, ends.searchsorted(stock))
+    if (feedback.ways[old] <= 0).any():
+        return pieces
+    kept = np.maximum(ends, starts[first]), feedback.ways, feedback.labels, feedback.actions
+    starts, ways, labels, actions = (
+        np.concatenate([new[:first], own[old], new[last:]])
+        for new, own in zip(pieces, kept, strict=True)
+    )
+    return starts, ways, labels, actions
 
 
 def _gaps_in_a_glide(reading: Reading, pieces: Floats, starts: Floats) -> np.ndarray:
