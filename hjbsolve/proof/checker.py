@@ -69,8 +69,8 @@ def parse(data: bytes) -> Any:
     require(len(data) <= MAX_BYTES, f"the file is larger than {MAX_BYTES // 10**6} MB")
     try:
         return json.loads(data, object_pairs_hook=unique, parse_int=short, parse_float=exact)
-    except (json.JSONDecodeError, UnicodeError, RecursionError, ArithmeticError):
-        raise Rejected("the file is cut short, or is not JSON") from None
+    except (json.JSONDecodeError, UnicodeError, RecursionError, ArithmeticError) as error:
+        raise Rejected(f"the file is cut short, or is not JSON ({error})") from None
 
 
 def table(value: Any, what: str, needed: str, optional: str = "") -> dict[str, Any]:
@@ -179,8 +179,8 @@ class Law:
             return [{step}, {step}]
         left, middle, right = (power(rate, self.beta) for rate in (u, (u + v) / 2, v))
         # A convex or concave curve strays from its chord by at most twice what its middle does.
-        sag = min(2 * middle[0] - left[1] - right[1], 0)
-        bulge = max(2 * middle[1] - left[0] - right[0], 0)
+        sag = min(2 * middle[0] - left[1] - right[1], ZERO)
+        bulge = max(2 * middle[1] - left[0] - right[0], ZERO)
         ends = ((low + sag, high + bulge) for low, high in (left, right))
         return [{step + self.a * value for value in end} for end in ends]
 
@@ -516,8 +516,9 @@ def verify(data: bytes, progress: Callable[[int, int], None] | None = None) -> d
     """Return the certificate if it proves its bounds, and else raise `Rejected`."""
     proof = parse(data)
     version = proof.get("format_version") if type(proof) is dict else None
-    require(type(version) is int, "the file has no format_version, so it is no certificate")
-    require(version == FORMAT_VERSION, f"this checker reads only format {FORMAT_VERSION}")
+    require(version is not None, "the file has no format_version, so it is no certificate")
+    known = type(version) is int and version == FORMAT_VERSION
+    require(known, f"this checker reads only format {FORMAT_VERSION}, and not {version!a:.20}")
     table(proof, "the certificate", "format_version model lower upper lower_proof upper_proof")
     plant = Plant(proof["model"])
     lower = Claim(plant, +1, proof["lower"], proof["lower_proof"])
