@@ -6,6 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Estimate, Frequency, Options, OptionUse, Range, Switch
 from hjbsolve.model.accounts import Item, Jump, Taking
 from hjbsolve.model.definition import Model
@@ -97,3 +100,35 @@ def _stretches(
             shares = partly | dict.fromkeys(rising, mixed.high_share) | shares
         taken = {(decision, name): s for (decision, name), s in shares.items() if name is not None}
         yield Range(start, max(end, start), start_error, end_error), taken
+
+
+def options_at(
+    model: Model, uses: Sequence[OptionUse], mode: str, stock: float
+) -> dict[str, dict[str, float]]:
+    """Each decision's options at one level. Where two ranges meet, that is the upper one's."""
+    taken: dict[str, dict[str, float]] = {decision.name: {} for decision in model.decision_list}
+    for use in (use for use in uses if use.mode == mode):
+        for part in use.ranges:
+            closed = part.start == part.end or part.end == model.stock_limits[1]
+            if part.start <= stock < part.end or (closed and stock == part.end):
+                taken[use.decision][use.option] = part.share
+    return taken
+
+
+def option_columns(model: Model, uses: Sequence[OptionUse], mode: str, x: Floats) -> list[Any]:
+    """For each decision, `options_at` each of some stock levels, as text."""
+    parts = (part for use in uses if use.mode == mode for part in use.ranges)
+    ends = np.unique([x[0], *(end for part in parts for end in (part.start, part.end))])
+    ends = ends[(ends >= x[0]) & (ends <= x[-1])]
+    # What is done changes only at an end, and just above it.
+    probes = np.unique([ends, np.nextafter(ends, np.inf)])
+    found = [options_at(model, uses, mode, stock) for stock in probes.tolist()]
+    rows = probes.searchsorted(x, "right") - 1
+    return [
+        np.array([_in_words(taken[decision.name]) for taken in found], dtype=object)[rows]
+        for decision in model.decision_list
+    ]
+
+
+def _in_words(shares: Mapping[str, float]) -> str:
+    return " and ".join(name + f" ({share:.4%})" * (share < 1) for name, share in shares.items())

@@ -1,5 +1,6 @@
 """What a reader of a solution's figures must know."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Switch
 from hjbsolve.model.definition import Model
+from hjbsolve.model.reach import closed_sets, listed, reach_of
 
 _NEAR_TIE, _NO_MASS = 2e-3, 1e-4
 
@@ -16,6 +18,7 @@ def policy_notes(
 ) -> Iterator[str]:
     """The notes that a policy calls for, however it was found. The rates are given by mode."""
     yield from _unreached_levels(model, switches)
+    yield from _dead_ends(model)
     for name, table, rates in zip(model.mode_names, model.plant.actions, rates_used, strict=True):
         closed = table.rate[:-1][table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)]
         if closed.size:
@@ -30,6 +33,15 @@ def unsettled_note(side: int, stock: float) -> str:
     """``side`` is -1 for the low end of the domain, and +1 for the high."""
     where = "below that" if side < 0 else "above"
     return f"The control has not settled at x = {stock:.6g}: a switch may lie {where}."
+
+
+def _dead_ends(model: Model) -> Iterator[str]:
+    """Only a discounted model may have one, and it is often a repair that was left out."""
+    tables = model.plant.actions
+    for closed in closed_sets(reach_of(tables)) if model.discount_rate and model.modes else ():
+        if not any(np.ptp(table.drift) for table in itertools.compress(tables, closed)):
+            names = listed(model.mode_names, closed)
+            yield f"Once in {names}, the plant makes nothing for ever: no transition leads out."
 
 
 def _unreached_levels(model: Model, switches: Sequence[Switch]) -> Iterator[str]:

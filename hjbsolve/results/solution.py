@@ -16,6 +16,7 @@ from hjbsolve.errors import InputError, OutOfMemoryError
 from hjbsolve.files.writing import StrPath, csv_text, replacing
 from hjbsolve.model.definition import Model
 from hjbsolve.polish.profile import Profile
+from hjbsolve.results.accounts import option_columns, options_at
 from hjbsolve.results.sampling import point_masses
 from hjbsolve.results.storage import read_fields, write_fields
 from hjbsolve.scheme.grid import Grid
@@ -183,6 +184,12 @@ class Solution:
             return self._read(self.profile.density_at, stock, mode)
         return np.interp(self._inside(stock), self.grid.x, self.density[self.mode_index(mode)])
 
+    def options_at(self, stock: float, mode: int | str = 0) -> dict[str, dict[str, float]]:
+        """For each decision, the options taken at a stock level, with their shares of the time."""
+        name, level = self.model.mode_names[self.mode_index(mode)], checks.finite("stock", stock)
+        self._inside(level)
+        return options_at(self.model, self.option_use, name, level)
+
     def mode_index(self, mode: int | str) -> int:
         """The row of a mode that is given by its name or its number."""
         names = self.model.mode_names
@@ -197,14 +204,19 @@ class Solution:
         write_fields(path, vars(self))
 
     def to_csv(self, path: StrPath) -> None:
-        """Write the feedback, V, the mass and the density, in a row for each mode and node."""
+        """Write the feedback, V, the mass and the density, in a row for each mode and node.
+
+        Each decision adds a column with the option that is taken.
+        """
         x = self.grid.x
         arrays = self.feedback, self.values, self.stationary, self.density, 1 * self.point_masses
         near_edge = 1 * ((x < self.trusted_from) | (x > self.trusted_to))
+        header = (*_CSV_HEADER, *(f"decision: {d.name}" for d in self.model.decision_list))
         with replacing(path) as file:
-            file.write(csv_text([_CSV_HEADER]).encode())
+            file.write(csv_text([header]).encode(errors="backslashreplace"))
             for mode, name in enumerate(self.model.mode_names):
                 columns = [x, *(array[mode] for array in arrays), near_edge]
+                columns += option_columns(self.model, self.option_use, name, x)
                 for start in range(0, x.size, _CSV_BLOCK):
                     block = [column[start : start + _CSV_BLOCK].tolist() for column in columns]
                     rows = ((name, *row) for row in zip(*block, strict=True))
