@@ -103,7 +103,8 @@ def solve(
         solution = _on_grids(model, problem, method, grid, max_nodes)
     else:
         try:
-            solution = from_polish(model, problem, *find_polished(problem, max_nodes), method)
+            start, polished = find_polished(problem, max_nodes)
+            solution = from_polish(model, problem, start, polished, method, max_nodes)
         except Unpolished as failure:
             solution = _on_grids(model, problem, method, None, max_nodes)
             note = (

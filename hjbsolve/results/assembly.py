@@ -20,11 +20,11 @@ from hjbsolve.results.solution import Solution
 
 
 def from_polish(
-    model: Model, problem: Problem, start: Start, polished: Polished, method: str
+    model: Model, problem: Problem, start: Start, polished: Polished, method: str, max_nodes: int
 ) -> Solution:
     """The continuous problem's figures, with arrays that sample them."""
     profile, switches, errors = profile_of(polished), switches_of(polished), polished.errors
-    arrays = sampled(profile, model.plant.actions)
+    arrays = sampled(profile, model.plant.actions, max_nodes)
     ends = {-1: float(profile.edges[0]), 1: float(profile.edges[-1])}
     measures, items = averages_of(polished, switches)
     cost, tables = polished.evaluation.cost + 0.0, model.plant.actions

@@ -8,6 +8,7 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.actions import Actions
 from hjbsolve.polish import legendre
+from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.profile import Profile
 from hjbsolve.scheme.grid import Grid
 
@@ -15,10 +16,12 @@ _NODES, _LEAST_PARTS = 2000, 4
 _LEAST_ATOM = 1e-10
 
 
-def sampled(profile: Profile, tables: Sequence[Actions]) -> dict[str, Any]:
+def sampled(profile: Profile, tables: Sequence[Actions], max_nodes: int) -> dict[str, Any]:
     """The grid and the arrays of a `Solution`. Every switch is a node."""
     edges, widths = profile.edges, np.diff(profile.edges)
-    parts = max(_NODES // widths.size, _LEAST_PARTS)
+    parts = min(max(_NODES // widths.size, _LEAST_PARTS), (max_nodes - 1) // widths.size)
+    if parts * widths.size < 2:
+        raise Unpolished("it needs more nodes than max_nodes", final=True)
     inner = edges[:-1, None] + widths[:, None] * (np.arange(parts) / parts)
     x = np.unique(np.append(inner, edges[-1]))
     cells, places = profile.locate(x)

@@ -1,4 +1,4 @@
-"""The claims in the proof of Theorem 2, tested on the arrays of a grid solution.
+"""The claims in the proof of Theorem 2, tested on the arrays of a solution.
 
 Only nodes above ``trusted_from`` are read. Each check allows for rounding, for the first-order
 error of the finest grid and for what is left of the edge's pull, and for nothing else.
@@ -197,6 +197,8 @@ class GridClaims:
         """While the machine idles, the mean of V over the modes is exactly quadratic."""
         machine, x = self.machine, self.stock
         first = max(self._working, int(np.searchsorted(x, 0)), 1)
+        if self.solution.polished:  # its slopes are those at the cells' middles, not upwind
+            first, x = first + 1, np.append(x[0], (x[1:] + x[:-1]) / 2)
         if first >= x.size - 1:
             return None
         weights = np.array([machine.repair_rate, machine.failure_rates[0]])
