@@ -15,7 +15,7 @@ from hjbsolve.polish.reading import Reading
 
 _ROUNDING = 2 * EPSILON
 _NOISE = 6 * EPSILON  # no split can lower a residual below this share of its terms
-_LOCAL_ERROR = 1e-10  # of V's equation, and of the law, in any one cell
+_LOCAL_ERROR = 1e-9  # of V's equation, and of the law, in any one cell
 _NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion
 _HALVINGS = 0.5 ** np.arange(2, 14)
 

@@ -32,7 +32,7 @@ class Extent:
         """Far enough for the layers that fade from a switch to be gone, to rounding."""
         if isinstance(scales.plant.running_cost, OwnCost):  # it may overflow further out
             return cls(scales, low, high, _FARTHEST_WITH_CALLABLE * (high - low))
-        low = min(low, -100 * scales.spread - 60 * scales.excursion)
+        low = min(low, -160 * scales.spread - 60 * scales.excursion)
         if scales.plant.trend.drift <= 0 and not scales.plant.discount:
             low = scales.plant.floor
         return cls(scales, low, max(high, 16 * scales.spread), _FARTHEST * scales.spread)

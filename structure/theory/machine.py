@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,7 +119,7 @@ def require_covered(model: Model) -> Machine:
     """Return the model's `Machine`, or raise `InputError` if the report does not cover it."""
     failure = _failed_setting(model)
     if failure is None:
-        machine = _build(model)
+        machine = _build(model) if model.failure_law else _build_table(model)
         failure = _failed_law(machine)
         if failure is None:
             return machine
@@ -186,3 +186,7 @@ def _build(model: Model) -> Machine:
         rates, values, sags = sample_law(evaluate, up.max_rate, demand, repair_rate)
     costs = model.holding_cost or 0.0, model.backlog_cost or 0.0
     return Machine(demand, repair_rate, *costs, law, rates, values, sags)
+
+
+# A comparison asks several times. A callable is not kept, since it may change between two calls.
+_build_table = lru_cache(maxsize=1)(_build)
