@@ -24,6 +24,7 @@ from structure.theory.envelope import Level, intercept
 from structure.theory.machine import Machine
 
 _ROUNDING = 32 * EPSILON
+_NEAR_TIE = 1e-9
 
 
 class SequenceError(ValueError):
@@ -50,6 +51,8 @@ def solve_switching(machine: Machine, levels: Sequence[Level], held: float) -> S
     last = levels[-1]
     criticality = machine.demand * last.failure_rate / machine.surplus(last)
     rounding = _ROUNDING * (len(levels) + 1 + criticality)
+    if (untied := abs(held / machine.envelope.at_demand.failure_rate - 1)) < _NEAR_TIE:
+        rounding += 4 * untied  # holding stands in for a mixture that ties with it
     thresholds, errors = [], []
     for index, (level, ray) in enumerate(zip(levels, rays, strict=True)):
         if index < len(entries):
