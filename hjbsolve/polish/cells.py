@@ -49,6 +49,8 @@ class Cells(NamedTuple):
         The way that the stock leaves each edge, and the action where it stays.
     least_level
         A cost for each unit of time that counts as zero.
+    targets
+        The modes that each mode's jump rates lead to.
     """
 
     edges: Floats
@@ -68,6 +70,7 @@ class Cells(NamedTuple):
     edge_actions: Floats
     discount: float
     least_level: float
+    targets: np.ndarray
 
 
 def lay_out(
@@ -100,7 +103,7 @@ def lay_out(
 
     modes, count = len(policy), widths.size
     ways, labels = np.empty((2, modes, count), dtype=np.int64)
-    actions = np.empty((modes, count, modes + 3))
+    actions = np.empty((modes, count, policy[0].actions.shape[1]))
     for mode, feedback in enumerate(policy):
         pieces = feedback.ends.searchsorted(edges[:-1], "right") - 1
         ways[mode], labels[mode] = feedback.ways[pieces], feedback.labels[pieces]
@@ -119,8 +122,8 @@ def lay_out(
     return Cells(
         edges, terms, widths / np.maximum(lengths, 1.0), cost, cost_slope, cost_error,
         plant.running_cost(edges), ways, labels, actions, closing, nodal,
-        np.empty((smooth_count, TERMS, modes + 3)), edge_ways, edge_actions, plant.discount,
-        scales.least_cost * (plant.discount or 1.0),
+        np.empty((smooth_count, TERMS, actions.shape[2])), edge_ways, edge_actions, plant.discount,
+        scales.least_cost * (plant.discount or 1.0), menu.targets,
     )  # fmt: skip
 
 

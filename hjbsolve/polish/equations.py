@@ -17,10 +17,9 @@ import numpy as np
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.jit import kernel
 from hjbsolve.polish.cells import Cells
-from hjbsolve.polish.legendre import AT_NODES, FROM_NODES, TERMS, value_at
+from hjbsolve.polish.legendre import AT_NODES, FROM_NODES, TERMS
 
 ROUNDING = 8 * EPSILON
-_BLIND = 1e-8
 
 
 class Rows(NamedTuple):
@@ -46,6 +45,7 @@ class Values(NamedTuple):
     leaps: Floats
     sizes: Floats
     discount: float
+    targets: np.ndarray
 
 
 def offsets(cells: Cells) -> np.ndarray:
@@ -60,7 +60,7 @@ def most_entries(cells: Cells) -> int:
     exits = np.count_nonzero(cells.actions[..., 1:-2], axis=2)
     exits[cells.nodal >= 0] = cells.at_nodes[..., 1:-2].any(axis=1).sum(axis=1)
     each = (4 * exits + 16) * cells.terms * np.where(cells.nodal >= 0, TERMS, 1)
-    return int(each.sum()) + (cells.terms.size + 1) * modes * (modes + 20)
+    return int(each.sum()) + (cells.terms.size + 1) * modes * (cells.targets.shape[1] + 20)
 
 
 def blank_rows(count: int, room: int) -> Rows:
@@ -114,8 +114,8 @@ def _put_term(
     if mode > 0:
         _put(rows, inside + modes * n + mode, action[0] / width)
     leaving, fold, folded = action[-1], 1 / (2 * (2 * terms - 1)), 0.0
-    for j in range(modes):
-        rate = -leaving if j == mode else action[1 + j]
+    for i in range(action.size - 2):
+        j, rate = (cells.targets[mode, i - 1], action[i]) if i else (mode, -leaving)
         if rate != 0:
             if j > 0:
                 _put_integral(rows, inside + j, modes, terms, n, rate)
@@ -144,9 +144,11 @@ def assemble(cells: Cells, first: np.ndarray, unit: float, rows: Rows, action: F
                 _put_end(rows, first[edge - 1], here, modes, m, behind, 1)
             else:
                 leaving = discount
-                for j in range(modes):
-                    leaving += cells.edge_actions[m, edge, 1 + j]
-                    _put(rows, here + j, cells.edge_actions[m, edge, 1 + j] if j else -unit)
+                for i in range(1, action.size - 2):
+                    rate, j = cells.edge_actions[m, edge, i], cells.targets[m, i - 1]
+                    leaving += rate
+                    _put(rows, here + j, rate if j else 0.0)
+                _put(rows, here, -unit)
                 _put(rows, here + m, -leaving if m else 0.0)
                 rows.right[row] = -cells.edge_cost[edge] - cells.edge_actions[m, edge, -2]
             row += 1
@@ -164,14 +166,14 @@ def assemble(cells: Cells, first: np.ndarray, unit: float, rows: Rows, action: F
                 rows.right[row] = -cells.cost[cell, n]
                 for k in range(0 if nodal >= 0 else n, terms if nodal >= 0 else n + 1):
                     # The action as a map from term k to term n, and last its rate of leaving.
-                    for i in range(modes + 2):
+                    for i in range(action.size - 1):
                         action[i] = cells.actions[m, cell, i] if nodal < 0 else 0.0
                         for node in range(TERMS if nodal >= 0 else 0):
                             share = FROM_NODES[node, n] * AT_NODES[node, k]
                             action[i] += share * cells.at_nodes[nodal, node, i]
                     action[-1] = discount if k == n else 0.0
-                    for j in range(modes):
-                        action[-1] += action[1 + j]
+                    for i in range(1, action.size - 2):
+                        action[-1] += action[i]
                     _put_term(rows, cells, cell, here, m, k, action)
                     rows.right[row] -= action[-2] if k == 0 else 0.0
                 _put_integral(rows, inside, modes, terms, n, -discount * stretch)
@@ -236,9 +238,10 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
         for m in range(modes):
             action, leaving = cells.actions[m, cell], cells.discount
             size = costs + abs(action[-2]) + abs(action[0]) * _total(series[m])
-            for j in range(modes):
-                leaving += action[1 + j]
-                size += action[1 + j] * (_total(series[modes + j]) + _total(series[modes + m]))
+            for i in range(1, action.size - 2):
+                leaving += action[i]
+                gaps = _total(series[modes + cells.targets[m, i - 1]]) + _total(series[modes + m])
+                size += action[i] * gaps
             values.sizes[m, cell] = size
             # A slope is known through the drift's term, or as the rise of V over the cell.
             reach = max(abs(action[0]), leaving * width / terms**2, 1e-300)
@@ -248,18 +251,3 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
         noise[rest + 1] = ROUNDING * _total(series[rest + 1])
         noise[rest + 1] += TERMS**2 * cells.cost_error[cell] / width
         noise[rest + 2] = ROUNDING
-
-
-def mend_blind_slopes(cells: Cells, values: Values) -> None:
-    """Where a law glides to a halt, a narrow cell cannot see V'. It takes that from behind."""
-    leaving = cells.actions[..., 1:-2].sum(axis=2) + cells.discount
-    reach = np.maximum(abs(cells.actions[..., 0]), leaving * np.diff(cells.edges) / TERMS**2)
-    blind = (cells.nodal >= 0) & (reach < _BLIND * abs(cells.actions[..., 0]).max()) & (leaving > 0)
-    for mode, cell in np.argwhere(blind).tolist():
-        way, behind = int(cells.ways[mode, cell]), cell
-        while 0 <= behind < cells.terms.size and blind[mode, behind]:
-            behind -= way
-        if 0 <= behind < cells.terms.size and cells.ways[mode, behind] == way:
-            slope = value_at(values.series[behind, mode], float(way))
-            values.series[cell, mode] = 0.0
-            values.series[cell, mode, 0] = slope

@@ -16,6 +16,7 @@ from hjbsolve.polish.cells import Cells
 from hjbsolve.polish.equations import Values
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.legendre import TERMS
+from hjbsolve.polish.slopes import mend_slopes
 
 _REFINEMENTS = 6
 _SOLVED = 1e-15
@@ -41,7 +42,7 @@ class Evaluation:
         if room > _FEW_ENTRIES and room > most_nodes(_BYTES_PER_ENTRY):
             raise Unpolished("it needs more memory than is free", final=True)
         rows = equations.blank_rows(int(self._first[-1]) + modes, room)
-        equations.assemble(cells, self._first, self._unit, rows, np.empty(modes + 3))
+        equations.assemble(cells, self._first, self._unit, rows, np.empty(cells.actions.shape[2]))
         filled, size = rows.starts[-1], rows.right.size
         parts = rows.entries[:filled], rows.columns[:filled], rows.starts
         # Pivots are chosen by size, which must not depend on the units of an equation.
@@ -65,10 +66,10 @@ class Evaluation:
             np.zeros((modes, count + 1)),
             np.empty((modes, count)),
             cells.discount,
+            cells.targets,
         )
         equations.unpack(cells, self._first, self._unit, self._solved, self.values)
-        if cells.at_nodes.size:
-            equations.mend_blind_slopes(cells, self.values)
+        mend_slopes(cells, self.values)
 
     @property
     def cost(self) -> float:
@@ -117,7 +118,8 @@ class Evaluation:
         gaps = abs(self._solved[self._first + np.arange(modes)[:, None]])
         shared, gaps[0] = self._unit * gaps[0] + abs(cells.edge_cost), 0.0
         jumps = cells.edge_actions[..., 1:-2]
-        sizes = np.einsum("mej,je->me", jumps, gaps) + (jumps.sum(axis=2) + cells.discount) * gaps
+        sizes = np.einsum("mej,mje->me", jumps, gaps[cells.targets])
+        sizes += (jumps.sum(axis=2) + cells.discount) * gaps
         return sizes + shared + abs(cells.edge_actions[..., -2])
 
     def edge_values(self) -> Floats:

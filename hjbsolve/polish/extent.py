@@ -11,6 +11,7 @@ from hjbsolve.model.scales import Scales
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import DRIFT, GIVEN
 from hjbsolve.polish.reading import Reading
+from hjbsolve.polish.standstill import Options
 from hjbsolve.readout.switches import LEAP
 
 _FARTHEST = 1e12  # in spreads
@@ -57,13 +58,13 @@ class Extent:
         return replace(self, low=end) if side < 0 else replace(self, high=end)
 
 
-def far_action(scales: Scales, mode: int, side: int, stock: float) -> Floats:
+def far_action(scales: Scales, options: Options, side: int, stock: float) -> Floats:
     """An action that can be the best far beyond a stock, on one side."""
-    plant = scales.plant
+    plant, mode = scales.plant, options.mode
     table = plant.actions[mode]
     rows = np.flatnonzero(plant.far_actions(side, stock)[mode])
     row = rows[np.argmax(-side * table.drift[rows])]
-    return np.concatenate([[table.drift[row]], table.weights[row], [table.rate[row]]])
+    return options.menu.vectors(mode, table, [row])[0]
 
 
 def is_settled(reading: Reading, scales: Scales, feedback: Feedback, side: int) -> bool:
@@ -83,7 +84,7 @@ def is_settled(reading: Reading, scales: Scales, feedback: Feedback, side: int) 
 def with_tail(reading: Reading, scales: Scales, feedback: Feedback, side: int) -> Feedback:
     """Add the far action beyond one end of the domain, so that the stock is sure to return."""
     stock = float(reading.edges[0 if side < 0 else -1])
-    action = far_action(scales, reading.mode, side, stock)
+    action = far_action(scales, reading.options, side, stock)
     starts = np.insert(feedback.ends, 1 if side < 0 else -1, stock)
     tail = np.sign(action[:1]).astype(int), np.array([GIVEN]), action[None]
     own = feedback.ways, feedback.labels, feedback.actions

@@ -155,7 +155,7 @@ def _open_ends(scales: Scales, cells: Cells) -> dict[int, float]:
 def _fill_smooth(cells: Cells, source: Values, menu: Menu, policy: Sequence[Feedback]) -> None:
     for mode, feedback in enumerate(policy):
         for label in feedback.smooth_labels:
-            buffers = residual.buffers(len(policy))
+            buffers = residual.buffers(source)
             residual.fill_smooth(cells, source, menu, mode, label, menu.rows_for(label), *buffers)
 
 

@@ -1,13 +1,13 @@
 """Every action of a plant as plain arrays, with a continuous law followed to rounding.
 
-An action is a vector: its drift, its jump rate to each mode, its cost, and its production rate. A
-*point* holds V', V in each mode less V in this one, and 1. Their product is the action's part of
-the Hamiltonian. Between two rows of a law, an *arc* gives the vector as a polynomial.
+An action is a vector: its drift, its jump rate to each of its mode's *targets*, its cost, and its
+production rate. A *point* holds V', V in each target less V in this mode, and 1. Their product is
+the action's part of the Hamiltonian. Between two rows of a law, an *arc* gives it as a polynomial.
 """
 
 from functools import lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Menu(NamedTuple):
     ``arc[k]`` is the entry of ``arcs`` that leads from row k to the next, or -1. It holds the
     coefficients of the powers of t, from -1 to 1. A *corner* is a row at which a feedback can stay.
     ``corner[k]`` is the last one up to row k, and ``origin[k]`` the last such row of the plant's
-    own table.
+    own table. A mode with fewer ``targets`` than another fills its row with itself.
     """
 
     first: np.ndarray
@@ -38,10 +38,21 @@ class Menu(NamedTuple):
     origin: np.ndarray
     arc: np.ndarray
     arcs: Floats
+    targets: np.ndarray
 
     def of_mode(self, mode: int) -> Floats:
         """The rows of one mode."""
         return self.rows[self.first[mode] : self.first[mode + 1]]
+
+    def vectors(self, mode: int, table: Actions, rows: Any) -> Floats:
+        """Some rows of a mode's table, as actions."""
+        return _vectors(table, self.targets[mode], rows)
+
+    def all_jumps(self, mode: int, actions: Floats) -> Floats:
+        """The rate of the jump to every mode."""
+        jumps = np.zeros((*actions.shape[:-1], len(self.targets)))
+        jumps[..., self.targets[mode]] = actions[..., JUMPS]
+        return jumps
 
     def origins(self, labels: np.ndarray) -> np.ndarray:
         """The row of the plant's own table for each label, or -1 for an action that is `GIVEN`."""
@@ -55,9 +66,10 @@ class Menu(NamedTuple):
 
     def tables(self) -> tuple[Actions, ...]:
         """The rows alone, in the form that a grid takes."""
-        modes = (self.of_mode(mode) for mode in range(self.first.size - 1))
+        modes = enumerate(map(self.of_mode, range(len(self.targets))))
         return tuple(
-            Actions.listed(a[:, DRIFT], a[:, COST], a[:, JUMPS], a[:, RATE]) for a in modes
+            Actions.listed(rows[:, DRIFT], rows[:, COST], self.all_jumps(mode, rows), rows[:, RATE])
+            for mode, rows in modes
         )
 
 
@@ -66,8 +78,11 @@ def build_menu(plant: Plant) -> Menu:
     """Follow each continuous law with arcs, and list the other actions as they are."""
     first, origin, arc, corner = [0], list[int](), list[int](), list[int]()
     rows, arcs = list[Floats](), list[Floats]()
-    for table in plant.actions:
-        for vector, row, is_corner, coefficients in _rows_of(table):
+    reached = [np.flatnonzero(table.jumps.any(axis=0)) for table in plant.actions]
+    targets = np.repeat(np.arange(len(reached))[:, None], max(map(len, reached)) or 1, axis=1)
+    for table, own, found in zip(plant.actions, targets, reached, strict=True):
+        own[: found.size] = found
+        for vector, row, is_corner, coefficients in _rows_of(table, own):
             corner.append(len(rows) if is_corner else corner[-1])
             rows.append(vector)
             origin.append(row)
@@ -75,19 +90,18 @@ def build_menu(plant: Plant) -> Menu:
             arcs += [] if coefficients is None else [coefficients]
         first.append(len(rows))
     stacked = np.array(arcs).reshape(len(arcs), DEGREE + 1, len(rows[0]))
-    return Menu(
-        np.array(first), np.array(rows), np.array(corner), np.array(origin), np.array(arc), stacked
-    )
+    parts = first, rows, corner, origin, arc, stacked, targets
+    return Menu._make(map(np.array, parts))
 
 
-def _rows_of(table: Actions) -> list[tuple[Floats, int, bool, Floats | None]]:
+def _rows_of(table: Actions, targets: np.ndarray) -> list[tuple[Floats, int, bool, Floats | None]]:
     """Each row's vector and origin, whether it is a corner, and the arc that leaves it."""
-    vectors = np.column_stack([table.drift, table.weights, table.rate])
+    vectors = _vectors(table, targets, slice(None))
     ends, curves = np.flatnonzero(~table.sampled), dict[int, list[Arc]]()
     on_curve = np.zeros(table.rate.size, dtype=bool)
     for row, following in pairwise(ends.tolist()) if table.continuous else ():
         if following > row + 1:
-            law = partial(_vectors, table, row, vectors[row], vectors[following])
+            law = partial(_along, table, targets, row, vectors[row], vectors[following])
             curves[row] = follow(law, table.rate[row], table.rate[following], table.rate.max())
             on_curve[[row, following]] |= len(curves[row]) > 1 or curves[row][0].series is not None
     rows = []
@@ -103,9 +117,13 @@ def _blends(table: Actions, rows: np.ndarray) -> np.ndarray:
 
     Among many rows, only the neighbours are tried.
     """
-    marked, kept = table.drift[rows] != 0, rows
+    marked = table.drift[rows] != 0
+    # A demand that lies inside a step ties with nothing, however near the step's end.
+    following = np.minimum(rows + 1, table.rate.size - 1)
+    in_step = ~marked & (table.jumps[rows] == table.jumps[following]).all(axis=1)
+    kept = rows[~in_step | (following == rows)]
     for _ in range(2):  # the second round clears those that need a marked row
-        if rows.size < 3 or not marked.any():
+        if rows.size < 3 or kept.size < 2 or not marked.any():
             return np.zeros_like(marked)
         tried = rows[marked, None]
         if rows.size <= _FEW_ROWS:
@@ -114,15 +132,22 @@ def _blends(table: Actions, rows: np.ndarray) -> np.ndarray:
             low = kept[np.maximum(kept.searchsorted(tried) - 1, 0)]
             high = kept[np.minimum(kept.searchsorted(tried, "right"), kept.size - 1)]
         marked[marked] = table.is_blend(tried, low, high).any(axis=1)
-        kept = rows[~marked]
+        kept = np.setdiff1d(kept, rows[marked], assume_unique=True)
     return marked
 
 
-def _vectors(table: Actions, row: int, low: Floats, high: Floats, rates: Floats) -> Floats:
+def _vectors(table: Actions, targets: np.ndarray, rows: Any) -> Floats:
+    jumps = table.jumps[rows][:, targets]
+    return np.column_stack([table.drift[rows], jumps, table.cost[rows], table.rate[rows]])
+
+
+def _along(
+    table: Actions, targets: np.ndarray, row: int, low: Floats, high: Floats, rates: Floats
+) -> Floats:
     assert table.along is not None
     share = (rates - low[RATE]) / (high[RATE] - low[RATE])
     drift = (1 - share) * low[DRIFT] + share * high[DRIFT]
-    return np.column_stack([drift, table.along(row, rates), rates])
+    return np.column_stack([drift, table.along(row, rates)[:, [*targets, -1]], rates])
 
 
 @kernel(_nrt=False)

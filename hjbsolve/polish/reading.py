@@ -19,7 +19,8 @@ class Reading:
         self.cells, self.values, self.options = evaluation.cells, evaluation.values, options
         self.mode, self.edges = options.mode, evaluation.cells.edges
         self._modes = len(self.cells.ways)
-        self._buffers = residual.buffers(self._modes)
+        self._buffers = residual.buffers(self.values)
+        self._targets = self.cells.targets[self.mode]
         self._series = np.empty(TERMS + 1)
 
     @cached_property
@@ -71,7 +72,7 @@ class Reading:
         modes = self._modes
         weights = np.zeros(2 * modes + 4)
         weights[self.mode], weights[2 * modes + 2] = action[DRIFT], action[COST]
-        weights[modes : 2 * modes] = action[JUMPS]
+        weights[modes + self._targets] = action[JUMPS]
         weights[modes + self.mode] -= action[JUMPS].sum()
         return weights
 
@@ -85,7 +86,7 @@ class Reading:
     def hamiltonian_slope(self, still: Floats) -> Floats:
         """The sum for the slope of that residual, for an action with no drift."""
         weights = np.zeros(2 * self._modes + 4)
-        weights[: self._modes], weights[2 * self._modes + 1] = still[JUMPS], 1.0
+        weights[self._targets], weights[2 * self._modes + 1] = still[JUMPS], 1.0
         weights[self.mode] -= self.leaving(still)
         return weights
 
@@ -102,6 +103,7 @@ class Reading:
         tangent = stop.tangents[way]
         weights = self.leaving(stop.action) * self.product(tangent)
         weights -= tangent[JUMPS].sum() * self.hamiltonian(stop.action)
-        weights[: self._modes] = stop.action[JUMPS]
+        weights[self.mode] = 0.0
+        weights[self._targets] = stop.action[JUMPS]
         weights[2 * self._modes + 1] = 1.0
         return weights

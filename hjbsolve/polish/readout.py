@@ -127,7 +127,8 @@ def _usage(polished: Polished, mode: int, rests: Sequence[Rest]) -> Usage:
         loose[edge] = 0.0
     choices = np.where((rows := np.concatenate(takers)) < 0, 0, table.choice[rows])
     by_choice = np.bincount(choices, np.concatenate(times), len(table.choices))
-    return Usage(np.maximum(by_choice, 0.0), float(mean[RATE]), mean[JUMPS])
+    jumps = polished.readings[mode].options.menu.all_jumps(mode, mean)
+    return Usage(np.maximum(by_choice, 0.0), float(mean[RATE]), jumps)
 
 
 def _blur(polished: Polished, switch: Switch) -> float:

@@ -23,9 +23,9 @@ _LEAP = 0.02  # of the range of drifts: a law's action that changes by more has 
 _MAX_DEPTH = 200
 
 
-def buffers(modes: int) -> tuple[Floats, Floats]:
+def buffers(values: Values) -> tuple[Floats, Floats]:
     """``work``, and room for the basis."""
-    return np.zeros((5, modes + 3)), np.empty((2, TERMS + 1))
+    return np.zeros((5, values.targets.shape[1] + 3)), np.empty((2, TERMS + 1))
 
 
 @kernel(_nrt=False)
@@ -33,20 +33,23 @@ def read_point(
     values: Values, mode: int, cell: int, place: float, work: Floats, basis: Floats
 ) -> None:
     """Fill the first three rows of ``work``."""
-    modes, series, noise = work.shape[1] - 3, values.series[cell], values.noise[cell]
+    modes, one = len(values.targets), work.shape[1] - 2
     fill_basis(place, basis)
-    for i in range(modes + 3):
-        part = mode if i == 0 else modes + i - 1 if i <= modes else 2 * modes + 2 * (i <= modes + 1)
+    for i in range(one + 2):
+        # The place of the 1 first holds the mode's own gap.
+        part = 2 * modes if i > one else modes + mode if i == one else mode
+        part = modes + values.targets[mode, i - 1] if 0 < i < one else part
         value = derivative = 0.0
         for n in range(TERMS + 1):
-            value += series[part, n] * basis[0, n]
-            derivative += series[part, n] * basis[1, n]
-        work[_POINT, i], work[_DERIVATIVE, i], work[_NOISE, i] = value, derivative, noise[part]
-    for row in (_POINT, _DERIVATIVE):
-        own = work[row, 1 + mode]
-        work[row, modes + 2] -= values.discount * own
-        for j in range(modes):
-            work[row, 1 + j] -= own
+            value += values.series[cell, part, n] * basis[0, n]
+            derivative += values.series[cell, part, n] * basis[1, n]
+        work[_POINT, i], work[_DERIVATIVE, i] = value, derivative
+        work[_NOISE, i] = values.noise[cell, 2 * modes + 2 if i == one else part]
+    for row in range(_NOISE):
+        work[row, one + 1] -= values.discount * work[row, one]
+        for i in range(1, one):
+            work[row, i] -= work[row, one]
+        work[row, one] = row == _POINT
 
 
 @kernel(_nrt=False)
@@ -79,9 +82,9 @@ def _find_rivals(
     """List the rows that may come near the action in use somewhere in a cell, and count them."""
     modes, series, count = len(cells.ways), values.series[cell], 0
     mean, swing, action = work[_BEST], work[_OTHER], cells.actions[mode, cell]
-    mean[modes + 1], swing[modes + 1] = 1.0, 0.0
-    for i in range(modes + 1):
-        part, swing[i] = modes + i - 1 if i else mode, 0.0
+    mean[-2], swing[-2] = 1.0, 0.0
+    for i in range(mean.size - 2):
+        part, swing[i] = modes + values.targets[mode, i - 1] if i else mode, 0.0
         for n in range(TERMS, -1, -1):
             mean[i] = series[part, n] - (series[modes + mode, n] if i else 0.0)
             swing[i] += abs(mean[i]) if n else 2 * values.noise[cell, part]

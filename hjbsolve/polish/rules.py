@@ -29,7 +29,6 @@ _MOST_CELLS = 30_000
 _SETTLED = 1e-11
 _ROUNDING = 64 * EPSILON
 _SLIGHT_DISCOUNT, _SLIGHTER = 1e-7, 32  # the first is a share of the slowest jump's rate
-_NO_MENU = Menu(*[np.empty(0)] * len(Menu._fields))
 
 
 class Price(NamedTuple):
@@ -97,11 +96,13 @@ def _laid_out(
         policy.append(Feedback(ends, steps.ways[::2], labels, steps.actions[::2], {}))
     closed = replace(plant, floor=domain[0], ceiling=domain[1], running_cost=PowerCost(1, 1, 1))
     scales = replace(Scales.of(closed), excursion=domain[1] - domain[0])
-    cells = lay_out(scales, _NO_MENU, policy, domain, np.empty(0))
+    every_mode = np.tile(np.arange(len(rule)), (len(rule), 1))
+    menu = Menu._make([np.empty(0)] * len(Menu._fields))._replace(targets=every_mode)
+    cells = lay_out(scales, menu, policy, domain, np.empty(0))
     if halvings:
         shares = np.arange(1, 2**halvings) / 2**halvings
         cuts = cells.edges[:-1, None] + np.diff(cells.edges)[:, None] * shares
-        cells = lay_out(scales, _NO_MENU, policy, domain, cuts.ravel())
+        cells = lay_out(scales, menu, policy, domain, cuts.ravel())
     for mode, steps in enumerate(rule):
         rows = steps.rows_at(cells.edges)
         ways = steps.ways[rows]

@@ -81,21 +81,23 @@ class Start:
 
         def point_at(stock: float) -> Floats:
             gaps = self.gap[:, min(int(self.x.searchsorted(stock)), self.x.size - 1)]
-            return np.concatenate([[0.0], gaps - gaps[mode], [1.0, 0.0]])
+            return np.concatenate(
+                [[0.0], gaps[options.menu.targets[mode]] - gaps[mode], [1.0, 0.0]]
+            )
 
         if options.rows.size == 1:
             starts, actions, labels = self.x[:1], options.menu.rows[options.rows], options.rows
         else:
-            starts, actions = self._pieces(mode)
+            starts, actions = self._pieces(options.menu, mode)
             x = self.x[self.inner]
             if (
                 x[0] > plant.floor
-                and ((far := far_action(scales, mode, -1, x[0])) != actions[0]).any()
+                and ((far := far_action(scales, options, -1, x[0])) != actions[0]).any()
             ):
                 starts, actions = np.append(x[0], starts), np.vstack([far, actions])
             if (
                 x[-1] < plant.ceiling
-                and ((far := far_action(scales, mode, 1, x[-1])) != actions[-1]).any()
+                and ((far := far_action(scales, options, 1, x[-1])) != actions[-1]).any()
             ):
                 starts, actions = (
                     np.append(starts, self.x[self.inner.stop]),
@@ -105,7 +107,7 @@ class Start:
         pieces = starts, np.sign(actions[:, DRIFT]).astype(int), labels, actions
         return Feedback.with_best_stops(pieces, plant, options, point_at)
 
-    def _pieces(self, mode: int) -> tuple[Floats, Floats]:
+    def _pieces(self, menu: Menu, mode: int) -> tuple[Floats, Floats]:
         table, x, controls = self.tables[mode], self.x[self.inner], self.controls[mode, self.inner]
         firsts = np.append(0, np.flatnonzero(controls[1:] != controls[:-1]) + 1)
         lengths, rows = np.diff(firsts, append=x.size), controls[firsts]
@@ -116,5 +118,4 @@ class Start:
         starts[1:] = np.where(still[:-1] | (below[1:] == 0), below[1:], starts[1:])
         kept = (np.append(starts[1:], x[-1]) > starts) & ((lengths > 1) | ~still)
         rows = rows[kept] if kept.any() else rows[:1]
-        vectors = np.column_stack([table.drift[rows], table.weights[rows], table.rate[rows]])
-        return starts[kept] if kept.any() else starts[:1], vectors
+        return starts[kept] if kept.any() else starts[:1], menu.vectors(mode, table, rows)

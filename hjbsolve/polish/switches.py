@@ -15,7 +15,7 @@ from hjbsolve.model.actions import Actions
 from hjbsolve.polish.arcs import STRAIGHT
 from hjbsolve.polish.improvement import parting_reach
 from hjbsolve.polish.iteration import Polished
-from hjbsolve.polish.menu import COST, DRIFT, JUMPS, NONE, RATE, SMOOTH
+from hjbsolve.polish.menu import COST, DRIFT, NONE, RATE, SMOOTH
 from hjbsolve.polish.standstill import Choice, Stop
 from hjbsolve.readout.labels import labels
 from hjbsolve.readout.loads import NO_ROW
@@ -163,16 +163,17 @@ class _Finder:
         origin = int(self.menu.origins(np.array(choice.label)))
         if choice.label >= 0 and self.table.rate[origin] == choice.action[RATE]:
             return origin
-        self.table = _with_row(self.table, choice.action, origin)
+        jumps = self.menu.all_jumps(self.mode, choice.action)
+        self.table = _with_row(self.table, choice.action, jumps, origin)
         return self.table.rate.size - 1
 
 
-def _with_row(table: Actions, action: Floats, origin: int) -> Actions:
+def _with_row(table: Actions, action: Floats, jumps: Floats, origin: int) -> Actions:
     return replace(
         table,
         drift=np.append(table.drift, action[DRIFT]),
         cost=np.append(table.cost, action[COST]),
-        jumps=np.vstack([table.jumps, action[JUMPS]]),
+        jumps=np.vstack([table.jumps, jumps]),
         rate=np.append(table.rate, action[RATE]),
         sampled=np.append(table.sampled, True),
         choice=np.append(table.choice, table.choice[origin]),
