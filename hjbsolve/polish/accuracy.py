@@ -13,7 +13,7 @@ from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import RATE, SMOOTH
 from hjbsolve.polish.reading import Reading
 
-_ROUNDING = 2 * EPSILON
+_ROUNDING = 8 * EPSILON
 _NOISE = 6 * EPSILON  # no split can lower a residual below this share of its terms
 _LOCAL_ERROR = 1e-9  # of V's equation, and of the law, in any one cell
 _NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion

@@ -23,6 +23,7 @@ from hjbsolve.polish.standstill import Stop
 
 ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
 _SLIVER = 1e-3
+_ROUNDING_WIDTH = 1e-10  # of the stock level
 _AT_CORNER = 1e-6  # of the range of drifts
 _MAX_PIECES = 100
 _FAR = 1.0  # in excursions
@@ -199,6 +200,7 @@ def _best_pieces(reading: Reading, probes: Floats, stocks: Floats, regions: Regi
     starts[turns] = ends[1:-1]  # exactly, so that a level which has not moved stays the same
     wide = starts < np.minimum.accumulate(np.append(starts[1:], ends[-1])[::-1])[::-1]
     if reading.options.continuous:
+        wide[wide] = ~_slivers_of_a_leap(pieces[wide], starts[wide])
         wide[wide] = ~_gaps_in_a_glide(reading, pieces[wide], starts[wide])
     pieces, starts = pieces[wide], starts[wide]
     if len(pieces) > _MAX_PIECES + 4 * len(set(pieces[:, 3].tolist())):
@@ -227,6 +229,14 @@ def _with_old_climb(pieces: Pieces, feedback: Feedback, stock: float) -> Pieces:
         for new, own in zip(pieces, kept, strict=True)
     )
     return starts, ways, labels, actions
+
+
+def _slivers_of_a_leap(pieces: Floats, starts: Floats) -> np.ndarray:
+    """Mark what rounding puts between the two sides of a leap, as from one law to another."""
+    marked = np.zeros(len(pieces), dtype=bool)
+    inside = (pieces[:-2, 2] == pieces[1:-1, 2]) & (pieces[1:-1, 2] == pieces[2:, 2])
+    marked[1:-1] = inside & (np.diff(starts[1:]) < _ROUNDING_WIDTH * abs(starts[2:]))
+    return marked
 
 
 def _gaps_in_a_glide(reading: Reading, pieces: Floats, starts: Floats) -> np.ndarray:
