@@ -35,6 +35,7 @@ MAX_WORK = 5 * 10**8  # roughly in operations on integers: about a minute for ea
 Polynomial = list[int]
 # The weights of 1, the drift, the cost and the rate of the jump to each mode, times any number > 0.
 Action = tuple[int, ...]
+_LABELS = ("name", "stock", "time", "money")
 ZERO, ONE = Fraction(0), Fraction(1)
 
 
@@ -79,6 +80,7 @@ def table(value: Any, what: str, needed: str, optional: str = "") -> dict[str, A
         require(key in value, f"{what} lacks the key {key}")
     for key in value:
         require(key in f"{needed} {optional}".split(), f"{what} has the unknown key {key[:40]!a}")
+        require(key not in _LABELS or type(value[key]) is str, f"{what} needs text as its {key}")
     return value
 
 
@@ -124,8 +126,8 @@ def power(base: Fraction, exponent: Fraction) -> tuple[Fraction, Fraction]:
     return near - near / 10**30, near + near / 10**30
 
 
-def whole_multiple(numbers: list[Fraction], sign: int = 1) -> tuple[int, ...]:
-    common = sign * math.lcm(*(number.denominator for number in numbers))
+def whole_multiple(numbers: list[Fraction]) -> tuple[int, ...]:
+    common = math.lcm(*(number.denominator for number in numbers))
     return tuple(number.numerator * (common // number.denominator) for number in numbers)
 
 
@@ -248,7 +250,7 @@ def listed_modes(keys: dict[str, Any]) -> dict[str, Mode]:
     for mode in modes:
         table(mode, "a mode", "name max_rate", "demand good_share production_cost cost")
     names = [mode["name"] for mode in modes]
-    require(all(type(n) is str and names.count(n) == 1 for n in names), "modes need distinct names")
+    require(len(set(names)) == len(names), "two modes have the same name")
     exits: dict[str, list[Exit]] = {name: [] for name in names}
     for way in items(keys.get("transitions", []), "transitions", 0, MAX_MODES**2):
         table(way, "a transition", "from to rate", "cost")
@@ -323,6 +325,7 @@ class Plant:
             needed = "max_rate failure_law" if "failure_law" in keys else "rates failure_rates"
             shared += " failure_cost machines repair_phases"
             modes = machine_modes(table(keys, "the model", f"repair_rate {needed}", shared))
+        table(keys.get("units", {}), "units", "", "stock time money")
         budget = Budget()
         for decision in items(keys.get("decisions", []), "decisions"):
             add_options(decision, modes, budget)
@@ -370,16 +373,12 @@ class Claim:
         self.unit = 1 << whole(proof["scale"], "scale", 0, MAX_SCALE)
         self.level = number(bound, self.name) * (plant.discount or 1) * self.unit
         self.modes = items(proof.get("modes", list(range(self.count))), "modes", 1, self.count)
-        require(
-            min(whole(m, "a mode", 0, self.count - 1) for m in self.modes) == 0, "no first mode"
-        )
+        require(0 in [whole(m, "a mode", 0, self.count - 1) for m in self.modes], "no first mode")
         origin = self.integers(self.by_mode(proof["origin"]), MAX_MODES)
         require(origin[0] == 0, "V must be 0 at zero stock in the first mode")
         zero = Cell("point", ZERO, ONE, [0], [[value] for value in origin], proof.get("rest"))
-        below, above = (
-            list(self.side(s, zero, proof[k])) for s, k in ((-1, "below"), (1, "above"))
-        )
-        self.line = [*below[::-1], zero, *above]  # points and cells in turn, from the lowest stock
+        below, above = self.side(-1, zero, proof["below"]), self.side(1, zero, proof["above"])
+        self.line = [*reversed([*below]), zero, *above]  # points and cells in turn, lowest first
         tests = sum(len(mode.pieces) * len(mode.options) if sign > 0 else 1 for mode in plant.modes)
         self.budget.spend(100 * tests * len(self.line))  # so that too many are refused at once
 
@@ -437,9 +436,8 @@ class Claim:
         derivative, per = [k * c for k, c in enumerate(value)][1:], 1 / cell.step
         if slope is not None:
             derivative, per = [self.unit], slope
-        common, of_slope, of_value, level = whole_multiple(
-            [ONE, per, discount, self.level], self.sign
-        )
+        numbers = [ONE, per, discount, self.level]
+        common, of_slope, of_value, level = (self.sign * n for n in whole_multiple(numbers))
         rows = [[common * g - of_value * v for g, v in zip_longest(cell.cost, value, fillvalue=0)]]
         rows[0][0] -= level
         rows += [[of_slope * c for c in derivative], [common * self.unit]]

@@ -74,7 +74,7 @@ def certify(
         )
     content, data = _first_accepted(keys, attempts, progress)
     lower, upper = content["lower"], content["upper"]
-    reached = (upper - lower) / max(lower, least) if upper else 0.0
+    reached = (upper - lower) / max(upper, least) if upper else 0.0
     status = "proved" if reached <= width else "too-wide"
     certificate = Certificate(
         status=status, lower=lower, upper=upper, width=reached, width_asked=width, data=data
@@ -82,7 +82,7 @@ def certify(
     if status != "proved":
         raise NotProvedError(
             f"The width {width:g} was not reached: {lower} to {upper} is proved, a width of "
-            f"{reached:.1e}. Rounding in V allows no better.",
+            f"{reached:.1e}. The computed V allows no better.",
             certificate,
         )
     return certificate
@@ -105,9 +105,8 @@ def _read(model: Model) -> tuple[dict[str, Any], checker.Plant]:
             "and no further state. Give the wear as modes in its place."
         )
     laws = [way.law for mode in model.dynamics for way in mode.exits]
-    if model.running_cost is not None or not all(
-        isinstance(law, float | PowerLaw | StepLaw) for law in laws
-    ):
+    plain = all(isinstance(law, float | PowerLaw | StepLaw) for law in laws)
+    if model.running_cost is not None or not plain:
         raise InputError(
             "A Python callable cannot be certified, since no finite check knows it between its "
             "samples. Give a table, a law { a, beta, b } or a cost_exponent in its place."
@@ -125,13 +124,13 @@ def _default_width(plant: checker.Plant) -> float:
 
 
 def _values(model: Model, width: float) -> Iterator[Values]:
-    count = 0
+    found = far_values(model.plant, width)
     try:
-        for count, values in enumerate(far_values(model.plant, width), 1):  # noqa: B007
-            yield values
+        yield next(found)
     except Unpolished as failure:
-        if not count:
-            raise NotProvedError(f"A proof needs the polish, which failed: {failure}.") from None
+        raise NotProvedError(f"A proof needs the polish, which failed: {failure}.") from None
+    with suppress(Unpolished):
+        yield from found
 
 
 def _attempts(

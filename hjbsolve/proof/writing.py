@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.proof import checker
@@ -107,15 +108,22 @@ def _rests(bound: Bound, stock: Fraction, gaps: Floats, needed: list[bool]) -> l
 def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) -> np.ndarray:
     """V's powers of s on a span. ``gaps`` are those that the integers so far give at its start."""
     span, effect = piece.span, bound.effect(piece.span)
-    series = (span.slopes - span.slopes[:, :1]) @ TO_SERIES * step
-    series[:, 0] += span.slopes[:, 0] * step
+    # The first row is the first mode's slope, and each other row is the slope of a gap.
+    slopes = np.vstack([span.slopes[:1], span.slopes[1:] - span.slopes[0]]) * step
+    series = (slopes - slopes[:, :1]) @ TO_SERIES
+    series[:, 0] += slopes[:, 0]
+    # On a wide span, a gap is known better than the difference of two slopes.
+    wide = np.append(False, effect[1:] < (1 + 1 / TERMS) * bound.leaving)
+    changes = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES
+    series[wide] = np.pad(2 * legendre.legder(changes, axis=1), ((0, 0), (0, 1)))
     # Steer back to the computed gaps, as far as that disturbs less than their error does.
-    miss = span.gaps[:, -1] - gaps - (series[:, 0] - series[0, 0])
-    series[:, 0] += miss * bound.leaving / np.where(effect, effect, 1.0)
-    left_out = np.cumsum((effect[:, None] * abs(series)).max(axis=0)[::-1])
+    miss = (span.gaps[:, -1] - gaps - series[:, 0]) * bound.leaving / np.where(effect, effect, 1.0)
+    series[1:, 0] += miss[1:]
+    left_out = np.cumsum(2 * effect.max() * abs(series).max(axis=0)[::-1])
     terms = max(int((left_out > _NEGLIGIBLE * piece.spare.min()).sum()), 1)
     # In floating point, the change to powers would lose twelve digits.
     whole = np.vectorize(int, otypes=[object])(np.ldexp(series[:, :terms], scale))
     rises = np.zeros((len(series), max(terms, piece.degree)), dtype=object)
     rises[:, :terms] = whole @ _POWERS[:terms, :terms] // _COMMON
+    rises[1:] += rises[0]
     return rises

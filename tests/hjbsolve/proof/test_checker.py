@@ -246,6 +246,7 @@ def test_a_small_file_cannot_ask_for_endless_work():
 
 def test_an_unknown_key_is_never_passed_over():
     assert "unknown key 'age'" in reason(idle(age={"limit": 1, "grows_with": "time"}))
+    assert "needs text as its name" in reason(idle(name=[[[]]]))
 
 
 def places(value):

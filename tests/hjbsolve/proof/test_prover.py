@@ -48,7 +48,7 @@ def test_each_reference_case_is_in_its_bracket(name):
         {"max_backlog": 0, "lost_sale_cost": 40},
         {"max_backlog": 1e7, "lost_sale_cost": 1, "max_inventory": 1e9},
         {"max_inventory": 0},
-        {"demand": 4.995},
+        {"demand": 4.9995},
     ],
     ids=str,
 )
@@ -56,7 +56,7 @@ def test_one_level_against_its_stationary_law(changes):
     model = reference_model("one-level", **changes)
     plain = model if (model.max_backlog or 0) < 1e6 else reference_model("one-level")
     lost = (plain.lost_sale_cost or 0) * model.demand
-    top = min(model.stock_limits[1], 1e4 if "demand" in changes else 100)
+    top = min(model.stock_limits[1], 1e5 if "demand" in changes else 100)
     cost = best_level(
         lambda level: one_level_average(plain, level, lambda x: plain.cost_at(x)[0], (), lost),
         0,
