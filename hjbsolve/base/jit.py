@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from hjbsolve.base.kernel_cache import KernelCache
 
@@ -15,18 +16,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
 _BRIEF_WORK = 3e7  # arithmetic operations, a small fraction of a second
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Decorate a kernel. It is compiled anew when its file, or any that this imports, changes."""
 
     def compile_lazily(function: Function) -> Function:
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        compiled = numba.njit(**{**_OPTIONS, **options})(function)
         with suppress(RuntimeError, OSError):  # no writable folder: compile in every process
             compiled._cache = KernelCache(function)
         return cast(Function, compiled)
 
     return compile_lazily
+
+
+def subroutine(function: Function) -> Function:
+    """Decorate a function that allocates nothing, and that only kernels call.
+
+    It is compiled and cached as a part of them, which spares it a wrapper for Python.
+    """
+    return cast(Function, register_jitable(**_OPTIONS, _nrt=False)(function))
 
 
 def interruptibly(work: float, function: Callable[..., Result], *arguments: Any) -> Result:

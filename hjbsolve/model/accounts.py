@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.base.arrays import Floats
+from hjbsolve.base.arrays import Floats, sums_by
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.combinations import NO_OPTION
 
@@ -52,7 +52,7 @@ class Usage(NamedTuple):
         for row, (low, high) in table.mixtures.items():
             part = table.high_share(low, high)
             shares[[low, high, row]] += shares[row] * np.array([1 - part, part, -1])
-        times = np.bincount(np.maximum(table.choice, 0), shares, len(table.choices))
+        times = sums_by(np.maximum(table.choice, 0), shares, len(table.choices))
         return cls(times, float(shares @ table.rate), shares @ table.jumps)
 
 

@@ -88,7 +88,7 @@ def _cheapest_of_equals(totals: Floats, sizes: Sequence[int]) -> np.ndarray:
     """One row for each effect, to rounding: the cheapest, and then that with the fewest options."""
     fractions, powers = np.frexp(totals)
     rounded = np.ldexp(fractions.round(13), powers)
-    order = np.lexsort((sizes, rounded[:, -1]))
+    order = np.lexsort((np.array(sizes), rounded[:, -1]))
     return np.sort(order[np.unique(rounded[order, :-1], axis=0, return_index=True)[1]])
 
 

@@ -84,8 +84,8 @@ class Dynamics:
     @property
     def steps(self) -> Floats:
         """The production rates, below the top one, above which some table of levels changes."""
-        laws = [way.law for way in self.exits if isinstance(way.law, StepLaw)]
-        steps = np.array([rate for law in laws for rate in law.rates])
+        laws = [way.law for way in self.exits]
+        steps = np.array([rate for law in laws if isinstance(law, StepLaw) for rate in law.rates])
         return np.unique(steps[steps < self.max_rate])
 
     def with_decisions(self, decisions: Sequence[Decision], names: Sequence[str]) -> "Dynamics":

@@ -45,8 +45,8 @@ def follow(law: Callable[[Floats], Floats], low: float, high: float, top: float)
     breaks = [low]
     for is_narrow, group in itertools.groupby(range(starts.size), narrow.__getitem__):
         if is_narrow:
-            piece = min(group, key=lambda k: (widths[k], -_rise(law, starts[k], widths[k])))
-            start, width = float(starts[piece]), float(widths[piece])
+            arcs = ((float(starts[k]), float(widths[k])) for k in group)
+            start, width = min(arcs, key=lambda arc: (arc[1], -_rise(law, *arc)))
             breaks += [start, start + width * (_rise(law, start, width) > _KINK)]
     pieces: list[Arc] = []
     for start, end in zip(breaks[::2], [*breaks[1::2], high], strict=True):

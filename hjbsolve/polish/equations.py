@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import EPSILON, Floats
-from hjbsolve.base.jit import kernel
+from hjbsolve.base.jit import kernel, subroutine
 from hjbsolve.polish.cells import Cells
 from hjbsolve.polish.legendre import AT_NODES, FROM_NODES, TERMS
 
@@ -69,7 +69,7 @@ def blank_rows(count: int, room: int) -> Rows:
     return Rows(indices[: count + 1], indices[count + 1 :], np.empty(room), np.zeros(count))
 
 
-@kernel(_nrt=False)
+@subroutine
 def _put(rows: Rows, column: int, entry: float) -> None:
     if entry != 0:
         count = rows.starts[-1]
@@ -77,7 +77,7 @@ def _put(rows: Rows, column: int, entry: float) -> None:
         rows.starts[-1] = count + 1
 
 
-@kernel(_nrt=False)
+@subroutine
 def _put_integral(rows: Rows, start: int, step: int, terms: int, n: int, factor: float) -> None:
     """Term n of a function whose slope times the width is in columns ``start + step * k``."""
     _put(rows, start + step * max(n - 1, 0), factor / (2 * max(2 * n - 1, 1)))
@@ -85,7 +85,7 @@ def _put_integral(rows: Rows, start: int, step: int, terms: int, n: int, factor:
         _put(rows, start + step * (n + 1), -factor / (2 * (2 * n + 3)))
 
 
-@kernel(_nrt=False)
+@subroutine
 def _put_end(
     rows: Rows, here: int, ahead: int, modes: int, mode: int, stretch: float, side: int
 ) -> None:
@@ -101,7 +101,7 @@ def _put_end(
         _put(rows, (ahead if side > 0 else here) + mode, -1.0)
 
 
-@kernel(_nrt=False)
+@subroutine
 def _put_term(
     rows: Rows, cells: Cells, cell: int, here: int, mode: int, n: int, action: Floats
 ) -> None:
@@ -190,7 +190,7 @@ def assemble(cells: Cells, first: np.ndarray, unit: float, rows: Rows, action: F
             row += 1
 
 
-@kernel(_nrt=False)
+@subroutine
 def _total(series: Floats) -> float:
     total = 0.0
     for term in series:

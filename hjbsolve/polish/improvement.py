@@ -246,9 +246,8 @@ def _gaps_in_a_glide(reading: Reading, pieces: Floats, starts: Floats) -> np.nda
     its corner too, so nothing is lost.
     """
     label, drift = pieces[:, 3], pieces[:, 4 + DRIFT]
-    span = np.ptp(reading.options.menu.of_mode(reading.mode)[:, DRIFT])
     found = (label[:-2] <= SMOOTH) & (label[:-2] == label[2:]) & (label[1:-1] >= 0)
-    found &= abs(drift[2:] - drift[1:-1]) < _AT_CORNER * span
+    found &= abs(drift[2:] - drift[1:-1]) < _AT_CORNER * reading.options.span
     found &= np.diff(starts[1:]) < _SLIVER * abs(starts[2:])
     marked = np.zeros(len(pieces), dtype=bool)
     marked[1:-1] |= found

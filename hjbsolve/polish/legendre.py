@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.base.jit import kernel
+from hjbsolve.base.jit import kernel, subroutine
 
 # The most terms of a slope. V has one more.
 TERMS = 16
@@ -45,7 +45,7 @@ def value_at(series: Floats, place: float) -> float:
     return total
 
 
-@kernel(_nrt=False)
+@subroutine
 def fill_basis(place: float, basis: Floats) -> None:
     """Put the polynomials at one place in the first row, and their derivatives in the second."""
     basis[0, 0], basis[1, 0], basis[0, 1], basis[1, 1] = 1.0, 0.0, place, 1.0

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.base.jit import kernel
+from hjbsolve.base.jit import kernel, subroutine
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
 from hjbsolve.polish.arcs import DEGREE, Arc, follow
@@ -150,7 +150,7 @@ def _along(
     return np.column_stack([drift, table.along(row, rates)[:, [*targets, -1]], rates])
 
 
-@kernel(_nrt=False)
+@subroutine
 def product(action: Floats, point: Floats) -> float:
     """An action's part of the Hamiltonian."""
     total = 0.0
@@ -159,7 +159,7 @@ def product(action: Floats, point: Floats) -> float:
     return total
 
 
-@kernel(_nrt=False)
+@subroutine
 def _descend(arc: Floats, point: Floats) -> tuple[float, float]:
     """Newton's method for the least product on an arc: its place and value, if it is convex."""
     place, value = 0.0, np.inf

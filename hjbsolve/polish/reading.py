@@ -11,6 +11,8 @@ from hjbsolve.polish.legendre import TERMS
 from hjbsolve.polish.menu import COST, DRIFT, JUMPS
 from hjbsolve.polish.standstill import Options, Stop
 
+_LEAP = 0.02  # of the range of drifts
+
 
 class Reading:
     """A *sum* is a weight for each row of the values' series, and so a function of the stock."""
@@ -33,7 +35,7 @@ class Reading:
     def choose(self, places: Floats, ways: np.ndarray) -> Floats:
         """The pieces that `residual.choose` gives."""
         parts = self.cells, self.values, self.options.menu, self.mode
-        return residual.choose(*parts, places, ways, *self._buffers)
+        return residual.choose(*parts, places, ways, _LEAP * self.options.span, *self._buffers)
 
     def locate(self, stock: float, side: int = 1) -> tuple[int, float]:
         """The cell on one side of a stock, and the place in it. Both stay within the domain."""
@@ -65,7 +67,8 @@ class Reading:
         limit = min(max(limit, self.edges[0]), self.edges[-1])
         if limit == stock:
             return stock, stock
-        return residual.march(self.values, weights, stock, limit, self._series)
+        edge = int(self.edges.searchsorted(stock))
+        return residual.march(self.values, weights, edge, stock, limit, self._series)
 
     def product(self, action: Floats) -> Floats:
         """The sum for an action's part of the Hamiltonian, or for a difference of two."""

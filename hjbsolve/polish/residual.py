@@ -11,7 +11,7 @@ its derivative and its noise, and then actions.
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.base.jit import kernel
+from hjbsolve.base.jit import kernel, subroutine
 from hjbsolve.polish.arcs import LAW_ERROR
 from hjbsolve.polish.cells import Cells
 from hjbsolve.polish.equations import Values
@@ -19,7 +19,6 @@ from hjbsolve.polish.legendre import NODES, TERMS, fill_basis, value_at
 from hjbsolve.polish.menu import NONE, SMOOTH, Menu, best_action, product
 
 _POINT, _DERIVATIVE, _NOISE, _BEST, _OTHER = range(5)
-_LEAP = 0.02  # of the range of drifts: a law's action that changes by more has switched
 _MAX_DEPTH = 200
 
 
@@ -52,7 +51,7 @@ def read_point(
         work[row, one] = row == _POINT
 
 
-@kernel(_nrt=False)
+@subroutine
 def _lead(one: Floats, other: Floats, point: Floats) -> float:
     """By how much ``one`` beats ``other``. What they share cancels exactly."""
     total = 0.0
@@ -61,7 +60,7 @@ def _lead(one: Floats, other: Floats, point: Floats) -> float:
     return total
 
 
-@kernel(_nrt=False)
+@subroutine
 def _blur(one: Floats, other: Floats, noise: Floats) -> float:
     total = 0.0
     for i in range(one.size - 1):
@@ -69,13 +68,13 @@ def _blur(one: Floats, other: Floats, noise: Floats) -> float:
     return 2 * total
 
 
-@kernel(_nrt=False)
+@subroutine
 def _copy(source: Floats, target: Floats) -> None:
     for i in range(source.size):
         target[i] = source[i]
 
 
-@kernel(_nrt=False)
+@subroutine
 def _find_rivals(
     cells: Cells, values: Values, menu: Menu, mode: int, cell: int, work: Floats, rivals: np.ndarray
 ) -> int:
@@ -97,7 +96,7 @@ def _find_rivals(
     return count
 
 
-@kernel(_nrt=False)
+@subroutine
 def _deepest_dip(
     values: Values,
     menu: Menu,
@@ -197,7 +196,7 @@ def probe(
     return table
 
 
-@kernel(_nrt=False)
+@subroutine
 def _crossing(
     values: Values,
     lower: Floats,
@@ -229,6 +228,7 @@ def choose(
     mode: int,
     places: Floats,
     ways: np.ndarray,
+    leap: float,
     work: Floats,
     basis: Floats,
 ) -> Floats:
@@ -236,12 +236,11 @@ def choose(
 
     ``places`` has a cell and a place in it in each row. The result has a row for each piece: its
     cell, its first place, its way, its label and its action. A tie goes to the action in use, or
-    else to the one below.
+    else to the one below. A law's action whose drift changes by more than ``leap`` has switched.
     """
     width, rivals = work.shape[1], np.empty(len(menu.rows), dtype=np.int64)
-    span = menu.rows[menu.first[mode] : menu.first[mode + 1], 0]
-    leap = _LEAP * (span.max() - span.min())
-    pieces, piece = [np.empty(4 + width)], np.full(4 + width, -9.0)
+    pieces, piece = [np.empty(4 + width)], np.empty(4 + width)
+    piece[2] = piece[3] = piece[4] = -9.0
     ahead = np.empty((_MAX_DEPTH, 2 + width))  # places still to be reached, with their actions
     rows, last = rivals[:0], -1.0
     for index in range(len(places)):
@@ -250,7 +249,9 @@ def choose(
         if fresh and way == cells.ways[mode, cell]:
             rows = rivals[: _find_rivals(cells, values, menu, mode, cell, work, rivals)]
         elif fresh:
-            rows = np.arange(menu.first[mode], menu.first[mode + 1])
+            rows = rivals[: menu.first[mode + 1] - menu.first[mode]]
+            for row in range(rows.size):
+                rows[row] = menu.first[mode] + row
         read_point(values, mode, cell, place, work, basis)
         best = ahead[0, 2:]
         # Where a law ends in a corner, rounding must not make the two take turns.
@@ -293,7 +294,8 @@ def choose(
             piece[0], piece[1], piece[2], piece[3] = cell, last, way, target[1]
             _copy(target[2:], piece[4:])
             if not alike:
-                pieces.append(piece.copy())
+                pieces.append(np.empty(4 + width))
+                _copy(piece, pieces[-1])
             last, depth = target[0], depth - 1
     table = np.empty((len(pieces) - 1, 4 + width))
     for row in range(len(table)):
@@ -331,14 +333,14 @@ def fill_smooth(
 
 @kernel(_nrt=False)
 def march(
-    values: Values, weights: Floats, stock: float, limit: float, series: Floats
+    values: Values, weights: Floats, edge: int, stock: float, limit: float, series: Floats
 ) -> tuple[float, float]:
     """Follow a sum of the values' rows from an edge towards ``limit``, while it is not above noise.
 
     Return where it rose through zero, if it was ever clearly below, and where the march ended.
     """
     edges, way = values.edges, 1 if limit > stock else -1
-    cell = np.searchsorted(edges, stock) - (way < 0)
+    cell = edge - (way < 0)
     root, below = stock, False
     while 0 <= cell < edges.size - 1 and way * (limit - edges[cell + (way < 0)]) > 0:
         noise = 0.0

@@ -43,7 +43,8 @@ class Options:
     def __init__(self, menu: Menu, mode: int) -> None:
         self.menu, self.mode = menu, mode
         self.rows = np.arange(menu.first[mode], menu.first[mode + 1])
-        signs = np.sign(menu.of_mode(mode)[:, DRIFT])
+        drifts = menu.of_mode(mode)[:, DRIFT]
+        signs, self.span = np.sign(drifts), float(drifts.max() - drifts.min())
         self._by_way = {way: self.rows[signs == way] for way in (-1, 0, 1)}
         self.ways = [way for way, rows in self._by_way.items() if rows.size]
         self.continuous = bool((menu.arc[self.rows] >= 0).any())

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hjbsolve.base.arrays import Floats, Indices, weighted_sum
+from hjbsolve.base.arrays import Floats, Indices, sums_by, weighted_sum
 from hjbsolve.model.accounts import Item, Usage, failures, tally
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
@@ -38,7 +38,7 @@ def accounts(
     plant: Plant, chain: Chain, x: Floats, policy: Indices, mass: Floats
 ) -> dict[Item, float]:
     """The cost by part, the jumps and the options' use, each for a unit of time."""
-    shares = np.bincount(policy.ravel(), mass.ravel(), chain.drift.size)
+    shares = sums_by(policy.ravel(), mass.ravel(), chain.drift.size)
     usages = map(Usage.of_rows, plant.actions, np.split(shares, chain.first[1:-1]))
     weight, zero = mass.sum(axis=0), np.searchsorted(x, 0)
     costs = plant.running_cost(x)

@@ -150,7 +150,7 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         hedge and transient and transient[0].rate is not None and tied(transient[0].rate, demand)
     )
     if holds and held and hedge and any(dynamics.offers):  # the same rate may fall without options
-        holds = solution.drift[mode, min(np.searchsorted(x, hedge.stock) + 1, x.size - 1)] == 0
+        holds = solution.drift[mode, min(int(x.searchsorted(hedge.stock)) + 1, x.size - 1)] == 0
     glides = hedge is not None and curve is not None and hedge.rate_below == demand
     return ModePolicy(
         mode=solution.model.mode_names[mode],

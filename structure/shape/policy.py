@@ -313,7 +313,7 @@ class Policy(ModePolicy, Report):
     def summary(self) -> Table:
         """The cost, every threshold and the measures in one table, which ``--table`` writes."""
         labels = self.labels
-        rows = [(labels.heading("cost"), self.cost, self.cost_error)]
+        rows: list[tuple[Any, ...]] = [(labels.heading("cost"), self.cost, self.cost_error)]
         for mode in self.producing:
             place = f"{mode.mode}: " if len(self.producing) > 1 else ""
             for rate, level, error in mode.switches(self.lowest_stock):

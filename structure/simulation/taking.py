@@ -79,7 +79,7 @@ def _read(phrase: str, known: dict[str, list[_Taking]]) -> _Taking:
             f"Several decisions have the option {first.option!r}: name one, as in "
             f"{f'{first.decision}: {first.option}'!r}."
         )
-    taking = _Taking(*first[:3], **ends)
+    taking = _Taking(*first[:3], ends.get("above", -math.inf), ends.get("below", math.inf))
     if taking.above >= taking.below:
         raise InputError(f"No stock level fits {phrase!r}: swap its two levels.")
     return taking

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.arrays import Floats, Indices, sums_by
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.ageing.modes import at_age, curves_in
 from hjbsolve.model.curves import Age
@@ -149,7 +149,7 @@ class AgeTables:
     def unmixed(self, shares: Floats) -> Floats:
         """Shares of time by row, with each mixture's given to its two rows."""
         rising, (low, high) = shares * self.high_share, self.pairs.T
-        return np.bincount(low, shares - rising, low.size) + np.bincount(high, rising, low.size)
+        return sums_by(low, shares - rising, low.size) + sums_by(high, rising, low.size)
 
 
 def _exits(modes: Sequence[Dynamics]) -> tuple[Indices, np.ndarray, Indices]:
