@@ -84,7 +84,7 @@ class Dynamics:
     @property
     def steps(self) -> Floats:
         """The production rates, below the top one, above which some table of levels changes."""
-        laws = [way.law for way in self.exits]
+        laws: list[object] = [way.law for way in self.exits]
         steps = np.array([rate for law in laws if isinstance(law, StepLaw) for rate in law.rates])
         return np.unique(steps[steps < self.max_rate])
 
