@@ -43,10 +43,17 @@ def write_quick_parts(docs: Path) -> None:
     figure = structure.solution_figure(result.solution, result.analytic)
     save_figure(figure, docs / "figures" / "example1.png")
     save_figure(proof_figure(structure.verify(model)), docs / "figures" / "proof.png")
+    write_decisions_figure(docs)
     with tempfile.TemporaryDirectory() as folder:
         init(press := Path(folder, "press.toml"), workbook=True)
         tornado = structure.plot_sensitivity(structure.sensitivity(press, workers=1))
     save_figure(tornado.figure, docs / "figures" / "tornado.png")  # type: ignore[arg-type]
+
+
+def write_decisions_figure(docs: Path) -> None:
+    """The worked example of the page on decisions."""
+    figure = structure.solution_figure(hjbsolve.solve(hjbsolve.load("subcontracting")))
+    save_figure(figure, docs / "figures" / "decisions.png")
 
 
 def write_confirmation(docs: Path) -> None:
