@@ -39,7 +39,7 @@ class DecisionProcess:
         mode, drift = (control >= chain.first[1]).astype(int), chain.drift[control]
         state = 2 * node + mode
         step = np.abs(drift) * chain.inverse_width[node + (drift > 0)] / rate
-        jump = chain.jumps[control, 1 - mode] / rate
+        jump = chain.jumps[control, 0] / rate
         beside = 2 * np.maximum(node + np.sign(drift).astype(int), 0) + mode
         entries = np.concatenate([step, jump, 1 - step - jump])
         places = np.tile(np.arange(state.size), 3), np.concatenate([beside, state ^ 1, state])

@@ -53,7 +53,7 @@ class Usage(NamedTuple):
             part = table.high_share(low, high)
             shares[[low, high, row]] += shares[row] * np.array([1 - part, part, -1])
         times = sums_by(np.maximum(table.choice, 0), shares, len(table.choices))
-        return cls(times, float(shares @ table.rate), shares @ table.jumps)
+        return cls(times, float(shares @ table.rate), table.by_mode(shares @ table.jumps))
 
 
 def part_names(decisions: Sequence[str]) -> list[str]:

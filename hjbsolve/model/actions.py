@@ -21,7 +21,9 @@ class Actions:
     Attributes
     ----------
     drift, cost, jumps
-        The stock's speed, the cost per unit of time, and the rate of the jump to each mode.
+        The stock's speed, the cost per unit of time, and the rate of the jump to each target.
+    targets
+        The modes that some action may lead to, in order. No other mode has a column.
     rate
         A label: the production rate that the action stands for.
     choice, choices
@@ -42,6 +44,7 @@ class Actions:
     drift: Floats
     cost: Floats
     jumps: Floats
+    targets: np.ndarray
     rate: Floats
     sampled: np.ndarray
     chord_gap: Floats
@@ -53,9 +56,11 @@ class Actions:
 
     @classmethod
     def listed(cls, drift: Floats, cost: Floats, jumps: Floats, rate: Floats) -> "Actions":
-        """These actions and no others."""
+        """These actions and no others. Here ``jumps`` has a column for every mode."""
         zeros, plain = np.zeros(drift.size, int), Combination((), 0.0, 0 * jumps[0], 0.0)
-        return cls(drift, cost, jumps, rate, zeros != 0, np.zeros_like(jumps), zeros, (plain,))
+        targets = np.flatnonzero(jumps.any(axis=0))
+        jumps = jumps.take(targets, axis=1)
+        return cls(drift, cost, jumps, targets, rate, zeros != 0, 0 * jumps, zeros, (plain,))
 
     @cached_property
     def continuous(self) -> bool:
@@ -80,6 +85,24 @@ class Actions:
         """The range of the drift that the production rate alone can give."""
         return float(np.ptp(self.drift[self.choice == 0]))
 
+    @cached_property
+    def reached(self) -> np.ndarray:
+        """The targets to which some action has a positive rate."""
+        return self.targets[self.jumps.any(axis=0)]
+
+    def by_mode(self, by_target: Floats) -> Floats:
+        """Give figures that have a column for each target a column for every mode."""
+        spread = np.zeros((*by_target.shape[:-1], self.choices[0].jumps.size))
+        spread[..., self.targets] = by_target
+        return spread
+
+    def towards(self, modes: np.ndarray, by_target: Floats) -> Floats:
+        """The same with a column for each of ``modes``, which is 0 if that is no target."""
+        hits, columns = np.nonzero(modes[:, None] == self.targets)
+        picked = np.zeros((*by_target.shape[:-1], modes.size))
+        picked[..., hits] = by_target[..., columns]
+        return picked
+
     def options(self, row: int) -> Options:
         """The option that a row takes for each decision. A mixture has those of both its rows."""
         if row in self.mixtures:
@@ -95,7 +118,9 @@ class Actions:
     def passive(self) -> "Actions":
         """The rows that take no option."""
         rows = self.choice == 0
-        return Actions.listed(self.drift[rows], self.cost[rows], self.jumps[rows], self.rate[rows])
+        columns = "drift", "cost", "jumps", "rate", "sampled", "chord_gap", "choice"
+        kept = {name: getattr(self, name)[rows] for name in columns}
+        return Actions(**kept, targets=self.targets, choices=self.choices[:1])
 
     def high_share(self, low: int, high: int) -> float:
         """The share of time at ``high`` that keeps the stock still."""

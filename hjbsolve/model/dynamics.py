@@ -88,6 +88,13 @@ class Dynamics:
         steps = np.array([rate for law in laws if isinstance(law, StepLaw) for rate in law.rates])
         return np.unique(steps[steps < self.max_rate])
 
+    @property
+    def targets(self) -> dict[int, int]:
+        """Each mode that an exit or an option leads to, in order, and its column among jumps."""
+        added = (to for offers in self.offers for offer in offers for to, _ in offer.jumps)
+        reached = sorted({*added, *(way.target for way in self.exits)})
+        return {target: column for column, target in enumerate(reached)}
+
     def with_decisions(self, decisions: Sequence[Decision], names: Sequence[str]) -> "Dynamics":
         """The same mode with its ``offers``. ``names`` are those of all the modes."""
 
@@ -122,16 +129,16 @@ class Dynamics:
         is_open = float(f"{speed:.15g}") != speed and closed in self.steps
         return math.nextafter(closed, math.inf) if is_open else self.machines * speed
 
-    def jump_costs(self, mode_count: int) -> Floats:
-        """What the transition to each mode costs."""
-        costs = np.zeros(mode_count)
+    def jump_costs(self) -> Floats:
+        """What the transition to each of the `targets` costs."""
+        costs = np.zeros(len(columns := self.targets))
         for way in self.exits:
-            costs[way.target] = way.cost
+            costs[columns[way.target]] = way.cost
         return costs
 
-    def jump_rates(self, rates: Floats, mode_count: int) -> Floats:
-        """The rate of the transition to each mode, a row for each production rate."""
-        jumps = np.zeros((rates.size, mode_count))
+    def jump_rates(self, rates: Floats) -> Floats:
+        """The rate of the transition to each of the `targets`, a row for each production rate."""
+        jumps = np.zeros((rates.size, len(columns := self.targets)))
         for way in self.exits:
-            jumps[:, way.target] = evaluate_law(way.field, way.law, rates)
+            jumps[:, columns[way.target]] = evaluate_law(way.field, way.law, rates)
         return jumps

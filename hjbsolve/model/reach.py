@@ -7,13 +7,27 @@ import numpy as np
 from hjbsolve.errors import InputError
 from hjbsolve.model.actions import Actions
 
+_MOST_NAMES = 8
+_FEW_MODES = 100  # for these, products of matrices take less time than loading SciPy's graphs
+
 
 def reachable(possible: np.ndarray) -> np.ndarray:
     """Whether each mode leads to each, in any number of the jumps that are ``possible``."""
+    if len(possible) > _FEW_MODES:
+        return _searched(possible)
     reach = possible | np.eye(len(possible), dtype=bool)
     for _ in range((len(possible) - 1).bit_length()):
         reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
     return reach
+
+
+def _searched(possible: np.ndarray) -> np.ndarray:
+    from scipy.sparse import csgraph, csr_matrix
+
+    graph = csr_matrix(possible)
+    if csgraph.connected_components(graph, connection="strong")[0] == 1:
+        return np.ones_like(possible)
+    return np.isfinite(csgraph.dijkstra(graph, unweighted=True))
 
 
 def closed_sets(reach: np.ndarray) -> list[np.ndarray]:
@@ -22,24 +36,36 @@ def closed_sets(reach: np.ndarray) -> list[np.ndarray]:
     return list(reach[recurs & (reach.argmax(axis=1) == np.arange(len(reach)))])
 
 
+def possible_jumps(tables: Sequence[Actions]) -> np.ndarray:
+    """Whether some action of each mode jumps to each."""
+    possible = np.zeros((len(tables), len(tables)), dtype=bool)
+    for row, table in zip(possible, tables, strict=True):
+        row[table.reached] = True
+    return possible
+
+
 def reach_of(tables: Sequence[Actions]) -> np.ndarray:
     """`reachable`, under any actions."""
-    return reachable(np.array([table.jumps.any(axis=0) for table in tables]))
+    return reachable(possible_jumps(tables))
 
 
 def avoiding(tables: Sequence[Actions], closed: np.ndarray) -> np.ndarray:
     """The modes from which some policy keeps the plant out of the ``closed`` ones for ever."""
-    safe = ~closed
-    while True:
-        stays = safe & [not table.jumps[:, ~safe].any(axis=1).all() for table in tables]
-        if (stays == safe).all():
-            return safe
-        safe = stays
+    safe, possible, lost = ~closed, possible_jumps(tables), np.flatnonzero(closed).tolist()
+    while lost:
+        for mode in np.flatnonzero(possible[:, lost.pop()] & safe).tolist():
+            if tables[mode].jumps[:, ~safe[tables[mode].targets]].any(axis=1).all():
+                safe[mode] = False
+                lost.append(mode)
+    return safe
 
 
 def listed(names: Iterable[str], members: np.ndarray) -> str:
     """Some modes, for a message."""
-    return ", ".join(repr(name) for name, member in zip(names, members, strict=True) if member)
+    shown = [repr(name) for name, member in zip(names, members, strict=True) if member]
+    if len(shown) > _MOST_NAMES:
+        shown[_MOST_NAMES - 2 : -1] = [f"{len(shown) - _MOST_NAMES + 1} more"]
+    return ", ".join(shown)
 
 
 def check_reach(names: Sequence[str], tables: Sequence[Actions], discounted: bool) -> None:

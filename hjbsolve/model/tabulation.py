@@ -50,7 +50,7 @@ def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
     for choice in choices:
         hold = max(mode.holding_rate(choice.supply), 0.0)
         if hold not in known:
-            known[hold] = _block(mode, mode_count, hold, accuracy)
+            known[hold] = _block(mode, hold, accuracy)
         blocks.append(known[hold])
         rows += known[hold].rate.size
         if rows > MAX_ACTIONS:
@@ -60,11 +60,13 @@ def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
             )
     rate, output, jumps, sampled, chord_gap = map(np.concatenate, zip(*blocks, strict=True))
     choice_of = np.repeat(np.arange(len(choices)), [block.rate.size for block in blocks])
-    supply, added, fee = (np.array(part)[choice_of] for part in [*zip(*choices, strict=True)][1:])
+    supply, added, fee = map(np.array, [*zip(*choices, strict=True)][1:])
+    targets = np.array(list(mode.targets), dtype=int)
     return Actions(
-        drift=mode.drift(output, supply),
-        cost=_own_cost(mode, output, jumps) + fee,
-        jumps=jumps + added,
+        drift=mode.drift(output, supply[choice_of]),
+        cost=_own_cost(mode, output, jumps) + fee[choice_of],
+        jumps=jumps + added[:, targets][choice_of],
+        targets=targets,
         rate=rate,
         sampled=sampled,
         chord_gap=chord_gap,
@@ -76,11 +78,12 @@ def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
 
 
 def _own_cost(mode: Dynamics, rates: Floats, jumps: Floats) -> Floats:
-    return mode.cost + mode.production_cost * rates + jumps @ mode.jump_costs(jumps.shape[1])
+    return mode.cost + mode.production_cost * rates + jumps @ mode.jump_costs()
 
 
-def _block(mode: Dynamics, mode_count: int, hold: float, accuracy: float) -> _Block:
-    jump_rates, steps = partial(mode.jump_rates, mode_count=mode_count), mode.steps
+def _block(mode: Dynamics, hold: float, accuracy: float) -> _Block:
+    jump_rates, steps, tables = mode.jump_rates, mode.steps, _step_laws(mode)
+    width = len(mode.targets)
     rates = required = np.unique([0.0, min(hold, mode.max_rate), mode.max_rate, *steps])
 
     # The open end of a step is the next float up, with the drift of the closed end.
@@ -89,24 +92,30 @@ def _block(mode: Dynamics, mode_count: int, hold: float, accuracy: float) -> _Bl
     matters = ~tied(before, after) & ((after < before) | (not mode.exits_never_help))
     matters = matters.any(axis=1)
     if mode.continuous:
-        stepped = [way.target for way in mode.exits if isinstance(way.law, StepLaw)]
+        stepped = list(tables)
         rates, gaps = _sample(
             lambda u: np.delete(jump_rates(u), stepped, axis=1), rates, hold, accuracy
         )
-        chord_gap = np.zeros((rates.size, mode_count))
-        chord_gap[:, np.delete(np.arange(mode_count), stepped)] = gaps
+        chord_gap = np.zeros((rates.size, width))
+        chord_gap[:, np.delete(np.arange(width), stepped)] = gaps
     else:
-        chord_gap = np.zeros((rates.size, mode_count))
+        chord_gap = np.zeros((rates.size, width))
 
     closed_ends = np.searchsorted(rates, steps[matters])
     output = np.insert(rates, closed_ends + 1, steps[matters])
     chord_gap = np.insert(chord_gap, closed_ends + 1, chord_gap[closed_ends], axis=0)
     rates = np.insert(rates, closed_ends + 1, just_above[matters])
     jumps = jump_rates(rates)
-    for way in mode.exits:
-        if isinstance(way.law, StepLaw):
-            jumps[:, way.target] = snapped(jumps[:, way.target], way.law.failure_rates)
+    for column, law in tables.items():
+        jumps[:, column] = snapped(jumps[:, column], law.failure_rates)
     return _Block(rates, output, jumps, ~np.isin(output, required), chord_gap)
+
+
+def _step_laws(mode: Dynamics) -> dict[int, StepLaw]:
+    """Each table of levels, by its column among the jumps."""
+    columns = mode.targets
+    laws: dict[int, object] = {columns[way.target]: way.law for way in mode.exits}
+    return {column: law for column, law in laws.items() if isinstance(law, StepLaw)}
 
 
 def _weights_along(
@@ -117,11 +126,11 @@ def _weights_along(
     row: int,
     rates: Floats,
 ) -> Floats:
-    jumps, choice = mode.jump_rates(rates, own_jumps.shape[1]), choices[choice_of[row]]
-    for way in mode.exits:
-        if isinstance(way.law, StepLaw):  # the row itself may end the step below
-            jumps[:, way.target] = own_jumps[row + 1, way.target]
-    return np.column_stack([jumps + choice.jumps, _own_cost(mode, rates, jumps) + choice.cost])
+    jumps, choice = mode.jump_rates(rates), choices[choice_of[row]]
+    for column in _step_laws(mode):  # the row itself may end the step below
+        jumps[:, column] = own_jumps[row + 1, column]
+    added = choice.jumps[list(mode.targets)]
+    return np.column_stack([jumps + added, _own_cost(mode, rates, jumps) + choice.cost])
 
 
 def _sample(

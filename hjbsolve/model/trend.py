@@ -38,11 +38,11 @@ def extreme_trend(tables: tuple[Actions, ...], sign: int, discount: float = 0.0)
     choice = [int(np.argmax(sign * table.drift)) for table in tables]
     for _ in range(_MAX_STEPS):
         drift = np.array([table.drift[k] for table, k in zip(tables, choice, strict=True)])
-        jumps = np.array([table.jumps[k] for table, k in zip(tables, choice, strict=True)])
+        jumps = np.array([t.by_mode(t.jumps[k]) for t, k in zip(tables, choice, strict=True)])
         mean, bias = _mean_and_bias(jumps, drift, discount)
         attains, better = [], list(choice)
         for mode, table in enumerate(tables):
-            towards = bias - bias[mode]
+            towards = bias[table.targets] - bias[mode]
             merit = sign * (table.drift + table.jumps @ towards)
             slack = _ROUNDING * (np.abs(table.drift) + table.jumps @ np.abs(towards))
             best = int(np.argmax(merit))

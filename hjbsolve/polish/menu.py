@@ -78,7 +78,7 @@ def build_menu(plant: Plant) -> Menu:
     """Follow each continuous law with arcs, and list the other actions as they are."""
     first, origin, arc, corner = [0], list[int](), list[int](), list[int]()
     rows, arcs = list[Floats](), list[Floats]()
-    reached = [np.flatnonzero(table.jumps.any(axis=0)) for table in plant.actions]
+    reached = [table.reached for table in plant.actions]
     targets = np.repeat(np.arange(len(reached))[:, None], max(map(len, reached)) or 1, axis=1)
     for table, own, found in zip(plant.actions, targets, reached, strict=True):
         own[: found.size] = found
@@ -137,7 +137,7 @@ def _blends(table: Actions, rows: np.ndarray) -> np.ndarray:
 
 
 def _vectors(table: Actions, targets: np.ndarray, rows: Any) -> Floats:
-    jumps = table.jumps[rows][:, targets]
+    jumps = table.towards(targets, table.jumps[rows])
     return np.column_stack([table.drift[rows], jumps, table.cost[rows], table.rate[rows]])
 
 
@@ -147,7 +147,8 @@ def _along(
     assert table.along is not None
     share = (rates - low[RATE]) / (high[RATE] - low[RATE])
     drift = (1 - share) * low[DRIFT] + share * high[DRIFT]
-    return np.column_stack([drift, table.along(row, rates)[:, [*targets, -1]], rates])
+    weights = table.along(row, rates)
+    return np.column_stack([drift, table.towards(targets, weights[:, :-1]), weights[:, -1], rates])
 
 
 @subroutine

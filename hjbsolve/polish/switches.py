@@ -173,7 +173,7 @@ def _with_row(table: Actions, action: Floats, jumps: Floats, origin: int) -> Act
         table,
         drift=np.append(table.drift, action[DRIFT]),
         cost=np.append(table.cost, action[COST]),
-        jumps=np.vstack([table.jumps, jumps]),
+        jumps=np.vstack([table.jumps, jumps[table.targets]]),
         rate=np.append(table.rate, action[RATE]),
         sampled=np.append(table.sampled, True),
         choice=np.append(table.choice, table.choice[origin]),

@@ -75,8 +75,9 @@ def control_set_error(
     """What production rates between the samples of a continuous law could still save."""
     saving = 0.0
     for mode, table in enumerate(tables):
-        for target in np.flatnonzero(table.chord_gap.any(axis=0)):
-            chord_gap = table.chord_gap[policy[mode] - chain.first[mode], target]
-            fee = table.dynamics.jump_costs(len(tables))[target] if table.dynamics else 0.0
-            saving += weighted_sum(mass[mode], chord_gap * np.abs(gap[target] - gap[mode] + fee))
+        for way in np.flatnonzero(table.chord_gap.any(axis=0)):
+            chord_gap = table.chord_gap[policy[mode] - chain.first[mode], way]
+            fee = table.dynamics.jump_costs()[way] if table.dynamics else 0.0
+            worth = gap[table.targets[way]] - gap[mode] + fee
+            saving += weighted_sum(mass[mode], chord_gap * np.abs(worth))
     return _CHORD_SAFETY * saving / (chain.discount or 1.0)

@@ -27,7 +27,7 @@ _NEIGHBOURS = 32
 class Points(NamedTuple):
     """What the loads depend on, with a row for each place. All of it can be interpolated.
 
-    ``gap`` is V in each mode less V in this one, and then a 1 for the action's own cost.
+    ``gap`` is V in each target less V in this mode, and then a 1 for the action's own cost.
     ``weights`` and ``load`` are those of the action in use. ``gap_noise`` and ``noise`` bound the
     rounding of ``gap`` and of ``load``.
     """
@@ -72,7 +72,7 @@ class Loads:
     def points(self, nodes: np.ndarray) -> Points:
         """A row for each node, in the shape of ``nodes``."""
         controls, columns = self.policy[nodes.ravel()], (*nodes.shape, -1)
-        gap, gap_noise = np.empty((2, nodes.size, len(self.values.gap) + 1))
+        gap, gap_noise = np.empty((2, nodes.size, self.table.targets.size + 1))
         load, noise = np.empty((2, nodes.size))
         weights, drift = self.table.weights[controls], self.table.drift[controls]
         points = Points(gap, gap_noise, weights, load, noise)
@@ -165,11 +165,12 @@ def _read_points(
         load = chain.running_cost[node] + points.weights[place, -1] - due
         size = abs(chain.running_cost[node]) + abs(points.weights[place, -1]) + abs(due)
         points.gap[place, -1], points.gap_noise[place, -1] = 1.0, ROUNDING
-        for j in range(len(gap)):
-            points.gap[place, j] = gap[j, node] - gap[mode, node]
-            points.gap_noise[place, j] = ROUNDING * (noise[j, node] + noise[mode, node])
-            load += points.weights[place, j] * points.gap[place, j]
-            size += points.weights[place, j] * (noise[j, node] + noise[mode, node])
+        for way in range(points.gap.shape[1] - 1):
+            j = chain.targets[mode, way]
+            points.gap[place, way] = gap[j, node] - gap[mode, node]
+            points.gap_noise[place, way] = ROUNDING * (noise[j, node] + noise[mode, node])
+            load += points.weights[place, way] * points.gap[place, way]
+            size += points.weights[place, way] * (noise[j, node] + noise[mode, node])
         drift = drifts[place]
         cell = node + (drift > 0)
         moving_size = abs(drift) * (abs(slope[mode, cell]) + slope_noise[mode, cell])

@@ -309,7 +309,7 @@ class SwitchFinder:
         point, cost = loads.points(np.array([pin])), loads.chain.running_cost
         pace = loads.pace(point, loads.best_movers(direction, point))[0]
         rise = (cost[cell] - cost[cell - 1]) * loads.chain.inverse_width[cell]
-        rise += weights[:-1] @ loads.values.slope[:, cell]
+        rise += weights[:-1] @ loads.values.slope[loads.table.targets, cell]
         return (float(direction * rise + (weights[:-1].sum() + loads.chain.discount) * pace),)
 
     def _cost_slopes(self, node: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import EPSILON, Floats, Indices
 from hjbsolve.base.jit import kernel
-from hjbsolve.scheme.chain import Chain, Values
+from hjbsolve.scheme.chain import Chain, Values, degree, target
 
 BLOCK = 128
 _FEW_CONTROLS = 12
@@ -37,9 +37,10 @@ def _hamiltonian(
     gap, noise = values.gap, values.noise
     value, size = _drift_term(chain, values, mode, node, control)
     value, size = value + chain.cost[control], size + abs(chain.cost[control])
-    for j in range(len(chain.modes)):
-        value += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
-        size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])
+    for way in range(degree(chain.degrees, mode)):
+        j = target(chain.degrees, chain.targets, mode, way)
+        value += chain.jumps[control, way] * (gap[j, node] - gap[mode, node])
+        size += chain.jumps[control, way] * (noise[j, node] + noise[mode, node])
     return value, size
 
 
@@ -51,37 +52,41 @@ def _is_better(chain: Chain, values: Values, mode: int, node: int, new: int, old
     after, new_size = _drift_term(chain, values, mode, node, new)
     cheaper = chain.cost[old] - chain.cost[new]
     gain, size = before - after + cheaper, size + new_size + abs(cheaper)
-    for j in range(len(chain.modes)):
-        fewer = chain.jumps[old, j] - chain.jumps[new, j]
+    for way in range(degree(chain.degrees, mode)):
+        j = target(chain.degrees, chain.targets, mode, way)
+        fewer = chain.jumps[old, way] - chain.jumps[new, way]
         gain += fewer * (gap[j, node] - gap[mode, node])
         size += abs(fewer) * (noise[j, node] + noise[mode, node])
     return gain > ROUNDING * size
 
 
 @kernel(inline="always")
-def _measure_block(values: Values, mode: int, start: int, count: int, ranges: Floats) -> None:
-    """Fill ``ranges`` with the least and greatest gap to each mode, and last of the slope."""
-    slope, gap = values.slope, values.gap
-    for j in range(len(ranges)):
+def _measure_block(
+    chain: Chain, values: Values, mode: int, start: int, count: int, ranges: Floats
+) -> None:
+    """Fill ``ranges`` with the least and greatest gap to each target, and next of the slope."""
+    slope, gap, ways = values.slope, values.gap, degree(chain.degrees, mode)
+    for way in range(ways + 1):
+        j = target(chain.degrees, chain.targets, mode, way) if way < ways else mode
         low, high = 1e300, -1e300
-        for node in range(start, start + count + (j == len(gap))):
-            value = slope[mode, node] if j == len(gap) else gap[j, node] - gap[mode, node]
+        for node in range(start, start + count + (way == ways)):
+            value = slope[mode, node] if way == ways else gap[j, node] - gap[mode, node]
             low, high = min(low, value), max(high, value)
-        ranges[j, 0], ranges[j, 1] = low, high
+        ranges[way, 0], ranges[way, 1] = low, high
 
 
 @kernel(inline="always")
-def _is_beaten(chain: Chain, control: int, rival: int, ranges: Floats) -> bool:
+def _is_beaten(chain: Chain, ways: int, control: int, rival: int, ranges: Floats) -> bool:
     """Whether ``rival`` is the better at every node of a block, by interval arithmetic."""
     own, other = chain.drift[control], chain.drift[rival]
-    low, high = ranges[-1, 0], ranges[-1, 1]
+    low, high = ranges[ways, 0], ranges[ways, 1]
     if own * other > 0:  # both read the same slope
         lead = min((own - other) * low, (own - other) * high)
     else:
         lead = min(own * low, own * high) - max(other * low, other * high)
-    for j in range(len(chain.modes)):
-        extra = chain.jumps[control, j] - chain.jumps[rival, j]
-        lead += min(extra * ranges[j, 0], extra * ranges[j, 1])
+    for way in range(ways):
+        extra = chain.jumps[control, way] - chain.jumps[rival, way]
+        lead += min(extra * ranges[way, 0], extra * ranges[way, 1])
     return lead + chain.cost[control] - chain.cost[rival] > 0
 
 
@@ -101,7 +106,7 @@ def improve(
     of changes. ``stall_rate`` is the uniformisation rate if V came from sweeps, which stall once
     their steps are below rounding. The last three arguments are buffers for one block.
     """
-    modes, nodes = len(chain.modes), chain.running_cost.size
+    modes, nodes = len(chain.degrees), chain.running_cost.size
     slope, gap, level, noise, _ = values
     lowest, highest, changes = 1e300, -1e300, 0
     for start in range(0, nodes, BLOCK):
@@ -109,19 +114,21 @@ def improve(
         for mode in range(modes):
             for i in range(count):
                 least[i], best[i] = 1e300, chain.first[mode]
+            ways = degree(chain.degrees, mode)
             screened = chain.first[mode + 1] - chain.first[mode] > _FEW_CONTROLS
             if screened:
-                _measure_block(values, mode, start, count, ranges)
+                _measure_block(chain, values, mode, start, count, ranges)
             for control in range(chain.first[mode], chain.first[mode + 1]):
-                if screened and _is_beaten(chain, control, policy[mode, start], ranges):
+                if screened and _is_beaten(chain, ways, control, policy[mode, start], ranges):
                     continue
                 drift, cost = chain.drift[control], chain.cost[control]
                 upwind = slope[mode, start + (drift > 0) :]
                 for i in range(count):
                     at = np.uint64(start + i)  # unsigned, so no test for a negative index
                     value = cost + drift * upwind[i]
-                    for j in range(modes):
-                        value += chain.jumps[control, j] * (gap[j, at] - gap[mode, at])
+                    for way in range(ways):
+                        j = target(chain.degrees, chain.targets, mode, way)
+                        value += chain.jumps[control, way] * (gap[j, at] - gap[mode, at])
                     best[i] = control if value < least[i] else best[i]
                     least[i] = min(value, least[i])
 

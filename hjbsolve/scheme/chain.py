@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.jit import kernel
 from hjbsolve.base.memory import check_room
 from hjbsolve.model.plant import Plant
 from hjbsolve.scheme.grid import Grid
@@ -23,10 +24,12 @@ _FORBIDDING_SLOPE = 1e250
 class Chain(NamedTuple):
     """Rows ``first[m]`` to ``first[m + 1]`` of ``drift``, ``cost`` and ``jumps`` belong to mode m.
 
-    ``modes`` is a tuple for two modes, so that Numba unrolls the loops over them.
+    Mode m jumps to the first ``degrees[m]`` modes of ``targets[m]``, each of which has a column of
+    ``jumps``. ``degrees`` is a tuple for two modes, so that Numba unrolls the loops over them.
     """
 
-    modes: Any
+    degrees: Any
+    targets: Indices
     first: Indices
     drift: Floats
     cost: Floats
@@ -41,7 +44,12 @@ class Chain(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of modes and of nodes."""
-        return len(self.modes), self.running_cost.size
+        return len(self.degrees), self.running_cost.size
+
+    @property
+    def terms(self) -> int:
+        """How many products the Hamiltonians of one node have."""
+        return int(np.diff(self.first) @ np.add(self.degrees, 1))
 
     @property
     def least_cost(self) -> float:
@@ -65,16 +73,35 @@ class Values(NamedTuple):
     slope_noise: Floats
 
 
+@kernel(_nrt=False)
+def degree(degrees: Any, mode: int) -> int:
+    """How many targets a mode has. With two modes, the compiler knows it."""
+    return 1 if len(degrees) == 2 else degrees[mode]
+
+
+@kernel(_nrt=False)
+def target(degrees: Any, targets: Indices, mode: int, way: int) -> int:
+    """One of those targets, likewise."""
+    return 1 - mode if len(degrees) == 2 else targets[mode, way]
+
+
 def build_chain(plant: Plant, grid: Grid) -> Chain:
     """Lay out the chain of a plant on a grid."""
     tables, mode_count = plant.actions, len(plant.actions)
     check_memory(grid.nodes, mode_count)
     drift = np.concatenate([table.drift for table in tables])
-    jumps = np.concatenate([table.jumps for table in tables])
+    first = np.cumsum([0, *(table.drift.size for table in tables)], dtype=np.int32)
+    degrees = np.array([table.targets.size for table in tables], dtype=np.int32)
+    targets = np.zeros((mode_count, max(degrees.max(), 1)), dtype=np.int32)
+    jumps = np.zeros((drift.size, targets.shape[1]))
+    for mode, table in enumerate(tables):
+        targets[mode, : degrees[mode]] = table.targets
+        jumps[first[mode] : first[mode + 1], : degrees[mode]] = table.jumps
     slowest_transit = np.abs(drift).max() / (grid.high - grid.low)
     return Chain(
-        modes=(0, 1) if mode_count == 2 else np.arange(mode_count),
-        first=np.cumsum([0, *(table.drift.size for table in tables)], dtype=np.int32),
+        degrees=(1, 1) if mode_count == 2 else degrees,
+        targets=targets,
+        first=first,
         drift=drift,
         cost=np.concatenate([table.cost for table in tables]),
         jumps=jumps,

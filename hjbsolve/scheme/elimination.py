@@ -11,7 +11,7 @@ they keep their digits however stiff the chain is.
 
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import kernel
-from hjbsolve.scheme.chain import Chain, Values
+from hjbsolve.scheme.chain import Chain, Values, degree, target
 
 _NEGLIGIBLE = 1e-280  # flushed to zero, because subnormal numbers are very slow
 _BLURRED = 1e5  # a slope that has lost more digits than this is worth a second formula
@@ -55,7 +55,7 @@ def _add_excursions(
     dwell: Floats,
 ) -> None:
     """Count each trip through the eliminated nodes as a jump, and as time spent at ``node``."""
-    modes, behind = len(chain.modes), node - step
+    modes, behind = len(chain.degrees), node - step
     for m in range(modes):
         back = _move_rate(chain, policy, node, m, -step)
         if back > 0:
@@ -69,10 +69,13 @@ def _add_excursions(
 def _copy_jumps(
     chain: Chain, policy: Indices, occupation: Floats, node: int, dwell: Floats
 ) -> None:
-    for m in range(len(chain.modes)):
+    for m in range(len(chain.degrees)):
         dwell[m] = 1.0
-        for j in range(len(chain.modes)):
-            occupation[node, m, j] = chain.jumps[policy[m, node], j]
+        for j in range(len(chain.degrees)):
+            occupation[node, m, j] = 0.0
+        for way in range(degree(chain.degrees, m)):
+            j = target(chain.degrees, chain.targets, m, way)
+            occupation[node, m, j] = chain.jumps[policy[m, node], way]
 
 
 @kernel(_nrt=False)
@@ -84,7 +87,7 @@ def factorise(
     The side with the shorter passage advances, so the two meet where the mass is, and no passage
     runs against the flow. A discounted chain restarts at the origin, and meets there.
     """
-    modes, low, high = len(chain.modes), 0, chain.running_cost.size - 1
+    modes, low, high = len(chain.degrees), 0, chain.running_cost.size - 1
     from_below = from_above = -1.0  # negative until that end's next node is eliminated
     while low < high:
         step = 1 if from_below < 0 else -1
@@ -124,7 +127,7 @@ def gather_costs(
     chain: Chain, policy: Indices, occupation: Floats, meeting: int, cost: Floats, rate: Floats
 ) -> None:
     """Fill ``cost`` with the cost of each passage, and ``rate`` with the meeting node's rate."""
-    modes, nodes = len(chain.modes), chain.running_cost.size
+    modes, nodes = len(chain.degrees), chain.running_cost.size
     for count in range(nodes):
         node = count if count < meeting else nodes - 1 - (count - meeting)
         for m in range(modes):
@@ -148,7 +151,7 @@ def spread_values(
     chain: Chain, policy: Indices, occupation: Floats, passage: Floats, meeting: int, values: Values
 ) -> None:
     """Work outwards from the meeting node. On entry, ``values.gap`` holds the passages' costs."""
-    modes, nodes = len(chain.modes), chain.running_cost.size
+    modes, nodes = len(chain.degrees), chain.running_cost.size
     slope, gap, level, noise, _ = values
     for count in range(nodes - 1):
         step = 1 if count < meeting else -1
@@ -179,7 +182,7 @@ def sharpen_slopes(chain: Chain, policy: Indices, values: Values) -> None:
     cell gives the same slope, and loses digits only as its drift shrinks.
     """
     slope, gap, level, noise, slope_noise = values
-    for mode in range(len(chain.modes)):
+    for mode in range(len(chain.degrees)):
         for cell in range(1, chain.running_cost.size):
             blur = (noise[mode, cell - 1] + noise[mode, cell]) * chain.inverse_width[cell]
             rises = chain.drift[policy[mode, cell - 1]] > 0
@@ -190,9 +193,10 @@ def sharpen_slopes(chain: Chain, policy: Indices, values: Values) -> None:
                 due = level[node] + chain.discount * gap[mode, node]
                 load = chain.running_cost[node] + chain.cost[control] - due
                 size = abs(chain.running_cost[node]) + abs(chain.cost[control]) + abs(due)
-                for j in range(len(chain.modes)):
-                    load += chain.jumps[control, j] * (gap[j, node] - gap[mode, node])
-                    size += chain.jumps[control, j] * (noise[j, node] + noise[mode, node])
+                for way in range(degree(chain.degrees, mode)):
+                    j = target(chain.degrees, chain.targets, mode, way)
+                    load += chain.jumps[control, way] * (gap[j, node] - gap[mode, node])
+                    size += chain.jumps[control, way] * (noise[j, node] + noise[mode, node])
                 if size < blur * abs(drift):
                     slope[mode, cell], blur = -load / drift, size / abs(drift)
             slope_noise[mode, cell] = blur
@@ -203,7 +207,7 @@ def spread_mass(
     chain: Chain, policy: Indices, occupation: Floats, meeting: int, mass: Floats
 ) -> None:
     """Extend the stationary mass outwards from the meeting node. Elsewhere it must start at 0."""
-    modes, nodes = len(chain.modes), chain.running_cost.size
+    modes, nodes = len(chain.degrees), chain.running_cost.size
     for count in range(nodes - 1):
         step = 1 if count < meeting else -1
         node = meeting - 1 - count if step > 0 else count + 1

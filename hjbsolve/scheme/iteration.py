@@ -148,9 +148,9 @@ def _next_batch(sweeps: int, monitor: Monitor, tolerance: Tolerance, most: int) 
 def _bracket(
     chain: Chain, values: Values, policy: Indices, stall_rate: float = 0.0
 ) -> tuple[float, float, int]:
-    ranges = np.empty((len(chain.modes) + 1, 2))
+    ranges = np.empty((chain.jumps.shape[1] + 1, 2))
     buffers = np.empty(bellman.BLOCK), np.empty(bellman.BLOCK, dtype=np.int32), ranges
-    work = chain.shape[1] * chain.jumps.size
+    work = chain.shape[1] * chain.terms
     lowest, highest, changes = interruptibly(
         work, bellman.improve, chain, values, policy, stall_rate, *buffers
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import interruptibly, kernel
-from hjbsolve.scheme.chain import Chain
+from hjbsolve.scheme.chain import Chain, degree, target
 from hjbsolve.scheme.lanes import WIDTH, load, minimum, repeat, store
 
 _ABOVE_FASTEST_RATE = 1.02  # every state keeps a self-loop, so the chain is not periodic
@@ -26,7 +26,7 @@ class Sweeper:
     def __init__(self, chain: Chain, start: Floats) -> None:
         modes, nodes = chain.shape
         self.rate = uniformisation_rate(chain)
-        self.work = float(nodes * chain.drift.size * modes)
+        self.work = float(nodes * chain.terms)
         # Each mode's rising controls come last, so that the kernel need not test their sign.
         side = 2 * np.repeat(np.arange(modes), np.diff(chain.first)) + (chain.drift > 0)
         order = np.argsort(side)
@@ -75,7 +75,7 @@ def _sweep(
     keep: float,
     sweeps: int,
 ) -> None:
-    modes, end = len(chain.modes), WIDTH + chain.running_cost.size
+    modes, end = len(chain.degrees), WIDTH + chain.running_cost.size
     for _ in range(sweeps):
         anchor = old[0, WIDTH + chain.origin]
         for mode in range(modes):
@@ -104,8 +104,8 @@ def _hamiltonian(
 ) -> Any:
     total = repeat(chain.cost[control]) + repeat(chain.drift[control]) * slope
     # With two modes this is one pass with no branch, so LLVM finds the gap once for all controls.
-    for count in range(len(chain.modes) - 1):
-        other = np.uint64(count + (count >= mode))
+    for way in range(degree(chain.degrees, mode)):
+        other = np.uint64(target(chain.degrees, chain.targets, mode, way))
         gap = load(value[other], node) - load(value[mode], node)
-        total = total + repeat(chain.jumps[control, other]) * gap
+        total = total + repeat(chain.jumps[control, np.uint64(way)]) * gap
     return total

@@ -79,9 +79,9 @@ def _steps(model: Model, rules: Sequence[Rule]) -> list[steps.Steps]:
     """A rule means what it does to the simulator, whose cells check it and give its actions."""
     cells = build_cells(model, rules, None)
     limits = np.array([mode.max_rate for mode in model.dynamics])
-    failures = (cells.transitions * (limits < limits[cells.mode, None])).sum(axis=1)
+    failures, jumps = cells.failures(limits), cells.jumps_by_mode(slice(None), limits.size)
     costs: Floats = np.column_stack([model.plant.lost_sale_cost * cells.lost, cells.costs])
-    actions = np.column_stack([cells.drift, cells.jumps, costs.sum(axis=1), cells.rate])
+    actions = np.column_stack([cells.drift, jumps, costs.sum(axis=1), cells.rate])
     tallies = np.column_stack([limits[cells.mode] > 0, failures, cells.lost, costs])
     ways = np.sign(cells.drift).astype(int) + cells.entry - np.arange(cells.entry.size)
     spans = map(cells.of_mode, range(limits.size))

@@ -49,7 +49,7 @@ def _spans(model: Model, rule: Rule) -> Spans:
 
 def _rests(model: Model, mode: Dynamics, rule: Rule, spans: Spans) -> Iterator[tuple[float, str]]:
     """Each level at which a rising stock stops, and what is done there."""
-    drift = Moves.of(mode, len(model.dynamics), rule.rates, rule.options).drift(mode)
+    drift = Moves.of(mode, rule.rates, rule.options).drift(mode)
     for k, (_, end) in spans.items():
         if drift[k] > 0 and end < math.inf and (k + 1 not in spans or drift[k + 1] <= 0):
             above = (rule.rates[k + 1], rule.taken[k + 1]) if k + 1 in spans else (0.0, {})

@@ -6,7 +6,7 @@ between them. A band adds a last cell, for the slow way down through it.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,8 @@ class Cells:
     and goes on from there in the cell ``onward``, which ``switches`` marks as a switch of the
     band. A jump that lands in a cell starts in its ``entry``: the cell itself, unless it is a
     level that the stock leaves at once. ``lost`` is the demand turned away per unit of time.
-    The fields from ``rate`` to ``costs`` are those of `Moves`.
+    The fields from ``rate`` to ``costs`` are those of `Moves`, whose jumps lead to ``targets``. A
+    mode with fewer targets than another fills its rows with jumps to itself, of rate 0.
     """
 
     mode: Integers
@@ -46,16 +47,31 @@ class Cells:
     entry: Integers
     onward: Integers
     switches: Integers
+    targets: Integers
 
     @cached_property
     def jumps(self) -> Floats:
-        """The whole rate of the jump to each mode."""
+        """The whole rate of the jump to each target."""
         return self.transitions + self.added
+
+    def jumps_by_mode(self, rows: np.ndarray | slice, mode_count: int) -> Floats:
+        """Some rows of `jumps`, with a column for every mode."""
+        targets = self.targets[rows]
+        jumps = np.zeros((len(targets), mode_count))
+        np.put_along_axis(jumps, targets, self.jumps[rows], axis=1)
+        return jumps
+
+    def failures(self, limits: Floats) -> Floats:
+        """The rate of the transitions that lower the top rate. ``limits`` has each mode's."""
+        return (self.transitions * (limits[self.targets] < limits[self.mode, None])).sum(axis=1)
 
     def of_mode(self, mode: int) -> slice:
         """The rows of a mode, without a band's extra cell."""
-        rows = np.flatnonzero((self.mode == mode) & (self.ceiling == math.inf))
-        return slice(int(np.argmax(self.mode == mode)), int(rows[0]) + 1)
+        return slice(self._starts[mode], self._starts[mode + 1])
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [0, *(np.flatnonzero(self.ceiling == math.inf) + 1).tolist()]
 
 
 def build_cells(model: Model, rules: Sequence[Rule], band: Band | None) -> Cells:
@@ -65,13 +81,25 @@ def build_cells(model: Model, rules: Sequence[Rule], band: Band | None) -> Cells
     if band is not None:
         _check_band(model, band, _band_options(rules[0], band))
         rules = [_with_band(rules[0], band), *rules[1:]]
-    parts: list[Cells] = []
+    parts, rows = list[Cells](), 0
     for index, rule in enumerate(rules):
-        parts.append(_mode_cells(model, index, rule, sum(part.mode.size for part in parts)))
+        parts.append(_mode_cells(model, index, rule, rows))
+        rows += parts[-1].mode.size
     if band is not None:
-        rows, taken = sum(part.mode.size for part in parts), rules[0].taken[-1]
-        parts.append(_join_band(model, band, taken, parts[0], rows))
+        parts.append(_join_band(model, band, rules[0].taken[-1], parts[0], rows))
+    width = max(part.targets.shape[1] for part in parts)
+    parts = [_widened(part, width) for part in parts]
     return Cells(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Cells)))
+
+
+def _widened(part: Cells, width: int) -> Cells:
+    spare = np.zeros((part.mode.size, width - part.targets.shape[1]), dtype=np.int64)
+    return replace(
+        part,
+        transitions=np.hstack([part.transitions, spare]),
+        added=np.hstack([part.added, spare]),
+        targets=np.hstack([part.targets, spare + part.mode[:, None]]),
+    )
 
 
 def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
@@ -82,7 +110,7 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
     # Beyond a limit, the rate just inside it goes on.
     starts = np.clip(bottoms, floor, np.nextafter(roof, -math.inf))
     pieces = np.searchsorted(rule.levels, starts, side="right")
-    given = Moves.of(mode, len(model.dynamics), rule.rates, rule.options)
+    given = Moves.of(mode, rule.rates, rule.options)
     slope = given.drift(mode)
     for piece, mixture in rule.mixtures.items():
         _stand_still(model, mode, math.nan, mixture, given, piece)
@@ -124,6 +152,7 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
         entry=entry + first_row,
         onward=onward + first_row,
         switches=np.zeros(size, dtype=np.int64),
+        targets=np.tile(np.fromiter(mode.targets, np.int64), (size, 1)),
         **moves._asdict(),
     )
 
@@ -141,7 +170,7 @@ def _stand_still(
     """Fill the row of a level, or of an interval if that is NaN. Return the demand turned away."""
     rates, shares = np.array([part[:2] for part in mixture]).T
     options = [part[2] if len(part) == 3 else {} for part in mixture]
-    Moves.of(mode, len(model.dynamics), rates, options).mix_into(moves, row, shares)
+    Moves.of(mode, rates, options).mix_into(moves, row, shares)
     mean = float(mode.good_share * moves.rate[row] + moves.supply[row])
     shortfall = max(mode.demand - mean, 0.0) if level == model.stock_limits[0] else 0.0
     if not math.isclose(mean + shortfall, mode.demand, rel_tol=SHARE_ROUNDING):
@@ -160,7 +189,7 @@ def _band_options(rule: Rule, band: Band) -> Taken:
 
 def _check_band(model: Model, band: Band, taken: Taken) -> None:
     mode, (floor, roof) = model.dynamics[0], model.stock_limits
-    moves = Moves.of(mode, len(model.dynamics), [band.slow, band.fast], [taken] * 2)
+    moves = Moves.of(mode, [band.slow, band.fast], [taken] * 2)
     falling, rising = moves.drift(mode)
     if not falling < 0 < rising:
         raise InputError(
@@ -192,7 +221,7 @@ def _join_band(model: Model, band: Band, taken: Taken, first: Cells, slow_row: i
     first.entry[fast_row + 1] = first.onward[[fast_row, fast_row + 2]] = slow_row
     first.switches[fast_row] = 1
     mode = model.dynamics[0]
-    moves = Moves.of(mode, len(model.dynamics), [band.slow], [taken])
+    moves = Moves.of(mode, [band.slow], [taken])
     return Cells(
         mode=np.array([0]),
         ceiling=np.array([band.high]),
@@ -203,4 +232,5 @@ def _join_band(model: Model, band: Band, taken: Taken, first: Cells, slow_row: i
         entry=np.array([slow_row]),
         onward=np.array([fast_row]),
         switches=np.array([1]),
+        targets=first.targets[:1],
     )

@@ -30,7 +30,7 @@ def landing_cell(ceiling: Floats, entry: Integers, first: int, last: int, stock:
 
 @kernel()
 def walk(
-    table: tuple[Floats, Floats, Floats, Floats, Integers, Integers, Integers, Integers],
+    table: tuple[Floats, Floats, Floats, Floats, Integers, Integers, Integers, Integers, Integers],
     random: np.random.Generator,
     duration: float,
     cell: int,
@@ -42,11 +42,11 @@ def walk(
 ) -> tuple[int, float, int, float, int, int]:
     """Log legs until ``duration`` is over or the log is full.
 
-    ``cumulative`` sums each cell's jump rates over the targets. Its last column is a restart from
-    zero stock in the first mode. Return the number of legs, the time left, the new cell and
+    ``cumulative`` sums each cell's jump rates over its ``targets``. Its last column is a restart
+    from zero stock in the first mode. Return the number of legs, the time left, the new cell and
     stock, and the numbers of jumps and of a band's switches.
     """
-    drift, edge, ceiling, cumulative, entry, onward, switches, rows = table
+    drift, edge, ceiling, cumulative, entry, onward, switches, rows, targets = table
     restart = cumulative.shape[1] - 1
     hazard = -math.log(1.0 - random.random())
     elapsed = 0.0
@@ -74,12 +74,13 @@ def walk(
             switched += switches[cell]
             cell = onward[cell]
             continue
-        pick, target = random.random() * leaving, 0
-        while target < restart and cumulative[cell, target] <= pick:
-            target += 1
-        if target == restart:
+        pick, way = random.random() * leaving, 0
+        while way < restart and cumulative[cell, way] <= pick:
+            way += 1
+        if way == restart:
             target, stock = 0, 0.0
         else:
+            target = targets[cell, way]
             jumped += 1
         cell = landing_cell(ceiling, entry, rows[target, 0], rows[target, 1], stock)
         hazard = -math.log(1.0 - random.random())

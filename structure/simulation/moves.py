@@ -20,8 +20,9 @@ _FEW_ULPS = 8 * EPSILON
 class Moves(NamedTuple):
     """A row for each move, all of it for a unit of time.
 
-    ``transitions`` and ``added`` are the rates of the jumps to each mode, by the model's
-    transitions and by options. ``costs`` has production, the mode, transitions, and each decision.
+    ``transitions`` and ``added`` are the rates of the jumps to each of the mode's targets, by the
+    model's transitions and by options. ``costs`` has production, the mode, transitions, and each
+    decision.
     """
 
     rate: Floats
@@ -31,9 +32,7 @@ class Moves(NamedTuple):
     costs: Floats
 
     @classmethod
-    def of(
-        cls, mode: Dynamics, mode_count: int, rates: Sequence[float], options: Sequence[Taken]
-    ) -> "Moves":
+    def of(cls, mode: Dynamics, rates: Sequence[float], options: Sequence[Taken]) -> "Moves":
         """Check some rates and their options against the mode."""
         if max(rates) > mode.max_rate * (1 + _FEW_ULPS):
             raise InputError(
@@ -41,18 +40,18 @@ class Moves(NamedTuple):
                 f"or below that mode's limit, {mode.max_rate:.12g}."
             )
         rate = np.minimum(rates, mode.max_rate)
-        transitions = mode.jump_rates(rate, mode_count)
+        transitions, columns = mode.jump_rates(rate), mode.targets
         supply, added = np.zeros(rate.size), np.zeros_like(transitions)
         costs = np.zeros((rate.size, 3 + len(mode.decisions)))
         costs[:, 0], costs[:, 1] = mode.production_cost * rate, mode.cost
         for way in mode.exits:
-            costs[:, 2] += way.cost * transitions[:, way.target]
+            costs[:, 2] += way.cost * transitions[:, columns[way.target]]
         for row, taken in enumerate(options):
             for decision, offer in offers_taken(mode, taken).items():
                 supply[row] += offer.supply
                 costs[row, 3 + decision] = offer.cost
                 for target, extra in offer.jumps:
-                    added[row, target] += extra
+                    added[row, columns[target]] += extra
         return cls(rate, supply, transitions, added, costs)
 
     def drift(self, mode: Dynamics) -> Floats:

@@ -78,9 +78,11 @@ def _reach(model: Model, cells: Cells, levels: Floats) -> tuple[float, float]:
 
 
 def _trend_above(model: Model, cells: Cells, stock: float) -> Trend:
+    rows = _rows_above(model, cells, np.array([stock]))[:, 0]
+    jumps = cells.jumps_by_mode(rows, rows.size)
     tables = [
-        Actions.listed(cells.drift[row], np.zeros(row.size), cells.jumps[row], cells.rate[row])
-        for row in _rows_above(model, cells, np.array([stock]))
+        Actions.listed(cells.drift[[row]], np.zeros(1), own[None], cells.rate[[row]])
+        for row, own in zip(rows, jumps, strict=True)
     ]
     return extreme_trend(tuple(tables), +1)
 

@@ -48,11 +48,11 @@ class Walker:
         cumulative = np.column_stack([cells.jumps, restarts]).cumsum(axis=1)
         self._table = (
             cells.drift, cells.edge, cells.ceiling, cumulative, cells.entry, cells.onward,
-            cells.switches, rows,
+            cells.switches, rows, cells.targets,
         )  # fmt: skip
         self._absorbing = (cells.drift == 0) & (cumulative[:, -1] == 0)
         limits = np.array([mode.max_rate for mode in model.dynamics])
-        failing = (cells.transitions * (limits < limits[cells.mode, None])).sum(axis=1)
+        failing = cells.failures(limits)
         self._per_time = np.array([limits[cells.mode] > 0, failing, cells.lost])
         self._cells, self.parts = cells, part_names(model.dynamics[0].decisions)
         self._leg_cell = np.empty(LEGS_PER_STRETCH, dtype=np.int64)

@@ -156,8 +156,6 @@ class AgeingPlant:
 
 def _pooled(tables: Sequence[Actions]) -> Actions:
     distinct = list({id(table): table for table in tables}.values())
-    drift, jumps, rate = (
-        np.concatenate([getattr(table, key) for table in distinct])
-        for key in ("drift", "jumps", "rate")
-    )
+    drift, rate = (np.concatenate([getattr(t, key) for t in distinct]) for key in ("drift", "rate"))
+    jumps = np.concatenate([table.by_mode(table.jumps) for table in distinct])
     return Actions.listed(drift, 0 * drift, jumps, rate)

@@ -87,7 +87,7 @@ class AgeTables:
             for key in ("drift", "cost", "rate")
         )
         exits = zip(flat, itertools.cycle(targets))
-        jumps = np.concatenate([table.jumps[:, own] for table, own in exits])[source]
+        jumps = np.concatenate([table.towards(own, table.jumps) for table, own in exits])[source]
         age_of, mode_of = np.divmod(owner, len(modes))
         speed = np.empty(rate.size)
         for index, mode in enumerate(modes):
