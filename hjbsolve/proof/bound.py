@@ -72,6 +72,14 @@ class Bound:
         pairs = zip(self.choices, piece.rows, strict=True)
         return [piece.span.side * mode.drift[row] > 0 for mode, row in pairs]
 
+    def stops(self, piece: Piece, beyond: Piece | None) -> list[bool]:
+        """By mode, whether the stock comes to a piece's far end and cannot go on."""
+        outwards = self.moves_outwards(piece)
+        if beyond is None:
+            return outwards
+        modes = zip(outwards, self.choices, beyond.rows, strict=True)
+        return [out and piece.span.side * mode.drift[row] < 0 for out, mode, row in modes]
+
     def pieces(self, side: int) -> Iterator[Piece]:
         """The scaled V as far as the proof needs it, halved until each piece will do."""
         finished, splits = self._nudged if self.sign > 0 else self._with_policy, 0

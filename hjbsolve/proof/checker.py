@@ -20,10 +20,10 @@ import json
 import math
 import sys
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache, lru_cache
-from itertools import accumulate, combinations_with_replacement, pairwise, product, zip_longest
+from itertools import accumulate, combinations_with_replacement, pairwise, product
 from operator import mul
 from typing import Any, NamedTuple
 
@@ -122,8 +122,21 @@ def power(base: Fraction, exponent: Fraction) -> tuple[Fraction, Fraction]:
     # Each step is correctly rounded to 40 digits, and the argument of exp is below 20,000 in size.
     digits = decimal.Context(prec=40)
     x, p = (digits.divide(*value.as_integer_ratio()) for value in (base, exponent))
-    near = Fraction(digits.exp(digits.multiply(p, digits.ln(x))))
-    return near - near / 10**30, near + near / 10**30
+    near = digits.exp(digits.multiply(p, digits.ln(x)))
+    slack = digits.scaleb(near, -30)
+    return Fraction(digits.subtract(near, slack)), Fraction(digits.add(near, slack))
+
+
+@lru_cache(maxsize=10_000)
+def enclosure(u: Fraction, v: Fraction, exponent: Fraction) -> list[tuple[Fraction, Fraction]]:
+    """The values at u, and those at v, of two lines between which a power lies from u to v."""
+    if u == v:
+        return [power(u, exponent)] * 2
+    left, middle, right = (power(base, exponent) for base in (u, (u + v) / 2, v))
+    # A convex or concave curve strays from its chord by at most twice what its middle does.
+    sag = 2 * middle[0] - left[1] - right[1] if exponent > 1 else 0
+    bulge = 2 * middle[1] - left[0] - right[0] if exponent < 1 else 0
+    return [(low + sag, high + bulge) for low, high in (left, right)]
 
 
 def whole_multiple(numbers: list[Fraction]) -> tuple[int, ...]:
@@ -174,18 +187,6 @@ class Law:
             self.a, self.steps = number(keys["a"], "a"), [number(keys["b"], "b")]
             self.beta = number(keys["beta"], "beta", MAX_EXPONENT)
 
-    def ends(self, u: Fraction, v: Fraction) -> list[set[Fraction]]:
-        """The values at u and at v of lines that enclose the law on (u, v], inside one step."""
-        step = self.steps[bisect_left(self.levels, v)]
-        if not self.a:
-            return [{step}, {step}]
-        left, middle, right = (power(rate, self.beta) for rate in (u, (u + v) / 2, v))
-        # A convex or concave curve strays from its chord by at most twice what its middle does.
-        sag = min(2 * middle[0] - left[1] - right[1], ZERO)
-        bulge = max(2 * middle[1] - left[0] - right[0], ZERO)
-        ends = ((low + sag, high + bulge) for low, high in (left, right))
-        return [{step + self.a * value for value in end} for end in ends]
-
 
 class Exit(NamedTuple):
     """A jump that any of ``machines`` can make, each at the rate of the law."""
@@ -207,24 +208,35 @@ class Mode:
         # For each set of options, the weights of an action before production and the exits.
         self.options = [[ONE, -demand, cost, *[ZERO] * count]]
         cuts = {ZERO, self.top, *(u for way in exits for u in way.law.levels if u < self.top)}
-        self.pieces = [(ZERO, ZERO), *pairwise(sorted(cuts))]
-        self.curves = sum(way.law.a > 0 for way in exits)
-        self.corners = cache(self._corners)
+        self.cuts = sorted(cuts)
+        self.pieces = [(ZERO, ZERO), *pairwise(self.cuts)]
+        self.curves = sorted({way.law.beta for way in exits if way.law.a} - {0, 1})
+        self.terms, self.corners = cache(self._terms), cache(self._corners)
+
+    def _terms(self, piece: int, options: int, budget: Budget) -> list[tuple[int, ...]]:
+        """On one piece, each weight of an action is a sum of multiples of 1, u and each curve."""
+        powers, count = [0, 1, *self.curves], 2 + len(self.curves)
+        budget.spend((20 * len(self.options[0]) + 200 * len(self.exits)) * count)
+        terms = [[weight] + [ZERO] * (count - 1) for weight in self.options[options]]
+        terms[1][1], terms[2][1] = self.output, self.price
+        for target, law, cost, machines in self.exits:
+            for weight, times in ((2, machines * cost), (3 + target, machines)):
+                terms[weight][0] += times * law.steps[bisect_left(law.levels, self.cuts[piece])]
+                if law.a:
+                    terms[weight][powers.index(law.beta)] += times * law.a
+        every = whole_multiple([term for row in terms for term in row])
+        return [every[at : at + count] for at in range(0, len(every), count)]
 
     def _corners(self, u: Fraction, v: Fraction, options: int, budget: Budget) -> set[Action]:
         """Actions whose blends include every action with a rate in (u, v], or the rate u == v."""
-        budget.spend(2**self.curves * 200 * (len(self.options[0]) + 10 * self.curves))
-        ends, actions = [way.law.ends(u, v) for way in self.exits], set()
-        for end, rate in enumerate((u, v)):
-            for jumps in product(*(values[end] for values in ends)):
-                weights = self.options[options].copy()
-                weights[1] += self.output * rate
-                weights[2] += self.price * rate
-                for way, jump in zip(self.exits, jumps, strict=True):
-                    weights[2] += way.machines * jump * way.cost
-                    weights[3 + way.target] += way.machines * jump
-                actions.add(action := whole_multiple(weights))
-                budget.spend(10 * len(action), action[0])
+        terms, actions = self.terms(bisect_left(self.cuts, v), options, budget), set()
+        budget.spend(2 ** len(self.curves) * (100 + 5 * len(terms)) * len(terms[0]))
+        ends = [enclosure(u, v, beta) for beta in self.curves]
+        for end, rate in enumerate((u, v)[: 1 + (u < v)]):
+            for powers in product(*(values[end] for values in ends)):
+                point = whole_multiple([ONE, rate, *powers])
+                actions.add(action := tuple(sum(map(mul, point, row)) for row in terms))
+                budget.spend(10 * len(action) + 300 * len(ends), action[0])
         return actions
 
     def chosen(self, choice: Any, budget: Budget) -> set[Action]:
@@ -351,15 +363,15 @@ class Plant:
 class Cell(NamedTuple):
     """The stock levels ``start + s * step``: s is 0 at a point, 0 to 1 in a span, >= 0 in a tail.
 
-    ``cost`` bounds g from the safe side, and ``values`` is V in each mode. Both are polynomials in
-    s, in units of ``2**-scale``.
+    ``rows`` has polynomials in s, all of one length: 1, then a bound on g from the safe side, V in
+    each mode, and its derivative in each mode. All but the first are in units of ``2**-scale``.
+    For a span, each p is kept as (1 + s)^n p(1 / (1 + s)), whose signs for s >= 0 are those of p.
     """
 
     kind: str
     start: Fraction
     step: Fraction
-    cost: Polynomial
-    values: list[Polynomial]
+    rows: list[Polynomial]
     policy: Any
 
 
@@ -376,8 +388,8 @@ class Claim:
         require(0 in [whole(m, "a mode", 0, self.count - 1) for m in self.modes], "no first mode")
         origin = self.integers(self.by_mode(proof["origin"]), MAX_MODES)
         require(origin[0] == 0, "V must be 0 at zero stock in the first mode")
-        zero = Cell("point", ZERO, ONE, [0], [[value] for value in origin], proof.get("rest"))
-        below, above = self.side(-1, zero, proof["below"]), self.side(1, zero, proof["above"])
+        zero = Cell("point", ZERO, ONE, self.rows([0], [[v] for v in origin]), proof.get("rest"))
+        below, above = self.side(-1, origin, proof["below"]), self.side(1, origin, proof["above"])
         self.line = [*reversed([*below]), zero, *above]  # points and cells in turn, lowest first
         tests = sum(len(mode.pieces) * len(mode.options) if sign > 0 else 1 for mode in plant.modes)
         self.budget.spend(100 * tests * len(self.line))  # so that too many are refused at once
@@ -389,28 +401,36 @@ class Claim:
         require(all(type(c) is int for c in items(value, "V", 0, most)), "V must be integers")
         return value
 
-    def side(self, side: int, point: Cell, cells: Any) -> Iterator[Cell]:
+    def rows(self, cost: Polynomial, values: list[Polynomial]) -> list[Polynomial]:
+        rows = [[1], cost, *values, *([k * c for k, c in enumerate(p)][1:] for p in values)]
+        terms = max(map(len, rows))
+        self.budget.spend(len(rows) * (20 + terms**2))
+        return [row + [0] * (terms - len(row)) for row in rows]
+
+    def side(self, side: int, starts: list[int], cells: Any) -> Iterator[Cell]:
         """Each cell and then its far end, outwards from zero. V is continuous by construction."""
-        limit = self.plant.limit[side]
+        limit, near = self.plant.limit[side], ZERO
         for index, keys in enumerate(items(cells, "the cells"), 1):
             table(keys, "a cell", "to rise", "policy rest" * (self.sign < 0))
-            near, tail = abs(point.start), keys["to"] is None
+            tail = keys["to"] is None
             far = 2 * near if tail else number(keys["to"], "a cell's end")
             require(far > near, "the cells must lead away from zero")
             require(limit is None or (far <= limit and not tail), "a cell passes the stock's limit")
             rises = [self.integers(rise, MAX_DEGREE) for rise in self.by_mode(keys["rise"])]
-            values = [start + rise for start, rise in zip(point.values, rises, strict=True)]
+            values = [[start, *rise] for start, rise in zip(starts, rises, strict=True)]
             cost = self.running_cost(side, near, far - near, 0 if tail else len(rises[0]))
-            kind, step = "tail" if tail else "span", side * (far - near)
-            yield Cell(kind, side * near, step, cost, values, keys.get("policy"))
+            place, rows = (side * near, side * (far - near)), self.rows(cost, values)
             if tail:
                 require(index == len(cells), "a cell follows a tail")
                 bounded = all(self.sign * c <= 0 for rise in rises for c in rise)
                 require(bounded, f"V is unbounded the wrong way in the {self.name} bound's tail")
+                yield Cell("tail", *place, rows, keys.get("policy"))
                 return
-            cost, values = self.running_cost(side, far, ZERO, 0), [[sum(p)] for p in values]
-            yield (point := Cell("point", side * far, ONE, cost, values, keys.get("rest")))
-        require(self.sign < 0 or abs(point.start) == limit, "the lower bound leaves stock out")
+            yield Cell("span", *place, [shifted(p[::-1]) for p in rows], keys.get("policy"))
+            near, starts = far, [sum(p) for p in values]
+            rows = self.rows(self.running_cost(side, far, ZERO, 0), [[v] for v in starts])
+            yield Cell("point", side * far, ONE, rows, keys.get("rest"))
+        require(self.sign < 0 or near == limit, "the lower bound leaves stock out")
 
     def running_cost(self, side: int, near: Fraction, width: Fraction, degree: int) -> Polynomial:
         """A polynomial below g at the distance ``near + s * width``, or above it if sign < 0."""
@@ -427,29 +447,24 @@ class Claim:
         self.budget.spend(1000, series[-1].denominator)
         return [math.ceil(c) if above else math.floor(c) for c in series]
 
-    def factors(self, cell: Cell, m: int, slope: Fraction | None = None) -> list[Sequence[int]]:
+    def factors(self, cell: Cell, m: int, slope: Fraction | None = None) -> list[list[int]]:
         """For each power of s, what an action's weights multiply, to give a multiple of sign * r.
 
         At a point, V' is ``slope``.
         """
-        value, discount = cell.values[m], self.plant.discount
-        derivative, per = [k * c for k, c in enumerate(value)][1:], 1 / cell.step
+        per, slopes = 1 / cell.step, cell.rows[2 + self.count + m]
         if slope is not None:
-            derivative, per = [self.unit], slope
-        numbers = [ONE, per, discount, self.level]
-        common, of_slope, of_value, level = (self.sign * n for n in whole_multiple(numbers))
-        rows = [[common * g - of_value * v for g, v in zip_longest(cell.cost, value, fillvalue=0)]]
-        rows[0][0] -= level
-        rows += [[of_slope * c for c in derivative], [common * self.unit]]
-        for other in cell.values:
-            rows.append([common * (w - v) for w, v in zip_longest(other, value, fillvalue=0)])
-        self.budget.spend(300 + 3 * len(rows) * len(rows[0]), common)
-        if cell.kind == "span":  # (1 + s)^n p(1 / (1 + s)) on s >= 0 has the signs of p on (0, 1]
-            terms = max(map(len, rows))
-            rows = [shifted([0] * (terms - len(row)) + row[::-1]) for row in rows]
-        return list(zip_longest(*rows, fillvalue=0))
+            per, slopes = slope, [self.unit]
+        numbers = whole_multiple([ONE, per, self.plant.discount, self.level])
+        common, per_slope, discount, level = (self.sign * n for n in numbers)
+        self.budget.spend(300 + 3 * len(cell.rows) * len(slopes), common)
+        return [
+            [common * g - discount * v[m] - level * one, per_slope * dv, common * self.unit * one]
+            + [common * (other - v[m]) for other in v]
+            for dv, one, g, *v in zip(slopes, *cell.rows[: 2 + self.count], strict=True)
+        ]
 
-    def holds(self, factors: list[Sequence[int]], actions: set[Action]) -> bool:
+    def holds(self, factors: list[list[int]], actions: set[Action]) -> bool:
         """True only if sign * r >= 0 for each action, and so for their blends."""
         self.budget.spend(len(actions) * len(factors) * len(factors[0]))
         residuals = ([sum(map(mul, action, row)) for row in factors] for action in actions)
@@ -462,14 +477,15 @@ class Claim:
             if at > 0:
                 return True
             # To lose a sale is to fall along the slope -lost_sale_cost, which may be the cheaper.
-            above, slope = self.line[1], -self.plant.lost_sale_cost
-            rise = [k * c for k, c in enumerate(above.values[m])]
-            inside = sum(rise if above.step < 0 else rise[:2]) / (above.step * self.unit)
-            slope = max(slope, inside)
-        factors = self.factors(cell, m, slope)
+            above = self.line[1]  # a span, whose rows begin with their values at its far end
+            inside = above.rows[2 + self.count + m][0 if above.step < 0 else -1]
+            slope = max(-self.plant.lost_sale_cost, inside / (above.step * self.unit))
+        factors, passed = self.factors(cell, m, slope), set[Action]()
 
         def for_rates(u: Fraction, v: Fraction, options: int, halvings: int = 0) -> bool:
-            if self.holds(factors, mode.corners(u, v, options, self.budget)):
+            corners = mode.corners(u, v, options, self.budget)
+            if self.holds(factors, corners - passed):
+                passed.update(corners)
                 return True
             if not mode.curves or u == v or halvings == MAX_HALVINGS:
                 return False

@@ -22,7 +22,7 @@ class Choices:
     def __init__(self, mode: checker.Mode) -> None:
         blocks = [_block(mode, options) for options in mode.options]
         self.rates = np.concatenate([rates for rates, _ in blocks])
-        self.rows = np.concatenate([rows for _, rows in blocks])
+        self.rows = np.asfortranarray(np.concatenate([rows for _, rows in blocks]))
         self.options = np.repeat(range(len(blocks)), [rates.size for rates, _ in blocks])
         self.drift = self.rows[:, DRIFT]
 

@@ -118,8 +118,7 @@ def _read(model: Model) -> tuple[dict[str, Any], checker.Plant]:
 
 
 def _default_width(plant: checker.Plant) -> float:
-    laws = [way.law for mode in plant.modes for way in mode.exits if mode.top]
-    curved = any(law.a and law.beta not in (0, 1) for law in laws)
+    curved = any(mode.curves and mode.top for mode in plant.modes)
     return ENCLOSED_WIDTH if curved or plant.exponent.denominator > 1 else EXACT_WIDTH
 
 

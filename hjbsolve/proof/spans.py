@@ -1,7 +1,7 @@
 """V on one side of zero, as polynomials on spans that lead outwards."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,8 +17,12 @@ _INTEGRAL = TO_SERIES @ legendre.legval(2 * PLACES - 1, legendre.legint(np.eye(T
 
 def at_places(series: Floats, start: float = 0.0, end: float = 1.0) -> Floats:
     """Legendre series over 0 to 1, read at the places of a part of that range."""
-    places = 2 * (start + (end - start) * PLACES) - 1
-    return series @ legendre.legvander(places, series.shape[-1] - 1).T
+    return series @ _reader(series.shape[-1], start, end)
+
+
+@lru_cache(maxsize=64)
+def _reader(terms: int, start: float, end: float) -> Floats:
+    return legendre.legvander(2 * (start + (end - start) * PLACES) - 1, terms - 1).T
 
 
 def integral(values: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _SIDES = {-1: "below", 1: "above"}
 _NEGLIGIBLE = 0.01  # of what is spare
 _GUARD_BITS = 20
 _COMMON = math.lcm(*range(1, TERMS + 1))
+_DERIVATIVE = np.pad(2 * legendre.legder(np.eye(TERMS), axis=1), ((0, 0), (0, 1)))
+_INTEGERS = np.frompyfunc(int, 1, 1)
 
 
 def _power_in_integral(n: int, k: int) -> int:
@@ -72,7 +75,7 @@ def _cells(
     bound: Bound, side: int, pieces: list[Piece], origin: list[int], scale: int
 ) -> Iterator[Proof]:
     values, near, limit = np.array(origin, dtype=object), Fraction(0), bound.plant.limit[side]
-    for piece in pieces:
+    for piece, beyond in zip_longest(pieces, pieces[1:]):
         span, far = piece.span, checker.number(piece.span.far, "a cell's end")
         gaps = np.ldexp((values - values[0]).astype(float), -scale)
         rises = _rises(bound, piece, side * float(far - near), gaps, scale)
@@ -80,7 +83,7 @@ def _cells(
         cell: Proof = {"to": span.far, "rise": rises.tolist()}
         if bound.sign < 0:
             cell["policy"] = list(map(Choices.named, bound.choices, piece.rows))
-            cell["rest"] = _rests(bound, side * far, span.gaps[:, -1], bound.moves_outwards(piece))
+            cell["rest"] = _rests(bound, side * far, span.gaps[:, -1], bound.stops(piece, beyond))
         yield cell
     if near == limit:
         return
@@ -114,15 +117,14 @@ def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) ->
     series[:, 0] += slopes[:, 0]
     # On a wide span, a gap is known better than the difference of two slopes.
     wide = np.append(False, effect[1:] < (1 + 1 / TERMS) * bound.leaving)
-    changes = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES
-    series[wide] = np.pad(2 * legendre.legder(changes, axis=1), ((0, 0), (0, 1)))
+    series[wide] = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES @ _DERIVATIVE
     # Steer back to the computed gaps, as far as that disturbs less than their error does.
     miss = (span.gaps[:, -1] - gaps - series[:, 0]) * bound.leaving / np.where(effect, effect, 1.0)
     series[1:, 0] += miss[1:]
     left_out = np.cumsum(2 * effect.max() * abs(series).max(axis=0)[::-1])
     terms = max(int((left_out > _NEGLIGIBLE * piece.spare.min()).sum()), 1)
     # In floating point, the change to powers would lose twelve digits.
-    whole = np.vectorize(int, otypes=[object])(np.ldexp(series[:, :terms], scale))
+    whole = _INTEGERS(np.ldexp(series[:, :terms], scale))
     rises = np.zeros((len(series), max(terms, piece.degree)), dtype=object)
     rises[:, :terms] = whole @ _POWERS[:terms, :terms] // _COMMON
     rises[1:] += rises[0]

@@ -174,7 +174,6 @@ def exact(number):
 @pytest.mark.parametrize("exponent", ["0.37", "0.5", "1", "1.5", "2", "3.001", "31.9"])
 def test_powers_laws_and_running_costs_are_enclosed(exponent):
     p, random = Fraction(exponent), Random(exponent)
-    law = checker.Law({"a": 1, "beta": float(exponent), "b": 0})
     proof = idle(cost_exponent=float(exponent))
     plant = checker.Plant(proof["model"])
     claims = [
@@ -189,7 +188,10 @@ def test_powers_laws_and_running_costs_are_enclosed(exponent):
         for _ in range(20):
             near, width = Fraction(random.randint(0, 3), 2), Fraction(random.randint(1, 30), 10)
             s = Fraction(random.randint(1, 99), 100)
-            true, ends = exact(near + s * width) ** exact(p), law.ends(near, near + width)
+            true, ends = (
+                exact(near + s * width) ** exact(p),
+                checker.enclosure(near, near + width, p),
+            )
             low, high = (exact((1 - s) * f(ends[0]) + s * f(ends[1])) for f in (min, max))
             assert low - mpmath.mpf(10) ** -300 <= true <= high + mpmath.mpf(10) ** -300
             for claim in claims:
@@ -236,8 +238,8 @@ def test_a_small_file_cannot_ask_for_endless_work():
     options = [{"name": str(k), "cost": k} for k in range(9)]
     assert "too many sets" in reason(idle(decisions=[{"name": "d", "options": options}] * 30))
     modes = [{"name": str(k), "max_rate": 2} for k in range(64)]
-    law = {"a": 1, "beta": 0.5, "b": 0}
-    ways = [{"from": "0", "to": str(k), "rate": law} for k in range(1, 64)]
+    laws = [{"a": 1, "beta": k / 64, "b": 0} for k in range(64)]
+    ways = [{"from": "0", "to": str(k), "rate": laws[k]} for k in range(1, 64)]
     model = {"demand": 1, "lost_sale_cost": 1, "modes": modes, "transitions": ways}
     assert "more work" in reason(at_rest(model, 0, 1, [0] * 64, [[[1, 0]]] * 64))
     machine = {"rates": [1], "failure_rates": [1], "repair_rate": 1, "machines": 60}
