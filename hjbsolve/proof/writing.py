@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from hjbsolve.base.arrays import Floats
+from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.proof import checker
 from hjbsolve.proof.bound import Bound, Piece
 from hjbsolve.proof.choices import Choice, Choices
@@ -18,7 +18,7 @@ from hjbsolve.proof.spans import TERMS, TO_SERIES
 Proof = dict[str, Any]
 
 _SIDES = {-1: "below", 1: "above"}
-_NEGLIGIBLE = 0.01  # of what is spare
+_SMALL, _NEGLIGIBLE = 0.1, 0.01  # of what is spare
 _GUARD_BITS = 20
 _COMMON = math.lcm(*range(1, TERMS + 1))
 _DERIVATIVE = np.pad(2 * legendre.legder(np.eye(TERMS), axis=1), ((0, 0), (0, 1)))
@@ -115,8 +115,13 @@ def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) ->
     slopes = np.vstack([span.slopes[:1], span.slopes[1:] - span.slopes[0]]) * step
     series = (slopes - slopes[:, :1]) @ TO_SERIES
     series[:, 0] += slopes[:, 0]
-    # On a wide span, a gap is known better than the difference of two slopes.
-    wide = np.append(False, effect[1:] < (1 + 1 / TERMS) * bound.leaving)
+    # On a wide span, a gap is known better than the difference of two slopes, unless it is so
+    # large that the derivative of its rounding would show.
+    crossing = effect - bound.leaving
+    rounding = EPSILON * abs(span.gaps).max(axis=1)
+    allowed = np.maximum(_SMALL * piece.spare.min(), rounding * bound.leaving)
+    wide = (crossing * TERMS < bound.leaving) & (crossing * TERMS**2 * rounding <= allowed)
+    wide[0] = False
     series[wide] = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES @ _DERIVATIVE
     # Steer back to the computed gaps, as far as that disturbs less than their error does.
     miss = (span.gaps[:, -1] - gaps - series[:, 0]) * bound.leaving / np.where(effect, effect, 1.0)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from fractions import Fraction
+from operator import mul
 from pathlib import Path
 from random import Random
 
@@ -198,6 +199,31 @@ def test_powers_laws_and_running_costs_are_enclosed(exponent):
                 series = claim.running_cost(1, near, width, random.randint(0, 9))
                 value = exact(sum(c * s**k for k, c in enumerate(series)) / claim.unit)
                 assert claim.sign * (true - value) >= -(mpmath.mpf(10) ** -300)
+
+
+@pytest.mark.parametrize("betas", [(0, 1), (2, 2), (0.5, 3), (1.5, 0.25)], ids=str)
+def test_no_action_beats_every_corner(betas):
+    random, table = Random(1), {"rates": [1, 2], "failure_rates": [0.25, 4]}
+    laws = [{"a": 3, "beta": betas[0], "b": 1}, {"a": 0.5, "beta": betas[1], "b": 0}, table]
+    modes = [{"name": name, "max_rate": 2, "good_share": 0.5, "cost": 7} for name in "abcd"]
+    ways = [
+        {"from": "a", "to": to, "rate": q, "cost": 5} for to, q in zip("bcd", laws, strict=True)
+    ]
+    keys = idle(modes=modes, transitions=ways, production_cost=6)["model"]
+    mode = checker.Plant(keys).modes[0]
+    for _ in range(200):
+        step = random.randint(0, 1)
+        u, rate, v = sorted(step + Fraction(random.randint(1, 64), 64) for _ in range(3))
+        jumps = [3 * rate ** betas[0] + 1, 0.5 * rate ** betas[1], table["failure_rates"][step]]
+        action = [rate / 2 - 2, 7 + 6 * rate + 5 * sum(jumps), 0, *jumps]
+        prices = [random.uniform(-1, 1) for _ in action]
+
+        def least(u, v, prices=prices):
+            corners = mode.corners(u, v, 0, checker.Budget())
+            return min(sum(map(mul, prices, (w / c[0] for w in c[1:]))) for c in corners)
+
+        assert least(u, v) - 1e-12 <= sum(map(mul, prices, action))
+        assert least(rate, rate) == pytest.approx(sum(map(mul, prices, action)), abs=1e-12)
 
 
 def test_it_runs_alone_when_copied_out(tmp_path):

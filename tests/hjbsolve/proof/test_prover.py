@@ -7,6 +7,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.proof import checker, prover
+from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import best_level, discounted_value, one_level_average
 from tests.reference import CASES, EXAMPLES, expected, reference_model
 from tests.structure.theory.precise import refine
@@ -131,6 +132,10 @@ def test_modes_that_are_left_for_good_or_never_entered():
     )
     certificate = proved(model)
     assert certificate.lower < expected("one-level")["cost"] < certificate.upper
+
+
+def test_a_fast_option_beside_a_mode_with_huge_values():
+    proved(hjbsolve.Model(**random_plant(2, 42, decisions=True)[0]))
 
 
 def test_the_checker_and_the_solver_name_the_same_modes():
