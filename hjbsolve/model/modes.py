@@ -12,7 +12,7 @@ from hjbsolve.model.curves import Curve, InAge, as_cost, as_curve, as_share
 from hjbsolve.model.laws import Law, StepLaw, as_law
 from hjbsolve.model.ties import TIE
 
-MAX_MODES = 64
+MAX_MODES = 512
 _OPTIONAL = {
     "demand": checks.non_negative,
     "cost": as_cost,
