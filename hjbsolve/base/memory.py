@@ -37,6 +37,15 @@ def check_room(nodes: int, bytes_per_node: int) -> None:
         )
 
 
+def check_bytes(needed: int, purpose: str) -> None:
+    """Refuse an amount that the free memory cannot hold. ``purpose`` is a plural."""
+    if needed > _NEGLIGIBLE_BYTES and needed > (free := free_bytes()):
+        raise OutOfMemoryError(
+            f"{purpose} need {needed / 1e9:.2f} GB of memory, and {free / 1e9:.2f} GB is free: "
+            "give fewer nodes or fewer modes."
+        )
+
+
 def most_nodes(bytes_per_node: int) -> int:
     """The largest number of nodes that `check_room` allows now."""
     return int(max(free_bytes(), _NEGLIGIBLE_BYTES) // bytes_per_node)

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.linalg import splu
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.base.jit import interruptibly, kernel
+from hjbsolve.base.jit import kernel
 from hjbsolve.base.memory import most_nodes
 from hjbsolve.polish import equations, legendre
 from hjbsolve.polish.cells import Cells
 from hjbsolve.polish.equations import Values
+from hjbsolve.polish.factors import factorise
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.legendre import TERMS
 from hjbsolve.polish.slopes import mend_slopes
@@ -43,17 +41,17 @@ class Evaluation:
             raise Unpolished("it needs more memory than is free", final=True)
         rows = equations.blank_rows(int(self._first[-1]) + modes, room)
         equations.assemble(cells, self._first, self._unit, rows, np.empty(cells.actions.shape[2]))
-        filled, size = rows.starts[-1], rows.right.size
+        filled = rows.starts[-1]
         parts = rows.entries[:filled], rows.columns[:filled], rows.starts
         # Pivots are chosen by size, which must not depend on the units of an equation.
         self._scale = 1 / np.maximum.reduceat(abs(parts[0]), rows.starts[:-1].clip(max=filled - 1))
         parts[0][:] *= np.repeat(self._scale, np.diff(rows.starts))
-        self._parts, matrix = parts, csr_matrix(parts, shape=(size, size)).tocsc()
+        self._parts = parts
         try:
-            self._factors: Any = interruptibly(20.0 * filled * modes, _factorise, matrix)
+            self._solver = factorise(cells, self._first, parts)
         except MemoryError:
             raise Unpolished("it needs more memory than is free", final=True) from None
-        except RuntimeError:
+        except np.linalg.LinAlgError:
             raise Unpolished("a policy's equations have no single solution") from None
         self._solved = self._solve(rows.right * self._scale, transposed=False)
         self.origin = int(cells.edges.searchsorted(0.0))
@@ -130,21 +128,16 @@ class Evaluation:
 
     def _solve(self, right: Floats, *, transposed: bool) -> Floats:
         """Refine until each equation holds to the rounding of its own terms, large or small."""
-        mode = "T" if transposed else "N"
-        solved = self._factors.solve(right, mode)
+        solved = self._solver(right, transposed)
         misses, sizes, before = np.empty(right.size), np.empty(right.size), np.inf
         for _ in range(_REFINEMENTS):
             miss = _miss(*self._parts, transposed, solved, right, misses, sizes)
             if miss < _SOLVED or miss > before / 2:
                 break
-            solved, before = solved + self._factors.solve(misses, mode), miss
+            solved, before = solved + self._solver(misses, transposed), miss
         if not np.isfinite(solved).all():
             raise Unpolished("a policy's values overflow")
         return solved
-
-
-def _factorise(matrix: Any) -> Any:
-    return splu(matrix, relax=1, panel_size=1)  # the blocks are too small for wide panels
 
 
 @kernel(_nrt=False)

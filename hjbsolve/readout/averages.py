@@ -10,7 +10,7 @@ from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
 from hjbsolve.readout.switches import GridSwitch
 from hjbsolve.scheme.chain import Chain, inverse_widths
-from hjbsolve.scheme.evaluation import Evaluator
+from hjbsolve.scheme.evaluation import evaluator_for
 
 _CHORD_SAFETY = 2  # a chord's gap is measured at its middle, which need not be its widest
 
@@ -29,7 +29,7 @@ def aligned_mass(
         if 0 < node < x.size - 1 and node != chain.origin and switch.kind != "departure":
             margin = 1e-3 * (moved[node + 1] - moved[node - 1])
             moved[node] = min(max(switch.stock, moved[node - 1] + margin), moved[node + 1] - margin)
-    evaluator = Evaluator(chain._replace(inverse_width=inverse_widths(moved)))
+    evaluator = evaluator_for(chain._replace(inverse_width=inverse_widths(moved)))
     evaluator.factorise(policy)
     return moved, evaluator.stationary_mass()
 

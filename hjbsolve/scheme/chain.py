@@ -16,6 +16,7 @@ from hjbsolve.base.memory import check_room
 from hjbsolve.model.plant import Plant
 from hjbsolve.scheme.grid import Grid
 
+FEW_MODES = 24  # up to here, dense blocks are quicker than following the jumps
 # A slight leak gives every policy finite values, even one that splits the chain in two.
 _LEAK = 1e-100
 _FORBIDDING_SLOPE = 1e250
@@ -137,4 +138,6 @@ def check_memory(nodes: int, mode_count: int) -> None:
 
 def bytes_per_node(mode_count: int) -> int:
     """The memory that a solve takes at its peak."""
+    if mode_count > FEW_MODES:  # with a few jumps for each mode; the factors check for themselves
+        return 1000 * mode_count
     return 8 * (mode_count**2 + 8 * mode_count + 7)

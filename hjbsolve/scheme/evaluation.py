@@ -1,15 +1,39 @@
 """The exact cost, values and stationary distribution of one policy."""
 
+from typing import Protocol
+
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import interruptibly
 from hjbsolve.scheme import elimination
-from hjbsolve.scheme.chain import Chain, Values
+from hjbsolve.scheme.chain import FEW_MODES, Chain, Values
 
 
-class Evaluator:
-    """Holds a policy's factorisation. Values are anchored in one mode of the meeting node."""
+class Evaluator(Protocol):
+    """Holds a policy's factorisation."""
+
+    def factorise(self, policy: Indices) -> None:
+        """Take a policy, which must stay as it is while this is in use."""
+
+    def evaluate(self, values: Values, prices: Chain | None = None) -> None:
+        """Fill ``values``. ``prices`` is the same chain with other costs, and gets raw slopes."""
+
+    def stationary_mass(self) -> Floats:
+        """The share of time in each state. With discounting, time is weighted by the discount."""
+
+
+def evaluator_for(chain: Chain) -> Evaluator:
+    """The quicker of the two eliminations."""
+    if chain.shape[0] <= FEW_MODES:
+        return DenseEvaluator(chain)
+    from hjbsolve.scheme.sparse.evaluation import SparseEvaluator  # slow to set up
+
+    return SparseEvaluator(chain)
+
+
+class DenseEvaluator:
+    """Takes every pair of modes as coupled. Values are anchored in one mode of the meeting node."""
 
     def __init__(self, chain: Chain) -> None:
         modes, nodes = chain.shape
@@ -19,7 +43,7 @@ class Evaluator:
         self._work = 10.0 * nodes * modes**3
 
     def factorise(self, policy: Indices) -> None:
-        """Eliminate every node but one. ``policy`` must stay as it is while this is in use."""
+        """Eliminate every node but one."""
         modes = self._passage.shape[1]
         self._policy = policy
         self._meeting = interruptibly(
@@ -39,7 +63,7 @@ class Evaluator:
         self._shares[anchor] = 1.0
 
     def evaluate(self, values: Values, prices: Chain | None = None) -> None:
-        """Fill ``values``. ``prices`` is the same chain with other costs, and gets raw slopes."""
+        """Gather the costs inwards, and spread the values outwards."""
         chain, meeting = prices or self._chain, self._meeting
         shared = (chain, self._policy, self._occupation)
         rate = np.empty_like(self._dwell)
@@ -57,7 +81,7 @@ class Evaluator:
             interruptibly(self._work, elimination.sharpen_slopes, chain, self._policy, values)
 
     def stationary_mass(self) -> Floats:
-        """The share of time in each state. With discounting, time is weighted by the discount."""
+        """Spread the meeting node's mass outwards."""
         mass = np.zeros(self._chain.shape)
         mass[:, self._meeting] = self._shares / (self._shares @ self._dwell)
         shared = (self._chain, self._policy, self._occupation)

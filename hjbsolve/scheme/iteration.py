@@ -17,7 +17,7 @@ from hjbsolve.base.jit import interruptibly
 from hjbsolve.errors import SlowIterationWarning
 from hjbsolve.scheme import bellman
 from hjbsolve.scheme.chain import Chain, Values, blank_values
-from hjbsolve.scheme.evaluation import Evaluator
+from hjbsolve.scheme.evaluation import Evaluator, evaluator_for
 from hjbsolve.scheme.monitor import Monitor
 from hjbsolve.scheme.steering import Steering
 
@@ -76,7 +76,7 @@ def iterate_accelerated(
     chain: Chain, policy: Indices, tolerance: Tolerance, monitor: Monitor
 ) -> Iterate:
     """Evaluate the greedy policy exactly between sweeps, until the bracket is tight."""
-    values, evaluator = blank_values(chain), Evaluator(chain)
+    values, evaluator = blank_values(chain), evaluator_for(chain)
     steering, iteration = Steering(chain.drift), 0
     while True:
         iteration, began = iteration + 1, monitor.seconds
@@ -126,7 +126,7 @@ def iterate_plain(
         status = "converged" if tight else monitor.cap_reached(sweeps)
 
     values.level[:] += cost * (chain.discount or 1.0)
-    evaluator = Evaluator(chain)
+    evaluator = evaluator_for(chain)
     evaluator.factorise(policy)
     noise = weighted_sum(evaluator.stationary_mass().ravel(), values.noise.ravel())
     rounding = 4 * bellman.ROUNDING * rate * noise / (chain.discount or 1.0)
