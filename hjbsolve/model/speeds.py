@@ -1,5 +1,7 @@
 """Whether machines at different speeds can do what fast switching between two total rates does."""
 
+import math
+
 import numpy as np
 
 from hjbsolve.model.actions import Actions
@@ -20,6 +22,9 @@ def different_speeds(table: Actions, low: int, high: int) -> tuple[float, ...] |
     rows = np.flatnonzero((table.choice == table.choice[low]) & ~table.sampled)
     rows = np.array([low, *rows[table.is_blend(rows, low, high)], high])
     steps, slack = table.drift[rows], TIE * count * table.rate[high]
+    span = steps[-1] - steps[0]
+    if np.unique(steps).size == 2 and abs(math.remainder(count * steps[0], span)) > 2 * slack:
+        return None  # no whole number of machines at the higher speed will do
     picks, sums = np.zeros((1, 0), dtype=int), np.zeros(1)
     for left in range(count - 1, -1, -1):
         if sums.size * steps.size > _MAX_SUMS:

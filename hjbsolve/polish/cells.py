@@ -22,6 +22,7 @@ from hjbsolve.polish.menu import DRIFT, JUMPS, SMOOTH, Menu
 
 _FIRST_CELL = 3.0  # in lengths over which the steepest exponential changes by e
 _GLIDE = 64  # a smooth piece counts as this much slower than its mode's fastest action
+_DRAFT_TERMS = 7
 _COST_ERROR = 1e-14
 _MAX_COST_CELLS = 2000
 # With n terms, the exponential is followed to rounding on a cell of up to this many such lengths.
@@ -51,6 +52,8 @@ class Cells(NamedTuple):
         A cost for each unit of time that counts as zero.
     targets
         The modes that each mode's jump rates lead to.
+    is_draft
+        Whether the series are cut short. A draft only moves the switches, and is never the answer.
     """
 
     edges: Floats
@@ -71,6 +74,7 @@ class Cells(NamedTuple):
     discount: float
     least_level: float
     targets: np.ndarray
+    is_draft: bool
 
 
 def lay_out(
@@ -79,6 +83,7 @@ def lay_out(
     policy: Sequence[Feedback],
     domain: tuple[float, float],
     cuts: Floats,
+    is_draft: bool = False,
 ) -> Cells:
     """Lay out a policy over a domain, with further edges at ``cuts``.
 
@@ -114,7 +119,8 @@ def lay_out(
             if low <= stock <= high:
                 edge_actions[mode, edges.searchsorted(stock)] = stop.action
 
-    terms = np.minimum(np.maximum(_REACH.searchsorted(lengths) + 5, cost_terms + 2), TERMS)
+    terms = np.minimum(_REACH.searchsorted(lengths) + 5, _DRAFT_TERMS if is_draft else TERMS)
+    terms = np.minimum(np.maximum(terms, cost_terms + 2), TERMS)
     nodal, smooth = np.full(ways.shape, -1), labels <= SMOOTH
     if smooth_count := np.count_nonzero(smooth):
         nodal[smooth] = np.arange(smooth_count)
@@ -123,7 +129,7 @@ def lay_out(
         edges, terms, widths / np.maximum(lengths, 1.0), cost, cost_slope, cost_error,
         plant.running_cost(edges), ways, labels, actions, closing, nodal,
         np.empty((smooth_count, TERMS, actions.shape[2])), edge_ways, edge_actions, plant.discount,
-        scales.least_cost * (plant.discount or 1.0), menu.targets,
+        scales.least_cost * (plant.discount or 1.0), menu.targets, is_draft,
     )  # fmt: skip
 
 

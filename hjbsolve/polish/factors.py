@@ -14,13 +14,13 @@ from hjbsolve.polish.cells import Cells
 Parts = tuple[Floats, Indices, Indices]  # entries, their columns, and where each row starts
 Solver = Callable[[Floats, bool], Floats]  # from a right side, and whether to transpose
 
-_FEW_MODES = 8  # these are soon done, and do not repay the loading of more kernels
+FEW_MODES = 8  # these are soon done, and do not repay the loading of more kernels
 
 
 def factorise(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
     """``first`` has the first unknown of each edge. A singular matrix raises `LinAlgError`."""
     modes, size = len(cells.ways), parts[2].size - 1
-    if modes > _FEW_MODES:
+    if modes > FEW_MODES:
         return _by_fronts(cells, first, parts)
     matrix = csr_matrix(parts, shape=(size, size)).tocsc()
     try:

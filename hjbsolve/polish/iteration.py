@@ -25,6 +25,7 @@ from hjbsolve.polish.cells import Cells, cost_cuts, lay_out
 from hjbsolve.polish.equations import Values
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.extent import Extent, is_settled, with_tail
+from hjbsolve.polish.factors import FEW_MODES
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.improvement import improve
@@ -41,6 +42,7 @@ _JITTER = 1e-7  # moves below this that no longer shrink are rounding
 _FLAT = 1e-9  # a relative change of the cost
 _AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
 _TAIL_SHARE = 0.01
+_DRAFTED, _MAX_DRAFTS = 3e-3, 10  # with many modes, drafts serve until the moves are this small
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +76,11 @@ def polish(
     scales, menu = extent.scales, options[0].menu
     strides, rough = Strides(scales.excursion), math.inf
     cuts, source, last_change, last_cost, stalls = np.empty(0), None, math.inf, math.inf, 0
+    draft = improving and len(policy) > FEW_MODES
     for turn in range(1, _MAX_TURNS + 1):
         began, domain = monitor.seconds, extent.around(policy)
-        cells = lay_out(scales, menu, policy, domain, np.append(cuts, cost_cuts(scales, domain)))
+        edges = np.append(cuts, cost_cuts(scales, domain))
+        cells = lay_out(scales, menu, policy, domain, edges, draft)
         if source is not None:
             _fill_smooth(cells, source, menu, policy)
         evaluation = Evaluation(cells)
@@ -85,6 +89,8 @@ def polish(
         monitor.record(cells.edges.size, turn, cost - step.gain, cost)
 
         wider, change = step.extent, step.change
+        if draft:
+            draft, change, last_cost = change > _DRAFTED and turn < _MAX_DRAFTS, math.inf, math.inf
         slow = change >= last_change / 2
         stalls = stalls + 1 if slow and abs(cost - last_cost) <= _FLAT * abs(cost) else 0
         settled = change <= _SETTLED or (slow and change < _JITTER)
@@ -110,6 +116,7 @@ def polish(
             raise Unpolished("a cap was reached", final=True)
         policy = strides.lengthened(policy, step.policy)
         source, extent, last_change, last_cost = evaluation.values, wider, change, cost
+        del evaluation, readings  # their factors make room for the next
     raise Unpolished("the policy keeps changing")
 
 

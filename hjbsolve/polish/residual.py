@@ -159,6 +159,8 @@ def probe(
         smooth, way = cells.labels[mode, cell] <= SMOOTH, cells.ways[mode, cell]
         _copy(cells.actions[mode, cell], action)
         steps, step, last, dipped = cells.terms[cell] + 2, 0, -1.0, True
+        if cells.is_draft and rows.size == 1 and rows[0] == cells.labels[mode, cell]:
+            steps = 1  # no other action comes near, and a draft's residual is not read
         residuals[0, cell] = residuals[1, cell] = 0.0
         while step <= steps:
             place = -np.cos(np.pi * step / steps)
