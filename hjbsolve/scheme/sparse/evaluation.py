@@ -23,7 +23,7 @@ class SparseEvaluator:
 
     def __init__(self, chain: Chain) -> None:
         modes, nodes = chain.shape
-        is_used = np.arange(chain.targets.shape[1]) < chain.degrees[:, None]
+        is_used = np.arange(chain.targets.shape[1]) < np.array(chain.degrees)[:, None]
         tree = dissect_modes(np.where(is_used, chain.targets, np.arange(modes)[:, None]))
         fronts = np.empty(modes * nodes + 1, dtype=np.int32)
         dissect_grid(tree, fronts[:-1].reshape(modes, nodes))
@@ -71,7 +71,7 @@ class SparseEvaluator:
     def _stop_at_anchor(self) -> None:
         chain, size = self._chain, self._policy.size
         self.__dict__.pop("_factors", None)  # the old ones make room
-        room = chain.shape[1] * int(np.sum(chain.degrees + 2))
+        room = chain.shape[1] * int(np.add(chain.degrees, 2).sum())
         indices = np.empty(room, dtype=np.int32), np.empty(size + 1, dtype=np.int32)
         self._matrix, self._stays = Matrix(np.empty(room), *indices), np.empty(size)
         _list_moves(chain, self._policy, self._anchor, self._matrix, self._stays)
