@@ -3,6 +3,7 @@
 A set of unknowns that cuts a region in two is eliminated after both halves.
 """
 
+import itertools
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ def _separator(neighbours: list[set[int]], modes: set[int]) -> set[int]:
         return set()
     levels = _levels(neighbours, modes, min(levels[-1]))
     best, least, before = modes, np.inf, 1
-    for level, beyond in zip(levels[1:], levels[2:], strict=False):
+    for level, beyond in itertools.pairwise(levels[1:]):
         cut = {mode for mode in level if not neighbours[mode].isdisjoint(beyond)}
         before += len(level)
         if (price := len(cut) / min(before - len(cut), len(modes) - before)) < least:

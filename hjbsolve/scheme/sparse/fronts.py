@@ -4,7 +4,7 @@ A *front* is the dense block in which one step works. Its pivots' rows and colum
 is left of it waits on a stack, until the first front that needs some part of it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def _grouped(groups: Indices, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @subroutine
-def _note(name: int, front: int, seen: Indices, found: np.ndarray, count: int) -> int:
+def _note(name: Any, front: int, seen: Indices, found: np.ndarray, count: int) -> int:
     """Add a row or column to those ``found``, unless this front has it already."""
     found[count], is_new = name, seen[name] != front
     seen[name] = front

@@ -55,7 +55,7 @@ def test_a_chain_keeps_its_digits_against_the_flow():
     assert steps[0] == pytest.approx(exact, rel=1e-13)
 
 
-@pytest.mark.parametrize("discount", [None, 0.05])
+@pytest.mark.parametrize("discount", [0, 0.05])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_both_eliminations_give_the_same_values(family, discount):
     model = FAMILIES[family](28).replace(discount_rate=discount)
@@ -71,7 +71,9 @@ def test_both_eliminations_give_the_same_values(family, discount):
     assert mass == pytest.approx(dense_mass, rel=1e-11, abs=1e-80)
     assert sparse.level == pytest.approx(dense.level, rel=1e-12)
     assert (abs(sparse.gap - dense.gap) <= 1e-13 * (sparse.noise + dense.noise)).all()
-    assert (abs(sparse.slope - dense.slope) <= 1e-12 * sparse.slope_noise).all()
+    assert (
+        abs(sparse.slope - dense.slope) <= 1e-13 * (sparse.slope_noise + dense.slope_noise)
+    ).all()
 
 
 @pytest.mark.parametrize("family", ["chain", "ring", "star"])
