@@ -62,10 +62,16 @@ def parting_reach(reading: Reading, stock: float, way: int, limit: float) -> tup
     heading = int(reading.cells.ways[mode, edge - (way > 0)])
     action = reading.options.best(heading, behind, behind[DRIFT]).action
     lead, speed = float(action[:-1] @ beyond[:-1] + beyond[-1]), abs(float(action[DRIFT]))
-    if lead <= 0 or not speed:
-        return reading.march(reading.hamiltonian(action), stock, limit)
-    # The cheaper side's advantage relaxes exponentially towards what its action loses beyond.
     leaving = reading.leaving(action)
+    if lead <= 0 or not speed:
+        should, might = reading.march(reading.hamiltonian(action), stock, limit)
+        # Where the action stops winning, V may still leap. That lasts for a part of one stay.
+        least = min(speed / leaving / 2, abs(limit - stock)) if leap > noise and leaving else 0.0
+        should, might = (
+            max(end, stock + way * least, key=lambda x: way * x) for end in (should, might)
+        )
+        return should, might
+    # The cheaper side's advantage relaxes exponentially towards what its action loses beyond.
     times = np.array([leap if leap > noise else 0.0, leap + noise]) / lead
     times = np.log1p(leaving * times) / leaving if leaving else times
     should, might = stock + way * np.minimum(speed * times, abs(limit - stock))
