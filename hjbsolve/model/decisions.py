@@ -1,8 +1,9 @@
 """The decisions that a controller may take besides the production rate, and their options."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hjbsolve.base import checks
@@ -39,21 +40,36 @@ class Decision:
         """Whether the options can be taken in a mode."""
         return self.modes is None or mode in self.modes
 
+    def spelled_out(self, groups: Mapping[str, Sequence[str]]) -> "Decision":
+        """A name of ``groups`` stands for all its modes in ``modes``, and its first in a jump."""
+        options = []
+        for option in self.options:
+            jumps: dict[str, float] = defaultdict(float)
+            for mode, rate in option.jumps:
+                jumps[groups.get(mode, [mode])[0]] += rate
+            options.append(replace(option, jumps=tuple(sorted(jumps.items()))))
+        modes = (mode for name in self.modes or () for mode in groups.get(name, [name]))
+        return Decision(self.name, tuple(options), self.modes and tuple(dict.fromkeys(modes)))
+
 
 def as_decisions(
     entries: Any, modes: Sequence[str], groups: Mapping[str, Sequence[str]]
 ) -> tuple[Decision, ...] | None:
-    """Check the key ``decisions``. ``groups`` gives names that stand for several modes."""
+    """Check the key ``decisions``. ``groups`` gives names that stand for several modes.
+
+    Those names are kept as written, so that they follow a later change of the modes.
+    """
     if entries is None or (isinstance(entries, list | tuple) and not entries):
         return None
-    known = {**{mode: (mode,) for mode in modes}, **groups}
+    known = list(dict.fromkeys([*modes, *groups]))
     decisions = tuple(
         _as_decision(f"decisions[{index}]", entry, known)
         for index, entry in enumerate(checks.sequence("decisions", entries, MAX_DECISIONS))
     )
     checks.distinct("decisions", [decision.name for decision in decisions])
+    in_full = [decision.spelled_out(groups) for decision in decisions]
     for mode in modes:
-        count = math.prod(len(d.options) + 1 for d in decisions if d.is_open_in(mode))
+        count = math.prod(len(d.options) + 1 for d in in_full if d.is_open_in(mode))
         if count > MAX_COMBINATIONS:
             raise InputError(
                 f"The decisions have {count:,} combinations of options in mode {mode!r}, above the "
@@ -62,7 +78,7 @@ def as_decisions(
     return decisions
 
 
-def _as_decision(where: str, entry: object, known: Mapping[str, Sequence[str]]) -> Decision:
+def _as_decision(where: str, entry: object, known: Sequence[str]) -> Decision:
     given = vars(entry) if isinstance(entry, Decision) else entry
     table = checks.keys(where, given, ("name", "options"), ("modes",))
     name = checks.name(f"{where}.name", table["name"])
@@ -75,11 +91,11 @@ def _as_decision(where: str, entry: object, known: Mapping[str, Sequence[str]]) 
     if table.get("modes") is None:
         return Decision(name, options)
     listed = checks.sequence(f"{where}.modes", table["modes"], len(known))
-    groups = [known[checks.known_mode(f"{where}.modes", mode, known)] for mode in listed]
-    return Decision(name, options, tuple(dict.fromkeys(mode for group in groups for mode in group)))
+    names = (checks.known_mode(f"{where}.modes", mode, known) for mode in listed)
+    return Decision(name, options, tuple(dict.fromkeys(names)))
 
 
-def _as_option(where: str, entry: object, known: Mapping[str, Sequence[str]]) -> Option:
+def _as_option(where: str, entry: object, known: Sequence[str]) -> Option:
     given = {**vars(entry), "jumps": dict(entry.jumps)} if isinstance(entry, Option) else entry
     table = checks.keys(where, given, ("name",), ("cost", "supply", "jumps"))
     amounts = {
@@ -92,7 +108,7 @@ def _as_option(where: str, entry: object, known: Mapping[str, Sequence[str]]) ->
         raise InputError(f"{where}.jumps must be a table of modes and rates, as {{ up = 0.5 }}.")
     jumps: dict[str, float] = {}
     for mode, rate in rates.items():
-        target = known[checks.known_mode(f"{where}.jumps", mode, known)][0]
+        target = checks.known_mode(f"{where}.jumps", mode, known)
         if rate is not None:
             added = checks.non_negative(f"{where}.jumps.{mode}", rate)
             jumps[target] = jumps.get(target, 0.0) + added

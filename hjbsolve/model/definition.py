@@ -218,10 +218,13 @@ class Model:
         """Whether only the first mode can produce, so that results need not name it."""
         return self.modes is None and self.machines == 1
 
-    @property
+    @cached_property
     def decision_list(self) -> tuple[Decision, ...]:
-        """The checked ``decisions``, which are none if the model has no such key."""
-        return cast(tuple[Decision, ...], self.decisions or ())
+        """The ``decisions``, if any, with each mode by its full name."""
+        groups = (
+            Machines(self.machines, self.repair_phases).groups if self.repair_phases > 1 else {}
+        )
+        return tuple(cast(Decision, entry).spelled_out(groups) for entry in self.decisions or ())
 
     def cost_at(self, stock: ArrayLike) -> Floats:
         """The running cost g at each stock level."""

@@ -111,6 +111,8 @@ def _read(model: Model) -> tuple[dict[str, Any], checker.Plant]:
             "A Python callable cannot be certified, since no finite check knows it between its "
             "samples. Give a table, a law { a, beta, b } or a cost_exponent in its place."
         )
+    if model.decisions and model.repair_phases > 1:  # the checker knows only modes' full names
+        keys = to_table(model.replace(decisions=model.decision_list))
     try:
         return keys, checker.Plant(keys)
     except checker.Rejected as error:

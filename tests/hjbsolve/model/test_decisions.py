@@ -146,6 +146,15 @@ def test_a_name_without_its_phase_stands_for_all_of_them():
     assert [bool(mode.offers[0]) for mode in modes] == [False, True, True, True]
 
 
+@pytest.mark.parametrize("phases", [1, 2, 5])
+def test_such_a_name_follows_a_change_in_the_number_of_phases(phases):
+    crew = deciding({"name": "o", "jumps": {"up": 1, "down": 2}}, modes=["down"])
+    changed = load("steady-repair", **crew).replace(repair_phases=phases)
+    assert [bool(mode.offers[0]) for mode in changed.dynamics] == [False] + [True] * phases
+    assert changed.decision_list[0].options[0].jumps == ((changed.mode_names[1], 2), ("up", 1))
+    assert changed == load("steady-repair", repair_phases=phases, **crew)
+
+
 @pytest.mark.parametrize("suffix", [".json", ".toml"])
 def test_a_file_keeps_the_spelling_of_a_mode_in_jumps(tmp_path, suffix):
     keys = json.loads(json.dumps(to_table(load("fast-repair"))).replace('"up"', '"Both-Up"'))

@@ -138,6 +138,13 @@ def test_a_fast_option_beside_a_mode_with_huge_values():
     proved(hjbsolve.Model(**random_plant(2, 42, decisions=True)[0]))
 
 
+def test_a_decision_in_every_phase_of_a_repair():
+    crew = {"name": "crew", "cost": 60, "jumps": {"up": 0.5}}
+    decisions = [{"name": "repair", "modes": ["down"], "options": [crew]}]
+    model = hjbsolve.load("steady-repair", decisions=decisions)
+    assert proved(model).upper < proved(model.replace(decisions=None)).lower
+
+
 def test_the_checker_and_the_solver_name_the_same_modes():
     for machines, phases in ((1, 1), (1, 3), (3, 1), (2, 3)):
         model = reference_model("one-level", machines=machines, repair_phases=phases)
