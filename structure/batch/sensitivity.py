@@ -102,7 +102,7 @@ class Sensitivity(Report):
         rows = [{**row, "remark": _remark(row)} for row in rows]
         columns += [Column("remark")] * any(row["remark"] for row in rows)
         title = f"{self.model}: each number moved by {self.percent:g}%"
-        return Table(columns, rows, title, notes)
+        return Table(columns, rows, title, notes, naming=2)
 
     def tables(self) -> list[Table]:
         """What the command prints."""

@@ -79,7 +79,8 @@ class Table:
     """Rows of plain values under named columns.
 
     A row is a sequence in the order of the columns, or a mapping that holds their keys. CSV and
-    JSON keep every digit, and leave a value that is not finite empty.
+    JSON keep every digit, and leave a value that is not finite empty. The first ``naming`` columns
+    name the rows, and are repeated where a console splits the table.
 
     Examples
     --------
@@ -96,6 +97,7 @@ class Table:
     rows: Sequence[Any]
     title: str = ""
     notes: Sequence[str] = ()
+    naming: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns))
@@ -212,7 +214,7 @@ class Table:
         least = [max(map(cell_len, " ".join(cells).split(" "))) or 1 for cells in columns]
         if self.title:
             yield Text(visible(self.title), style="bold", overflow="fold")
-        for number, widths in enumerate(_fit(least, full, options.max_width)):
+        for number, widths in enumerate(_fit(least, full, options.max_width, self.naming)):
             block = table.Table(
                 box=box.SIMPLE_HEAD, show_edge=False, padding=(0, _GAP - 1, 0, 0), pad_edge=False
             )
@@ -310,7 +312,7 @@ def _latex_number(text: str) -> str:
     return "$" + text.replace("inf", r"\infty").replace(",", "{,}").replace("%", r"\%") + "$"
 
 
-def _fit(least: list[int], full: list[int], room: int) -> Iterator[dict[int, int]]:
+def _fit(least: list[int], full: list[int], room: int, naming: int) -> Iterator[dict[int, int]]:
     """Share the columns out among blocks that fit ``room``. Give each block's column widths."""
 
     def spare(widths: dict[int, int]) -> int:
@@ -321,8 +323,9 @@ def _fit(least: list[int], full: list[int], room: int) -> Iterator[dict[int, int
     blocks = [{0: needed[0]}]
     for index, width in enumerate(needed[1:], start=1):
         if spare(blocks[-1] | {index: width}) < 0:
-            # The first column names the rows, so it is repeated where there is room.
-            blocks.append({0: needed[0]} if spare({0: needed[0], index: width}) >= 0 else {})
+            # As many of the rows' names are repeated as there is room for.
+            names = (dict(enumerate(needed[:count])) for count in range(min(naming, index), 0, -1))
+            blocks.append(next((n for n in names if spare(n | {index: width}) >= 0), {}))
         blocks[-1][index] = width
     for widths in blocks:
         for index in sorted(widths, key=full.__getitem__):

@@ -68,7 +68,7 @@ def option_table(uses: Sequence[OptionUse], labels: Labels) -> Table:
         columns.append(Column(end, headed(end, labels.stock), ".8g"))
         columns.append(Column(f"{end}_error", "error", ".1e"))
     columns += [Column("time_share", "share of all time", ".4g"), Column("remark")]
-    return Table(columns, as_plain(rows), "Options")
+    return Table(columns, as_plain(rows), "Options", naming=3)
 
 
 def part_rows(

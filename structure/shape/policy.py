@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Frequency, OptionUse
+from hjbsolve.model.accounts import STOCK_PARTS
 from structure.reports.labels import Labels, headed, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
@@ -193,7 +194,7 @@ class ModePolicy:
 
     def _keeping(self) -> str:
         if self.chattering is not None:
-            return "{:g} / {:g}".format(*self.chattering.rates)
+            return " / ".join(f"{rate:g}" for rate in dict.fromkeys(self.chattering.rates))
         rests = (rest for rest in self.standstills if rest.stock == self.hedging_level)
         speeds = next((rest.speeds for rest in rests), None)
         return " + ".join(f"{speed:g}" for speed in speeds) if speeds else "demand"
@@ -326,7 +327,7 @@ class Policy(ModePolicy, Report):
                 for end, level, error in (end for end in ends if math.isfinite(end[1])):
                     name = f"{use.mode}: {use.decision}, {use.option} {end}"
                     rows.append((headed(name, labels.stock), level, error))
-        if self.option_use:
+        if any(value for name, value in self.cost_parts.items() if name not in STOCK_PARTS):
             parts = accounts.part_rows(self.cost_parts, self.cost_part_errors, labels)
             rows += [(f"cost of {name}", *figures) for name, *figures in parts]
         rows += self._measure_rows()

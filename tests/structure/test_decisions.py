@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from rich.console import Console
 
 import structure
 from hjbsolve import InputError, Model, load, solve
@@ -86,6 +87,19 @@ def test_the_words_give_ranges_mixtures_and_speeds():
     machines = structure.extract(solve(MODELS["three-machines"]))
     assert "running the machines at 2 and 3" in machines.rule()[1]
     assert machines.modes[1].regime == "feedback"
+
+
+def test_the_short_table_has_the_parts_of_a_priced_plant():
+    rows = structure.extract(solve(MODELS["priced-failures"])).summary().rows
+    assert {row[0]: row[1] for row in rows}["cost of production"] == pytest.approx(2 * 4)
+
+
+def test_a_narrow_console_names_the_option_in_each_block():
+    tables = structure.extract(solve(MODELS["subcontracting"])).tables()
+    console = Console(width=60, record=True)
+    console.print(next(table for table in tables if table.title == "Options"))
+    rows = [line for line in console.export_text().splitlines() if line.startswith("down")]
+    assert len(rows) > 1 and all("supplier" in row for row in rows)
 
 
 def test_names_stay_text(tmp_path):
