@@ -8,12 +8,11 @@ import argparse
 import functools
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -24,134 +23,81 @@ if __name__ == "__main__":
     guard_imports()
 
 import peers
+from timing import COLUMNS, Row, Run, Timing, agreement, at_most, faster, in_turns, slower, solving
 
 import hjbsolve
 import structure
 from hjbsolve import Grid, Model
 from hjbsolve.files.writing import check_writable
-from structure.reports.tables import Column, Table
+from structure.reports.tables import Table
 from structure.studies.study import format_of
-
-Run = Callable[[], tuple[float, float]]  # returns seconds and a cost
-Row = tuple[str, float | None, float | None, str, str, bool | None, str]
 
 TOL = 1e-6
 QUANTECON_DISCOUNT = 1e-7
-COLUMNS = (
-    Column("work"),
-    Column("seconds", "time (s)", ".3g"),
-    Column("other_seconds", "against (s)", ".3g"),
-    Column("result"),
-    Column("target"),
-    Column("met"),
-    Column("answers"),
-)
-
-
-def solving(model: Model, **options: Any) -> Run:
-    """A timed call of `hjbsolve.solve`, which includes its own set-up, already compiled."""
-
-    def run() -> tuple[float, float]:
-        began = time.perf_counter()
-        cost = hjbsolve.solve(model, **options).cost
-        return time.perf_counter() - began, cost
-
-    run()
-    return run
-
-
-def medians(runs: list[Run], repeats: int) -> list[tuple[float, float]]:
-    """Let the runs take turns. A short run repeats within its turn, for about a second."""
-    results: list[list[tuple[float, float]]] = [[] for _ in runs]
-    for _ in range(repeats):
-        for run, own in zip(runs, results, strict=True):
-            began = time.perf_counter()
-            while time.perf_counter() - began < 1:
-                own.append(run())
-    return [(statistics.median(seconds for seconds, _ in own), own[0][1]) for own in results]
-
-
-def faster(work: str, ours: float, theirs: float, target: float, answers: str) -> Row:
-    """The row of a speed-up."""
-    ratio = theirs / ours
-    return work, ours, theirs, f"{ratio:.1f}× faster", f"{target}×", ratio >= target, answers
-
-
-def slower(work: str, ours: float, base: float, target: float | None) -> Row:
-    """The row of a growth in time."""
-    goal, met = (f"at most {target}×", ours / base <= target) if target else ("", None)
-    return work, ours, base, f"{ours / base:.1f}× as long", goal, met, ""
-
-
-def agreement(ours: float, theirs: float, allowed: float) -> str:
-    """Say whether two costs agree to the tolerance that both sides were given."""
-    gap = abs(theirs / ours - 1)
-    return f"{'agree' if gap <= allowed else 'DIFFER'}, {gap:.0e} apart"
 
 
 def plain_iteration(repeats: int) -> Iterator[Row]:
     """Plain sweeps to the same span as the peers'."""
     for name, extent in (("example3", (-200, 5, 2051)), ("example1", (-40, 6, 921))):
         model, grid = hjbsolve.load(name), Grid.uniform(*extent)
-        process, ours = (
-            peers.DecisionProcess.of(model, grid),
-            solving(model, grid=grid, method="rvi"),
-        )
-        span, targets = TOL * ours()[1], {peers.pymdptoolbox: 60, peers.mdpsolver: 25}
+        process = peers.DecisionProcess.of(model, grid)
+        plain = solving(model, grid=grid, method="rvi")
+        span, targets = TOL * plain()[1], {peers.pymdptoolbox: 60, peers.mdpsolver: 25}
         runs: list[Run] = [functools.partial(peer, process, span) for peer in targets]
-        (seconds, cost), *others = medians([ours, *runs], repeats)
-        for (peer, target), (their_seconds, their_cost) in zip(
-            targets.items(), others, strict=True
-        ):
+        ours, *others = in_turns([plain, *runs], repeats)
+        for (peer, target), theirs in zip(targets.items(), others, strict=True):
             work = f"plain RVI, {name}, {grid.nodes:,} nodes: {peer.__name__}"
-            yield faster(work, seconds, their_seconds, target, agreement(cost, their_cost, 2 * TOL))
+            yield faster(work, ours, theirs, target, agreement(ours.cost, theirs.cost, 2 * TOL))
 
 
 def policy_iteration(repeats: int) -> Iterator[Row]:
-    """The default method on the peer's grid, and the default solve on grids of its own."""
+    """The default method on the peer's grid, and the polished solve."""
     for name, extent in (("example3", (-200, 5)), ("example2", (-5000, 1000))):
         model, grid = hjbsolve.load(name), Grid.uniform(*extent, 100_001)
-        peer = functools.partial(
-            peers.quantecon, peers.DecisionProcess.of(model, grid), QUANTECON_DISCOUNT
-        )
-        same, automatic, theirs = medians(
-            [solving(model, grid=grid), solving(model), peer], repeats
-        )
+        process = peers.DecisionProcess.of(model, grid)
+        peer = functools.partial(peers.quantecon, process, QUANTECON_DISCOUNT)
+        runs = [solving(model, grid=grid), solving(model, tol=1e-10), peer]
+        same, polished, theirs = in_turns(runs, repeats)
         # The peer's slight discount shifts its answer, so check it against the same discount.
         discounted = hjbsolve.solve(model.replace(discount_rate=QUANTECON_DISCOUNT), grid=grid)
-        answers = agreement(QUANTECON_DISCOUNT * discounted.cost, theirs[1], 1e-5)
-        yield faster(
-            f"default method, {name}, 100,001 nodes: QuantEcon", same[0], theirs[0], 10, answers
-        )
-        exact = structure.analytic_optimum(model).cost
-        answers = (
-            f"true errors {abs(automatic[1] / exact - 1):.0e} and {abs(theirs[1] / exact - 1):.0e}"
-        )
-        yield faster(
-            f"default solve, {name}: that QuantEcon run", automatic[0], theirs[0], 20, answers
-        )
+        answers = agreement(QUANTECON_DISCOUNT * discounted.cost, theirs.cost, 1e-5)
+        yield faster(f"default method, {name}, 100,001 nodes: QuantEcon", same, theirs, 10, answers)
+        work = f"solve to 1e-10, {name}: that QuantEcon run"
+        yield faster(work, polished, theirs, 50, _true_errors(model, polished, theirs))
+
+
+def polishing(repeats: int) -> Iterator[Row]:
+    """The polish against the ladder of grids, near critical load, and in memory."""
+    for name, target in (("example2", 30), ("example4", 30), ("example5", 30), ("convex-law", 10)):
+        model = hjbsolve.load(name)
+        runs = [solving(model, tol=1e-8, polish=polish) for polish in (True, False)]
+        ours, ladder = in_turns(runs, repeats)
+        answers = agreement(ours.cost, ladder.cost, 2e-8)
+        error = structure.extract(hjbsolve.solve(model, tol=1e-8)).threshold_errors[0]
+        answers += f"; hedging level ± {error:.0e}"
+        yield faster(f"solve to 1e-8, {name}: with no polish", ours, ladder, target, answers)
+
+    model = hjbsolve.load("example1")
+    capacity = model.demand + model.trend.drift
+    loaded = [model.replace(demand=load * capacity) for load in (0.9999, 0.8)]
+    critical, easy = in_turns([solving(machine) for machine in loaded], repeats)
+    yield slower("example1 at a load of 99.99% against 80%", critical, easy, 10)
+    models = [*(hjbsolve.load(f"example{number}") for number in range(1, 6)), *loaded]
+    peak = max(_peak_bytes(model) for model in models)
+    yield at_most(
+        "peak memory of a default solve: the examples, and those loads", peak / 1e6, "MB", 10
+    )
 
 
 def node_scaling(repeats: int) -> Iterator[Row]:
     """Time and peak memory as the grid grows."""
     model = hjbsolve.load("example3")
     grids = [Grid.uniform(-200, 5, 10**power) for power in (5, 6, 7)]
-    times = [seconds for seconds, _ in medians([solving(model, grid=g) for g in grids], repeats)]
-    yield slower("1 million nodes against 100,000", times[1], times[0], 15)
-    yield slower("10 million nodes against 1 million", times[2], times[1], 15)
-    tracemalloc.start()
-    hjbsolve.solve(model, grid=grids[-1])
-    each = (tracemalloc.get_traced_memory()[1] + grids[-1].x.nbytes) / grids[-1].nodes
-    tracemalloc.stop()
-    yield (
-        "peak memory at 10 million nodes",
-        None,
-        None,
-        f"{each:.0f} bytes a node",
-        "at most 200",
-        each <= 200,
-        "",
-    )
+    small, middle, large = in_turns([solving(model, grid=grid) for grid in grids], repeats)
+    yield slower("1 million nodes against 100,000", middle, small, 15)
+    yield slower("10 million nodes against 1 million", large, middle, 15)
+    each = (_peak_bytes(model, grid=grids[-1]) + grids[-1].x.nbytes) / grids[-1].nodes
+    yield at_most("peak memory at 10 million nodes", each, "bytes a node", 200)
 
 
 def level_scaling(repeats: int) -> Iterator[Row]:
@@ -161,7 +107,7 @@ def level_scaling(repeats: int) -> Iterator[Row]:
         ("100,001 nodes", Grid.uniform(-400, 40, 100_001)),
         ("default solve", None),
     ):
-        (few, _), (many, _) = medians([solving(model, grid=grid) for model in models], repeats)
+        few, many = in_turns([solving(model, grid=grid) for model in models], repeats)
         yield slower(f"1,000 levels against 100, {label}", many, few, 12)
 
 
@@ -172,7 +118,7 @@ def mode_scaling(repeats: int) -> Iterator[Row]:
     modes = [{"name": f"{k}", "max_rate": k} for k in range(9, -1, -1)]
     model = Model(demand=6, holding_cost=1, backlog_cost=20, modes=modes, transitions=transitions)
     runs = [solving(model, grid=Grid.uniform(-150, 30, nodes)) for nodes in (10**5, 10**6)]
-    (small, _), (large, _) = medians(runs, repeats)
+    small, large = in_turns(runs, repeats)
     yield slower("ten modes: 1 million nodes against 100,000", large, small, 15)
 
 
@@ -184,14 +130,25 @@ def start_up(repeats: int) -> Iterator[Row]:
         subprocess.run([sys.executable, "-c", code, *arguments], check=True, capture_output=True)
         return time.perf_counter() - began, 0.0
 
-    ours = functools.partial(
+    compare = functools.partial(
         process, "from structure.cli.app import main; main()", "compare", "example1"
     )
-    ours()
-    (seconds, _), (base, _) = medians(
-        [ours, lambda: process("import numba, scipy.optimize")], 3 * repeats
-    )
-    yield slower("hjbsolve compare example1 against importing Numba and SciPy", seconds, base, 2.5)
+    compare()
+    ours, base = in_turns([compare, lambda: process("import numba, scipy.optimize")], repeats)
+    yield slower("hjbsolve compare example1 against importing Numba and SciPy", ours, base, 2.5)
+
+
+def _true_errors(model: Model, ours: Timing, theirs: Timing) -> str:
+    exact = structure.analytic_optimum(model).cost
+    return f"true errors {abs(ours.cost / exact - 1):.0e} and {abs(theirs.cost / exact - 1):.0e}"
+
+
+def _peak_bytes(model: Model, **options: Any) -> int:
+    tracemalloc.start()
+    hjbsolve.solve(model, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def describe_machine() -> str:
@@ -213,6 +170,7 @@ def describe_machine() -> str:
 GROUPS = {
     "plain": plain_iteration,
     "default": policy_iteration,
+    "polish": polishing,
     "nodes": node_scaling,
     "levels": level_scaling,
     "modes": mode_scaling,

@@ -22,6 +22,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--plants", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--decisions", action="store_true", help="draw costs and decisions too")
+    parser.add_argument("--no-polish", dest="polish", action="store_false", help="test the grids")
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--save-to", type=Path, default=Path("failures"), metavar="FOLDER")
     parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file with every row")

@@ -30,7 +30,7 @@ _NEAR = 0.02  # in excursions
 _SAME_RATE = 1e-9
 _COLUMNS = {
     "numbers": str, "modes": int, "outcome": str, "cost": float, "cost_error": float,
-    "thresholds": int, "seconds": float, "form": str, "reason": str,
+    "thresholds": int, "unpolished": int, "seconds": float, "form": str, "reason": str,
 }  # fmt: skip
 
 
@@ -43,14 +43,16 @@ class Campaign:
     saved: tuple[str, ...]
 
     def table(self) -> Table:
-        """The outcomes by the kind of numbers."""
+        """The outcomes by the kind of numbers. A plant is unpolished if any of its forms is."""
         lines = []
         for kind in (*sorted({row["numbers"] for row in self.rows}), "all"):
             rows = [row for row in self.rows if kind in (row["numbers"], "all")]
             counts = Counter(row["outcome"] for row in rows)
             thresholds = sum(row["thresholds"] or 0 for row in rows)
-            lines.append((kind, len(rows), *(counts[name] for name in OUTCOMES), thresholds))
-        names = ("numbers", "plants", *OUTCOMES, "thresholds compared")
+            unpolished = sum(bool(row["unpolished"]) for row in rows)
+            outcomes = (counts[name] for name in OUTCOMES)
+            lines.append((kind, len(rows), *outcomes, unpolished, thresholds))
+        names = ("numbers", "plants", *OUTCOMES, "unpolished", "thresholds compared")
         notes = [
             f"Plant {row['point']} ({row['form']}): {row['reason']}"
             for row in self.rows
@@ -64,6 +66,7 @@ def campaign(
     *,
     seed: int = 0,
     decisions: bool = False,
+    polish: bool = True,
     tol: float = 1e-6,
     save_to: StrPath = "failures",
     out: StrPath | None = None,
@@ -76,7 +79,7 @@ def campaign(
     With ``decisions``, each plant has keys of cost, scrap, machines, phases or decisions.
     """
     check_options(tol=tol)
-    trial = Trial(checks.whole("seed", seed, 0), float(tol), bool(decisions))
+    trial = Trial(checks.whole("seed", seed, 0), float(tol), bool(decisions), bool(polish))
     count = checks.whole("plants", plants, 1)
     rows, saved = run_trial(
         trial, count, save_to, out=out, workers=workers, scheduler=scheduler, progress=progress
@@ -110,7 +113,7 @@ class Answer:
                     rate_above=switch.rate_above / form.rate,
                 )
                 switches[-1].append(converted)
-                if _mass_near(solution, switch) > LEAST_MASS:
+                if mass_near(solution, mode, switch.stock) > LEAST_MASS:
                     carrying.append(converted)
         modes = zip(form.origins, solution.model.dynamics, strict=True)
         cost = Estimate(solution.cost / form.cost, solution.cost_error / form.cost)
@@ -147,6 +150,7 @@ class Trial:
     seed: int
     tol: float
     decisions: bool = False
+    polish: bool = True
     columns: ClassVar[Mapping[str, type]] = _COLUMNS
     outcome_column: ClassVar[str] = "outcome"
     passing: ClassVar[tuple[str, ...]] = ("agrees",)
@@ -154,18 +158,18 @@ class Trial:
     @property
     def settings(self) -> dict[str, Any]:
         """All that the rows depend on."""
-        series = {"decisions": True} if self.decisions else {}
-        return {"job": "campaign", "seed": self.seed, "tol": self.tol, **series}
+        return {"job": "campaign", **vars(self)}
 
     def __call__(self, index: int) -> dict[str, Any]:
         began, (keys, numbers) = time.process_time(), random_plant(self.seed, index, self.decisions)
         row: dict[str, Any] = {"numbers": numbers, "modes": len(as_drawn(keys).origins)}
-        row |= {"outcome": "agrees", "thresholds": 0}
+        row |= {"outcome": "agrees", "thresholds": 0, "unpolished": 0}
         answers: list[Answer] = []
         for name in ("as drawn", *RESTATEMENTS):
             try:
                 form = self.form(index, name)
-                answers.append(Answer.of(solve(Model(**form.keys), tol=self.tol), form))
+                solution = solve(Model(**form.keys), tol=self.tol, polish=self.polish)
+                answers.append(Answer.of(solution, form))
             except NotConvergedError as error:
                 row |= {"outcome": "not-converged", "form": name, "reason": str(error)}
                 break
@@ -173,6 +177,7 @@ class Trial:
                 reason = f"{type(error).__name__}: {error}"
                 row |= {"outcome": "failed", "form": name, "reason": reason}
                 break
+            row["unpolished"] += not solution.polished
             row["thresholds"] += len(answers[-1].carrying)
             if reason := next(disagreements(answers[0], answers[-1], form.origins), ""):
                 row |= {"outcome": "disagrees", "form": name, "reason": reason}
@@ -198,13 +203,15 @@ class Trial:
             path = folder / f"seed{self.seed}-plant{row['point']}-{name.replace(' ', '-')}.toml"
             comment = f"{row['outcome']}: {row['reason']}\nhjbsolve solve {path.name}"
             keys = self.form(row["point"], name).keys
-            yield save_model(path, keys, f"{comment} --tol {self.tol!r}")
+            options = f"--tol {self.tol!r}{' --no-polish' * (not self.polish)}"
+            yield save_model(path, keys, f"{comment} {options}")
 
 
-def _mass_near(solution: Solution, switch: Switch) -> float:
+def mass_near(solution: Solution, mode: int, stock: float) -> float:
+    """The share of time that a mode spends close to a stock level."""
     reach, x = _NEAR * solution.model.trend.excursion, solution.grid.x
-    start, stop = np.searchsorted(x, [switch.stock - reach, switch.stock + reach])
-    return float(solution.stationary[switch.mode, start:stop].sum())
+    start, stop = np.searchsorted(x, [stock - reach, stock + reach])
+    return float(solution.stationary[mode, start:stop].sum())
 
 
 def _match(one: Switch, other: Switch, smooth: bool) -> bool:

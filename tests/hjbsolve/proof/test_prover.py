@@ -7,10 +7,10 @@ import pytest
 
 import hjbsolve
 from hjbsolve.proof import checker, prover
+from scripts.precise import refine
 from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import best_level, discounted_value, one_level_average
 from tests.reference import CASES, EXAMPLES, expected, reference_model
-from tests.structure.theory.precise import refine
 
 
 def proved(model, widest=1e-9, **options):

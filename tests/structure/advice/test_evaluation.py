@@ -10,13 +10,13 @@ import hjbsolve
 import structure
 from hjbsolve import InputError
 from hjbsolve.polish.steps import Runaway
+from scripts.precise import cost_and_gaps
 from structure import Rule
 from structure.advice.pricing import Band, Move, price_rules
 from structure.advice.spelling import spelt_rules
 from structure.batch.machines import random_machine
 from structure.simulation.rules import threshold_rules
 from tests.structure.simulation.random_plants import random_plant
-from tests.structure.theory.precise import cost_and_gaps
 
 PRESS = {"demand": 4, "repair_rate": 0.5, "holding_cost": 1, "backlog_cost": 20}
 

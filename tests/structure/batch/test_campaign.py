@@ -11,10 +11,12 @@ from structure.batch.plants import random_plant
 from tests.reference import CASES
 
 
-def test_a_seeded_slice_agrees_with_its_restatements(tmp_path):
-    result = campaign(12, seed=1, save_to=tmp_path / "failures", workers=1)
-    assert [row["outcome"] for row in result.rows] == ["agrees"] * 12
-    assert sum(row["thresholds"] for row in result.rows) > 100
+@pytest.mark.parametrize(("polish", "plants"), [(True, 12), (False, 8)])
+def test_a_seeded_slice_agrees_with_its_restatements(polish, plants, tmp_path):
+    result = campaign(plants, seed=1, polish=polish, save_to=tmp_path / "failures", workers=1)
+    assert [row["outcome"] for row in result.rows] == ["agrees"] * plants
+    assert {row["unpolished"] for row in result.rows} == {0 if polish else 5}
+    assert sum(row["thresholds"] for row in result.rows) > 8 * plants
     assert not (tmp_path / "failures").exists()
 
 

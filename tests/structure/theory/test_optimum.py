@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from scripts.precise import refine
 from structure.theory.algorithm import algorithm1
 from structure.theory.machine import require_covered
 from structure.theory.optimum import analytic_optimum
@@ -14,7 +15,6 @@ from structure.theory.stationary import stationary_law
 from structure.theory.switching import SequenceError
 from structure.theory.verification import verify_thresholds
 from tests.reference import CASES, expected, reference_model
-from tests.structure.theory.precise import refine
 from tests.structure.theory.random_tables import random_table
 
 WITH_THRESHOLDS = [name for name in CASES if "thresholds" in expected(name)]

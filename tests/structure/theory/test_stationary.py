@@ -6,9 +6,9 @@ import pytest
 from scipy.integrate import quad
 
 from hjbsolve import InputError
+from scripts.precise import cost_and_gaps
 from structure.theory.stationary import stationary_law
 from tests.reference import expected, reference_model
-from tests.structure.theory.precise import cost_and_gaps
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,44 @@
-"""Equations (42)-(45) and (32) written out plainly, in many digits."""
+"""Equations (42)-(45) and (32) written out plainly, in many digits, for a table of levels."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import mpmath as mp
 
+Real = Any  # a float, or one of mpmath's
+DIGITS = 80
 
-def _setup(model, rates):
+
+def least_held_failure_rate(model: Any) -> Real:
+    """The least mean failure rate at which the output is the demand, by one rate or by two."""
+    with mp.workdps(DIGITS):
+        d = mp.mpf(model.demand)
+        table = zip((0, *model.rates), (model.failure_rates[0], *model.failure_rates), strict=True)
+        levels = [(mp.mpf(rate), mp.mpf(failure)) for rate, failure in table]
+        chords = [
+            (low * (fast - d) + high * (d - slow)) / (fast - slow)
+            for slow, low in levels
+            for fast, high in levels
+            if slow <= d < fast
+        ]
+        return min(chords)
+
+
+def _setup(model: Any, rates: Sequence[float]) -> tuple[Real, list[Real], list[Real], list[Real]]:
     d, repair = mp.mpf(model.demand), mp.mpf(model.repair_rate)
     fails = [mp.mpf(model.failure_rates[model.rates.index(rate)]) for rate in rates]
-    rates = [mp.mpf(rate) for rate in rates]
+    levels = [mp.mpf(rate) for rate in rates]
     alphas = [
-        (u * repair - d * (repair + q)) / (d * (u - d)) for u, q in zip(rates, fails, strict=True)
+        (u * repair - d * (repair + q)) / (d * (u - d)) for u, q in zip(levels, fails, strict=True)
     ]
-    return d, rates, fails, alphas
+    return d, levels, fails, alphas
 
 
-def _running_cost(model, x):
+def _running_cost(model: Any, x: Real) -> Real:
     return x * (model.holding_cost if x > 0 else -model.backlog_cost)
 
 
-def _integrals(model, alpha, low, high):
+def _integrals(model: Any, alpha: Real, low: Real, high: Real) -> tuple[Real, Real]:
     """Of exp(alpha (x - high)), and of g times it."""
     mass = cost = 0
     for a, b, price in (
@@ -31,7 +52,9 @@ def _integrals(model, alpha, low, high):
     return mass, cost
 
 
-def cost_and_gaps(model, rates, thresholds, held):
+def cost_and_gaps(
+    model: Any, rates: Sequence[float], thresholds: Sequence[Real], held: Real
+) -> tuple[Real, list[Real]]:
     """J, and H at each threshold."""
     d, rates, _, alphas = _setup(model, rates)
     ends = [*map(mp.mpf, thresholds), -mp.inf]
@@ -46,17 +69,19 @@ def cost_and_gaps(model, rates, thresholds, held):
     return total, gaps
 
 
-def refine(model, rates, thresholds, held):
+def refine(
+    model: Any, rates: Sequence[float], thresholds: Sequence[float], held: Real
+) -> tuple[Real, list[Real]]:
     """Newton's method on the optimality conditions. A hedging level of 0 stays there."""
-    with mp.workdps(80):
+    with mp.workdps(DIGITS):
         d, levels, fails, alphas = _setup(model, rates)
         held, fixed = mp.mpf(held), [0] if thresholds[0] == 0 else []
         start = [mp.mpf(x) for x in thresholds[len(fixed) :]]
 
-        def unscaled(factors):
+        def unscaled(factors: Sequence[Real]) -> list[Real]:
             return [*fixed, *(x * factor for x, factor in zip(start, factors, strict=True))]
 
-        def residuals(*factors):
+        def residuals(*factors: Real) -> list[Real]:
             points = unscaled(factors)
             cost, gaps = cost_and_gaps(model, rates, points, held)
             savings = [cost - _running_cost(model, x) for x in points]
