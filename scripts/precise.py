@@ -92,5 +92,6 @@ def refine(
                 rows.append((gaps[k] * cross / (levels[k] - levels[k - 1]) - savings[k]) / cost)
             return rows
 
-        points = unscaled(mp.findroot(residuals, [1] * len(start), tol=1e-50) if start else [])
+        found = mp.findroot(residuals, [1] * len(start), tol=1e-50, maxsteps=60) if start else []
+        points = unscaled(found)
         return cost_and_gaps(model, rates, points, held)[0], points

@@ -39,7 +39,10 @@ PRINTED = {
 
 def rows_of(name: str) -> list[tuple[object, ...]]:
     """Each printed figure of one example beside the grid's."""
-    policy, printed = structure.extract(hjbsolve.solve(hjbsolve.load(name), tol=TOL)), PRINTED[name]
+    policy, printed = (
+        structure.extract(hjbsolve.solve(hjbsolve.load(name), tol=TOL, polish=False)),
+        PRINTED[name],
+    )
     found: list[tuple[str, object, float | None, float | None]] = [
         ("cost", printed["cost"], policy.cost, policy.cost_error)
     ]

@@ -7,6 +7,7 @@ import hjbsolve
 
 CASES = json.loads(Path(__file__).with_name("reference-cases.json").read_text())["cases"]
 EXAMPLES = [f"example{number}" for number in range(1, 6)]
+PRINTED = 5e-10  # the relative rounding of a reference value, which has ten digits
 
 
 def reference_model(name, /, **changes):

@@ -24,6 +24,7 @@ from hjbsolve.polish.standstill import Stop
 ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
 _SLIVER = 1e-3
 _ROUNDING_WIDTH = 1e-10  # of the stock level
+_UNRESOLVED = 1e-5  # of the stock level: what so narrow a piece gains is of second order
 _AT_CORNER = 1e-6  # of the range of drifts
 _MAX_PIECES = 100
 _FAR = 1.0  # in excursions
@@ -208,6 +209,7 @@ def _best_pieces(reading: Reading, probes: Floats, stocks: Floats, regions: Regi
     if reading.options.continuous:
         wide[wide] = ~_slivers_of_a_leap(pieces[wide], starts[wide])
         wide[wide] = ~_gaps_in_a_glide(reading, pieces[wide], starts[wide])
+    wide[wide] = ~_hasty_slivers(pieces[wide], starts[wide])
     pieces, starts = pieces[wide], starts[wide]
     if len(pieces) > _MAX_PIECES + 4 * len(set(pieces[:, 3].tolist())):
         raise Unpolished("the policy breaks into ever more pieces")
@@ -242,6 +244,20 @@ def _slivers_of_a_leap(pieces: Floats, starts: Floats) -> np.ndarray:
     marked = np.zeros(len(pieces), dtype=bool)
     inside = (pieces[:-2, 2] == pieces[1:-1, 2]) & (pieces[1:-1, 2] == pieces[2:, 2])
     marked[1:-1] = inside & (np.diff(starts[1:]) < _ROUNDING_WIDTH * abs(starts[2:]))
+    return marked
+
+
+def _hasty_slivers(pieces: Floats, starts: Floats) -> np.ndarray:
+    """Mark each sliver of a much faster action between two pieces of one slow action.
+
+    A step to an action that hardly moves overshoots like an end of a standstill, and a tie leaves
+    the old action just at the old place. The stock crosses that at once, so nothing is lost.
+    """
+    label, drift = pieces[:, 3], pieces[:, 4 + DRIFT]
+    marked = np.zeros(len(pieces), dtype=bool)
+    marked[1:-1] = (label[:-2] >= 0) & (label[:-2] == label[2:]) & (drift[1:-1] * drift[2:] > 0)
+    marked[1:-1] &= abs(drift[2:]) < _SLIVER * abs(drift[1:-1])
+    marked[1:-1] &= np.diff(starts[1:]) < _UNRESOLVED * abs(starts[2:])
     return marked
 
 

@@ -85,6 +85,10 @@ class Profile:
         rises = legendre.values(self.gaps + self.rise[:, None], *at)
         return self.base[at[0]] + rises
 
+    def slope_at(self, stock: Floats) -> Floats:
+        """V' in each mode."""
+        return legendre.values(self.slopes, *self.locate(stock))
+
     def rate_at(self, stock: Floats) -> Floats:
         """The production rate in each mode. At a rest, it is the one that keeps the stock there."""
         rates = legendre.values(self.rates, *self.locate(stock))

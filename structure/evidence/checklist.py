@@ -26,8 +26,8 @@ _MOST_JOINTS = 200
 class Slope:
     """V_x(x, 1) at a switch or at zero stock, as in (71), (75), (79) and (83).
 
-    ``below`` and ``above`` are in closed form. ``grid`` is the finest grid's slope in the cell just
-    below, or None outside its trusted part.
+    ``below`` and ``above`` are in closed form. ``grid`` is the solver's, or None outside its trusted
+    part. Without the polish, it is the finest grid's slope in the cell just below.
     """
 
     stock: float
@@ -110,7 +110,7 @@ class Verification(Report):
         untested = [(name, "not tested", None, None, "") for name in self.undecided]
         slope_columns = [Column("stock", "x", ".8g"), Column("rate_below"), Column("rate_above")]
         slope_columns += [Column(side, f"V_x {side}", ".8g") for side in ("below", "above")]
-        slope_columns.append(Column("grid", "finest grid"))
+        slope_columns.append(Column("grid", "solver", ".8g"))
         summary = f"{self.solution.model.name}: {self.verdict}. "
         summary += (
             f"{sum(check.passed for check in self.checks)} of {len(self.checks)} checks hold."
@@ -204,7 +204,7 @@ def verify(
 
 
 def _slopes(value: ValueFunction, solution: Solution) -> tuple[Slope, ...]:
-    joints, x = value.joints[::-1], solution.grid.x
+    joints = value.joints[::-1]
     if value.machine.sags is not None and len(joints) > _MOST_JOINTS:  # the steps of a curve
         joints = tuple(joint for joint in joints if joint.stock in (value.hedging_level, 0))
     return tuple(
@@ -212,9 +212,16 @@ def _slopes(value: ValueFunction, solution: Solution) -> tuple[Slope, ...]:
             *joint[:3],
             joint.slope_below + 0.0,  # turns -0.0 into 0.0
             joint.slope_above + 0.0,
-            grid=float(solution.slopes[0, np.searchsorted(x, joint.stock) - 1])
-            if solution.trusted_from < joint.stock <= x[-1]
-            else None,
+            grid=_slope_below(solution, joint.stock),
         )
         for joint in joints
     )
+
+
+def _slope_below(solution: Solution, stock: float) -> float | None:
+    x = solution.grid.x
+    if not solution.trusted_from < stock <= x[-1]:
+        return None
+    if solution.profile is not None:
+        return float(solution.profile.slope_at(np.array([stock]))[0, 0])
+    return float(solution.slopes[0, np.searchsorted(x, stock) - 1])

@@ -166,9 +166,19 @@ class GridClaims:
         offset = 1 / decay + self.solution.cost / self.machine.backlog_cost
         leverage = (offset - x[0]) / (x[near] - x[0])
         grading = abs((x[1] - x[0]) - (x[near + 1] - x[near])) / (x[near] - x[0])
+        grading *= not self.solution.polished  # its slopes are read at the nodes themselves
         outputs = self._outputs(self._rates[ends])
         climb = abs(outputs[0] - outputs[1]) * leverage if self._policy.curve else 0.0
         return _Tail(ends, _EDGE_PULL * leverage, grading, climb)
+
+    def _slope_change(self, ends: list[int]) -> float:
+        """Of V_x in the mode up, between two nodes of the tail."""
+        slopes, x = self._slopes[0, ends], self.stock
+        if not self.solution.polished:
+            return float(slopes[1] - slopes[0])
+        # V_x is straight here, so its mean over a cell is its value at the middle.
+        middles = (x[ends] + x[np.add(ends, 1)]) / 2
+        return float(np.diff(slopes)[0] * np.diff(x[ends])[0] / np.diff(middles)[0])
 
     def _ratio_limit(self) -> _Found:
         """V_x and H are straight in the tail, by (39)-(40), so T∞ is the ratio of their slopes."""
@@ -176,7 +186,7 @@ class GridClaims:
             return None
         ends, pull, grading, climb = self._tail
         limit = ratio_limit(self.machine)
-        rise, run = float(np.diff(self._slopes[0, ends])[0]), float(np.diff(self._gap[ends])[0])
+        rise, run = self._slope_change(ends), float(np.diff(self._gap[ends])[0])
         allowed = pull + grading + climb * -limit / self.machine.repair_rate
         what = "the far slopes of V_x and H have the ratio"
         return self._near(what, rise / run if run else math.inf, limit, allowed, ends[0])
@@ -187,7 +197,7 @@ class GridClaims:
         ends, pull, grading, climb = self._tail
         machine = self.machine
         spare = -machine.repair_rate / ratio_limit(machine) - machine.demand  # E - d
-        bend = float(np.diff(self._slopes[0, ends])[0] / np.diff(self.stock[ends])[0])
+        bend = self._slope_change(ends) / float(np.diff(self.stock[ends])[0])
         limit = machine.backlog_cost / spare
         # Upwinding adds a diffusion of up to d times the cell, which shifts V_x by that / (E - d).
         allowed = pull + grading + (grading * machine.demand + climb) / spare

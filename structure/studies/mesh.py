@@ -17,7 +17,7 @@ from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Table
 from structure.studies.fits import FEWEST_ROWS, Fit, fit_order, observed_orders
 from structure.studies.grids import error_besides_mesh, halvings, nested_grids
-from structure.studies.reference import Progress, Threshold, reference_for, thresholds_in
+from structure.studies.reference import Level, OptionLevel, Progress, reference_for, thresholds_in
 from structure.studies.study import Study
 
 _MOST_GRIDS = 20
@@ -101,22 +101,22 @@ def _measure(
     return table, {f"{key}_order": raw_fit, f"{prefix}extrapolated_order": fit}
 
 
-def _nearest(target: Threshold, found: Sequence[Threshold]) -> float:
+def _nearest(target: Level, found: Sequence[Level]) -> float:
     """Where one grid puts a threshold, or NaN if it has none between the same rates."""
-    kind = attrgetter("mode", "rates", "option")
+    kind = attrgetter("mode", "rates")
     stocks = (seen.stock for seen in found if kind(seen) == kind(target))
     return min(stocks, key=lambda stock: abs(stock - target.stock), default=math.nan)
 
 
-def _names(model: Model, target: Threshold) -> tuple[str, str]:
+def _names(model: Model, target: Level) -> tuple[str, str]:
     """A threshold's key in the rows, and the title of its table."""
     key = "hedging_level" if target.rates is None else f"threshold_{target.place}"
     title = key.replace("_", " ").capitalize()
-    if target.rates is not None:
+    if isinstance(target, OptionLevel):
+        key, title = f"option_{target.place}", f"Option: {target.rates}"
+    elif target.rates is not None:
         title += f", with the rate {target.rates[0]:g} below it"
-    if target.option is not None:
-        key, title = f"option_{target.place}", f"Option: {target.option}"
-    if target.option is not None or not model.is_one_machine:
+    if isinstance(target, OptionLevel) or not model.is_one_machine:
         title += f", in mode '{model.mode_names[target.mode]}'"
     key = f"mode_{target.mode}_{key}" if target.mode else key
     return key, f"{title}: reference {target.stock:.9g} ± {target.error:.1e}"

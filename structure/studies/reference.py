@@ -23,8 +23,7 @@ _MOST_STATES = 2**21  # nodes times modes
 
 class Threshold(NamedTuple):
     """``thresholds[place]`` of one mode. ``rates`` is None for the hedging level. Otherwise it
-    holds the rate below, and that of the threshold before. Where an option begins or ends,
-    ``option`` says which, and ``place`` counts those levels.
+    holds the rate below, and that of the threshold before.
     """
 
     mode: int
@@ -32,7 +31,19 @@ class Threshold(NamedTuple):
     rates: tuple[float, float | None] | None
     stock: float
     error: float
-    option: str | None = None
+
+
+class OptionLevel(NamedTuple):
+    """Where an option begins or ends. ``place`` counts those levels, and ``rates`` names it."""
+
+    mode: int
+    place: int
+    rates: str
+    stock: float
+    error: float
+
+
+Level = Threshold | OptionLevel
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,7 @@ class Reference:
     description: str
     cost: float
     cost_error: float
-    thresholds: tuple[Threshold, ...] = ()
+    thresholds: tuple[Level, ...] = ()
 
     def __str__(self) -> str:
         return (
@@ -80,12 +91,12 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
     )
 
 
-def thresholds_in(solution: Solution) -> Iterator[Threshold]:
+def thresholds_in(solution: Solution) -> Iterator[Level]:
     """A solution's `thresholds_of`, and the levels at which its options change."""
     yield from thresholds_of(solution.model, extract(solution).modes)
     for place, level in enumerate(option_switches(solution.option_use, solution.model), start=1):
         mode = solution.mode_index(level.mode)
-        yield Threshold(mode, place, None, level.stock, level.error, level.option)
+        yield OptionLevel(mode, place, level.option, level.stock, level.error)
 
 
 def thresholds_of(model: Model, policies: Sequence[ModePolicy | Optimum]) -> Iterator[Threshold]:

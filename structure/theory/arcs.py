@@ -46,9 +46,22 @@ class Arc(NamedTuple):
             return gap + distance * (
                 -(decay * gap + gain * start) * first - gain * tilt * distance * second
             )
-        ratio, root = gain / decay, tilt / decay
-        transient = (gap - ratio * (root - start)) * math.exp(min(z, _LARGEST_EXPONENT))
-        return ratio * (root - saving) + transient
+        return gain / decay * (tilt / decay - saving) + self._transient(z)
+
+    def lead_at(self, saving: float, ray: float, ray_decay: float) -> float:
+        """b H - D for the ray b, whose α + β b is ``ray_decay``.
+
+        Just above the demand, the arc runs so close to the ray that the plain difference is lost.
+        """
+        z = -self.decay * (saving - self.saving) / self.tilt
+        if abs(z) <= 1:
+            return ray * self.gap_at(saving) - saving
+        line = (ray * self.gain * self.tilt / self.decay - ray_decay * saving) / self.decay
+        return line + ray * self._transient(z)
+
+    def _transient(self, z: float) -> float:
+        line = self.gain / self.decay * (self.tilt / self.decay - self.saving)
+        return (self.gap - line) * math.exp(min(z, _LARGEST_EXPONENT))
 
     def rise_at(self, saving: float) -> float:
         """dH/dx."""

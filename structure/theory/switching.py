@@ -17,6 +17,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from hjbsolve.base.arrays import EPSILON
 from structure.theory.arcs import Arc, Line, march_to_root
@@ -144,7 +145,11 @@ def _surplus_curve(
         arc = Arc.through(machine, level, -price, saving, gap)
         if index + 1 == len(levels) or exits[index + 1] <= saving:
             break
-        saving = _leave_surplus_arc(arc, rays[index + 1], exits[index + 1])
+        ray = rays[index + 1]
+        lead = partial(
+            arc.lead_at, ray=ray, ray_decay=hedging_decay(machine, levels[index + 1], ray)
+        )
+        saving = march_to_root(lead, saving, _e_fold(arc), exits[index + 1])
         if saving >= exits[index + 1]:
             break
         gap = arc.gap_at(saving)
@@ -153,12 +158,6 @@ def _surplus_curve(
         return arc.gap_at(cost) - backlog_arcs[index].gap_at(cost)
 
     return march_to_root(mismatch, saving, _e_fold(arc), max(exits[index], saving)), entries
-
-
-def _leave_surplus_arc(arc: Arc, ray: float, end: float) -> float:
-    return march_to_root(
-        lambda saving: ray * arc.gap_at(saving) - saving, arc.saving, _e_fold(arc), end
-    )
 
 
 def _e_fold(arc: Arc) -> float:

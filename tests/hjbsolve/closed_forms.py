@@ -23,6 +23,16 @@ def best_level(cost, low, high):
     return float(cost(level)), level
 
 
+def bielecki_kumar(model):
+    """The least cost of a machine with one level, and its hedging level if that is positive."""
+    (rate,), (failure,) = model.rates, model.failure_rates
+    demand, repair, holding = model.demand, model.repair_rate, model.holding_cost
+    decay = repair / demand - failure / (rate - demand)
+    short = rate * failure / ((rate - demand) * (failure + repair))
+    level = math.log(short * (holding + model.backlog_cost) / holding) / decay
+    return holding * (demand / (failure + repair) + level), level
+
+
 def one_level_average(model, level, function, breaks=(), at_floor=0.0):
     """The mean of ``function``, plus ``at_floor`` while the stock is at the backlog limit.
 

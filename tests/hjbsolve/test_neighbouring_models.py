@@ -7,7 +7,12 @@ import pytest
 
 import hjbsolve
 from hjbsolve import Grid, Model, NotConvergedError
-from tests.hjbsolve.closed_forms import best_level, discounted_value, one_level_average
+from tests.hjbsolve.closed_forms import (
+    best_level,
+    bielecki_kumar,
+    discounted_value,
+    one_level_average,
+)
 from tests.reference import EXAMPLES, expected, reference_model
 
 ONE_MACHINE = [[-0.1, 0.1], [0.5, -0.5]]
@@ -193,8 +198,7 @@ def test_ten_modes_that_lump_into_two():
         ]
     modes = [{"name": name, "max_rate": 6 * name.startswith("up")} for name in names]
     model = Model(demand=4, holding_cost=1, backlog_cost=20, modes=modes, transitions=transitions)
-    truth = expected("one-level")
-    assert_optimum(hjbsolve.solve(model), truth["cost"], truth["thresholds"][0])
+    assert_optimum(hjbsolve.solve(model), *bielecki_kumar(reference_model("one-level")))
 
 
 def test_a_grid_may_not_pass_the_buffers_limits():

@@ -11,24 +11,24 @@ from hypothesis import strategies as st
 import hjbsolve
 from hjbsolve import Grid, InputError
 from hjbsolve.refinement.richardson import extrapolate
-from tests.hjbsolve.closed_forms import best_level, one_level_average
+from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
 from tests.reference import expected, reference_model
 
+both_endings = pytest.mark.parametrize("polish", [True, False])
 
-def test_one_level_gives_the_bielecki_kumar_formula():
-    demand, repair, holding, backlog, rate, failure = 4, 0.5, 1, 20, 6, 0.1
-    decay = repair / demand - failure / (rate - demand)
-    short = rate * failure / ((rate - demand) * (failure + repair))
-    level = math.log(short * (holding + backlog) / holding) / decay
-    cost = holding * (demand / (failure + repair) + level)
-    solution = hjbsolve.solve(reference_model("one-level"))
+
+@both_endings
+def test_one_level_gives_the_bielecki_kumar_formula(polish):
+    cost, level = bielecki_kumar(reference_model("one-level"))
+    solution = hjbsolve.solve(reference_model("one-level"), polish=polish)
     assert abs(solution.cost - cost) <= solution.cost_error <= 1e-6 * cost
     assert abs(solution.switches[0].stock - level) <= solution.switches[0].error <= 1e-4 * level
 
 
+@both_endings
 @pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-8])
-def test_the_estimate_covers_the_error_and_meets_the_tolerance(tol):
-    solution = hjbsolve.solve(reference_model("example1"), tol=tol)
+def test_the_estimate_covers_the_error_and_meets_the_tolerance(tol, polish):
+    solution = hjbsolve.solve(reference_model("example1"), tol=tol, polish=polish)
     assert abs(solution.cost - expected("example1")["cost"]) <= solution.cost_error + 5e-10
     assert solution.cost_error == solution.errors.total <= tol * solution.cost
 
@@ -63,7 +63,8 @@ def test_tables_that_do_not_rise_reduce_to_their_best_level(rates, failure_rates
     solution = hjbsolve.solve(
         reference_model("one-level", rates=rates, failure_rates=failure_rates)
     )
-    assert abs(solution.cost - expected("one-level")["cost"]) <= solution.cost_error
+    cost, _ = bielecki_kumar(reference_model("one-level"))
+    assert abs(solution.cost - cost) <= solution.cost_error
     assert any("open end" in note for note in solution.notes) == (shape != "equal")
 
 
@@ -111,6 +112,7 @@ def test_the_truncation_estimate_covers_what_a_narrow_grid_loses():
     [
         ({"tol": 0}, "tol is 0"),
         ({"tol": math.nan}, "tol is nan"),
+        ({"polish": "no"}, "polish is 'no'"),
         ({"method": "vi"}, "Did you mean 'rvi'"),
         ({"max_iterations": 0}, "max_iterations is 0"),
         ({"max_seconds": -1}, "max_seconds is -1"),

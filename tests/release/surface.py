@@ -30,7 +30,7 @@ COMMANDS = (
     "solve bounded-buffer",
     "solve discounted",
     "solve example3 --low -100 --high 5 --nodes 106",
-    "solve example2 --max-nodes 2000 --tol 1e-10",
+    "solve example2 --max-nodes 20 --tol 1e-10",
     "solve example3 --set demand=1000",
     "solve no-such-model",
     "compare example1",
@@ -99,7 +99,7 @@ def results():
         "confirm": structure.confirm(1, seed=1, workers=1),
     }
     try:
-        hjbsolve.solve(model, tol=1e-10, max_nodes=2000)
+        hjbsolve.solve(model, tol=1e-10, max_nodes=20)
     except hjbsolve.NotConvergedError as error:
         yield f"NotConvergedError.solution is a {type(error.solution).__name__}"
     for name, value in returned.items():

@@ -93,7 +93,7 @@ def test_a_refinement_that_runs_out_of_memory_keeps_its_result(monkeypatch, fore
     else:
         monkeypatch.setattr(Problem, "solve_on", failing)
     with pytest.raises(hjbsolve.NotConvergedError, match="more memory") as caught:
-        hjbsolve.solve(hjbsolve.load("example2"), tol=1e-9)
+        hjbsolve.solve(hjbsolve.load("example2"), tol=1e-9, polish=False)
     partial = pickle.loads(pickle.dumps(caught.value)).solution
     assert partial.status == "out-of-memory"
     assert abs(partial.cost - expected("example2")["cost"]) < partial.cost_error

@@ -65,7 +65,7 @@ def test_a_changed_byte_is_noticed(tmp_path, old, new):
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
         ({"x": [1]}, "not a saved solution"),
         ({"format_version": 1, "header": np.array([{}], dtype=object)}, "damaged"),
         ({"format_version": 1, "header": np.frombuffer(b"[]", dtype=np.uint8)}, "damaged"),

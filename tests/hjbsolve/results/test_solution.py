@@ -19,7 +19,10 @@ def solution():
 def assert_same(one, other):
     for key in dataclasses.fields(one):
         ours, theirs = getattr(one, key.name), getattr(other, key.name)
-        assert np.array_equal(ours, theirs) if isinstance(ours, np.ndarray) else ours == theirs
+        if key.name == "profile" and ours is not None:
+            assert_same(ours, theirs)
+        else:
+            assert np.array_equal(ours, theirs) if isinstance(ours, np.ndarray) else ours == theirs
 
 
 def test_it_is_frozen_and_pickles(solution):
@@ -58,8 +61,23 @@ def test_a_file_of_format_1_still_opens():
     assert loaded.switches[0].chattering.rates == (2, 8)
 
 
+def test_a_file_of_format_2_still_opens_with_all_its_digits():
+    loaded = hjbsolve.load_solution(Path(__file__).with_name("solution-format-2.npz"))
+    fresh, stock = hjbsolve.solve(reference_model("concave-table")), [-31.4, 0.123, 15.9]
+    assert (loaded.model, loaded.polished) == (fresh.model, True)
+    assert loaded.value_at(stock, "down") == pytest.approx(fresh.value_at(stock, "down"), rel=1e-11)
+    assert loaded.density_at(stock) == pytest.approx(fresh.density_at(stock), rel=1e-9)
+    assert loaded.switches[0].chattering.rates == (2, 8)
+
+
 @pytest.mark.parametrize(
-    "change", [{"slopes": np.zeros((2, 3))}, {"x": np.zeros(5)}, {"history": np.zeros(0)}]
+    "change",
+    [
+        {"slopes": np.zeros((2, 3))},
+        {"x": np.zeros(5)},
+        {"history": np.zeros(0)},
+        {"profile_gaps": np.zeros((2, 2, 2))},
+    ],
 )
 def test_a_file_whose_arrays_do_not_fit_is_damaged(tmp_path, solution, change):
     solution.save(tmp_path / "s.npz")

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -32,7 +33,9 @@ def unsupported(number):
 
 
 @pytest.mark.parametrize(
-    "options", [{"grid": Grid.uniform(-50, 5, 120_000)}, {"tol": 1e-8}], ids=["own", "refined"]
+    "options",
+    [{"grid": Grid.uniform(-50, 5, 120_000)}, {"tol": 1e-8, "polish": False}],
+    ids=["own", "refined"],
 )
 def test_rows_that_lacked_memory_are_solved_on_resuming(tmp_path, monkeypatch, options):
     def statuses():
@@ -70,7 +73,8 @@ def test_a_row_that_the_computer_spoilt_is_tried_again(tmp_path, monkeypatch, er
 def test_a_machine_that_lacked_memory_is_confirmed_on_resuming(tmp_path, monkeypatch):
     options = {"out": tmp_path / "out.csv", "save_to": tmp_path, "workers": 1}
     with monkeypatch.context() as patch:
-        patch.setattr("hjbsolve.solver.most_nodes", lambda _: 600)
+        patch.setattr("hjbsolve.polish.evaluation._factorise", Mock(side_effect=MemoryError))
+        patch.setattr("hjbsolve.refinement.search.most_nodes", lambda _: 600)
         assert structure.confirm(1, **options).verdicts["inconclusive"] == 1
     assert structure.confirm(1, **options).verdicts["confirmed"] == 1
 

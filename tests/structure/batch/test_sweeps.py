@@ -37,7 +37,7 @@ def test_rows_match_the_closed_form_in_order():
 
 
 def test_a_point_without_an_answer_is_a_row():
-    result = run("example3", {"demand": [-1, 14, 10]}, max_nodes=2000)
+    result = run("example3", {"demand": [-1, 14, 10]}, max_nodes=2000, polish=False)
     assert [row["status"] for row in result.rows] == ["invalid", "infeasible", "max-nodes"]
     assert [row["cost"] is None for row in result.rows] == [True, True, False]
     assert all(row["message"] in str(result) for row in result.rows)

@@ -80,7 +80,7 @@ def test_files_are_saved_though_the_standard_output_fails(run, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "code"),
     [("compare example3", 0), (FALSE_CLAIM, 1), ("solve", 2), ("solve missing.toml", 2),
-     ("sweep example3 --vary demand=9 --max-nodes 500 --workers 1", 3), ("--help", 0)],
+     ("sweep example3 --vary demand=9 --max-iterations 1 --workers 1", 3), ("--help", 0)],
 )  # fmt: skip
 def test_a_reader_that_leaves_changes_no_exit_code(run, monkeypatch, number, words, code):
     for name in ("stdout", "stderr"):
@@ -129,7 +129,7 @@ def test_a_grid_beyond_the_memory_is_never_built(run, monkeypatch, command):
 
 def test_the_partial_result_is_printed_when_the_memory_runs_out(run, monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 0)
-    outcome = run("solve example2 --tol 1e-9 --json")
+    outcome = run("solve example2 --tol 1e-9 --no-polish --json")
     assert (outcome.code, outcome.json["status"]) == (3, "out-of-memory")
 
 

@@ -10,7 +10,7 @@ from importlib.metadata import version
 import pytest
 
 import hjbsolve
-from tests.reference import expected
+from tests.reference import PRINTED, expected
 
 PROCESS = [sys.executable, "-c", "from structure.cli.app import main; main()"]
 
@@ -19,8 +19,9 @@ def test_solve_prints_the_agreed_fields(run):
     outcome, truth = run("solve concave-table --json"), expected("concave-table")
     record = outcome.json
     assert (outcome.code, record["status"], record["regime"]) == (0, "converged", "chattering")
-    assert abs(record["cost"] - truth["cost"]) < record["cost_error"]
-    assert abs(record["hedging_level"] - truth["thresholds"][0]) < record["threshold_errors"][0]
+    assert record["cost"] == pytest.approx(truth["cost"], rel=PRINTED)
+    assert record["hedging_level"] == pytest.approx(truth["thresholds"][0], rel=PRINTED)
+    assert 0 < record["cost_error"] < record["threshold_errors"][0] < 1e-8
     assert (record["rates"], record["thresholds"]) == ([8], [record["hedging_level"]])
     assert record["chattering"] == {"rates": [2, 8], "high_share": pytest.approx(1 / 3)}
 
@@ -56,7 +57,7 @@ def test_exit_codes_and_text(run, words, code, text):
 
 
 def test_not_converging_keeps_the_partial_result(run):
-    outcome = run("solve example2 --max-nodes 9000 --json --save partial.npz")
+    outcome = run("solve example2 --no-polish --max-nodes 9000 --json --save partial.npz")
     assert (outcome.code, outcome.json["status"]) == (3, "max-nodes")
     assert "Raise max_nodes" in outcome.err
     assert hjbsolve.load_solution("partial.npz").cost == outcome.json["cost"]
@@ -137,9 +138,9 @@ def test_help_imports_nothing_heavy():
 
 def test_only_a_first_run_says_that_it_compiles(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    words = ["solve", "example3", "--low=-100", "--high=5", "--nodes=106"]  # which compiles least
     first, second = (
-        subprocess.run([*PROCESS, "solve", "example3"], capture_output=True, env=environment)
-        for _ in range(2)
+        subprocess.run([*PROCESS, *words], capture_output=True, env=environment) for _ in range(2)
     )
     assert (first.stderr.count(b"Compiling"), second.stderr) == (1, b"")
     assert first.stdout == second.stdout

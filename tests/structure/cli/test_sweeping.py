@@ -59,7 +59,7 @@ def test_json_file_and_figure_from_a_base_that_is_infeasible(tmp_path):
 
 
 def test_a_point_that_does_not_converge_sets_the_exit_code():
-    result = run("example3", "--vary", "demand=9,10", "--max-nodes", 500)
+    result = run("example3", "--vary", "demand=9,10", "--max-nodes", 500, "--no-polish")
     assert result.exit_code == 3
     assert "2 max-nodes" in result.stdout
 

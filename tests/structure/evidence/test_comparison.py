@@ -7,19 +7,20 @@ import hjbsolve
 import structure
 from hjbsolve import Grid, InputError
 from structure.batch.machines import random_machine, tied_machine
-from tests.reference import CASES, expected, reference_model
+from tests.reference import CASES, PRINTED, expected, reference_model
 
 WITH_THRESHOLDS = [name for name, case in CASES.items() if "thresholds" in case["expected"]]
-PRINTED = 1e-9  # the reference values have ten digits
 
 
 @pytest.mark.parametrize("name", WITH_THRESHOLDS)
-def test_the_default_run_agrees_with_the_reference_within_its_estimates(name):
-    result, truth = structure.compare(reference_model(name)), expected(name)
+@pytest.mark.parametrize("polish", [True, False])
+def test_a_run_agrees_with_the_reference_within_its_estimates(name, polish):
+    result, truth = structure.compare(reference_model(name), polish=polish), expected(name)
     grid, chatters = result.grid, truth["regime"] == "chattering"
     assert result.verdict == ("no-feedback-optimum" if chatters else "confirmed")
     assert (list(grid.rates), grid.regime) == (truth["rates"], truth["regime"])
-    assert abs(grid.cost - truth["cost"]) <= grid.cost_error <= 1e-6 * grid.cost
+    assert abs(grid.cost - truth["cost"]) <= grid.cost_error + PRINTED * grid.cost
+    assert grid.cost_error <= (1e-11 if polish else 1e-6) * grid.cost
     for ours, error, true in zip(
         grid.thresholds, grid.threshold_errors, truth["thresholds"], strict=True
     ):
@@ -83,7 +84,7 @@ def test_a_wrong_curve_is_contradicted(monkeypatch):
 def test_a_wrong_claim_is_contradicted(name, claim, reason):
     result = structure.compare(reference_model(name), **claim)
     assert result.verdict == "contradicted"
-    assert reason in result.reasons[0]
+    assert reason in " ".join(result.reasons)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,9 @@ def test_a_wrong_regime_or_cost_is_contradicted(monkeypatch, name, change):
     assert structure.compare(reference_model(name)).verdict == "contradicted"
 
 
-@pytest.mark.parametrize("options", [{"grid": Grid.uniform(-40, 6, 24)}, {"max_nodes": 800}])
+@pytest.mark.parametrize(
+    "options", [{"grid": Grid.uniform(-40, 6, 24)}, {"max_nodes": 800, "polish": False}]
+)
 def test_a_coarse_grid_is_inconclusive(options):
     assert structure.compare(reference_model("example1"), **options).verdict == "inconclusive"
 
@@ -166,7 +169,7 @@ def test_a_tiny_drift_is_real(name, share, verdict):
     assert len(result.differences) == 1 + len(result.analytic.rates)
 
 
-@pytest.mark.parametrize("index", [101, 187, 219, 269, 287])
+@pytest.mark.parametrize("index", [39, 101, 187, 219, 269, 287, 299, 447])
 def test_a_corner_just_beside_the_demand_is_still_a_corner(index):
     verdict = structure.compare(hjbsolve.Model(**tied_machine(1, index)[0])).verdict
     assert verdict in ("confirmed", "no-feedback-optimum")

@@ -34,7 +34,7 @@ def test_a_hold_interval():
     "grid", [None, Grid.uniform(-5000, 1000, 6001), Grid.graded(-5000, 1000, 999)]
 )
 def test_the_edge_gives_no_false_threshold(grid):
-    solution = hjbsolve.solve(reference_model("example2"), grid=grid)
+    solution = hjbsolve.solve(reference_model("example2"), grid=grid, polish=False)
     assert solution.feedback[0, 0] == 10  # the edge does bend the policy
     assert structure.extract(solution).rates == (7, 9)
     assert solution.rate_at(solution.trusted_from) == 9
@@ -130,5 +130,5 @@ def test_a_mode_with_no_switch_is_one_stretch_that_holds_all_its_time():
     overloaded = policy_of("bounded-buffer", demand=7)
     assert [(part.rate, part.start, part.end) for part in overloaded.transient] == [(6, -10, 8)]
     assert overloaded.mass_above == pytest.approx(0.5 / (0.5 + 0.1))
-    idle = policy_of("bounded-buffer", backlog_cost=0, lost_sale_cost=0)
+    idle = policy_of("bounded-buffer", backlog_cost=0, lost_sale_cost=0, production_cost=1)
     assert [row[3] for row in idle.tables()[1].rows] == ["0"]

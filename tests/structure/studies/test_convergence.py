@@ -56,7 +56,7 @@ def test_the_cost_is_first_order_and_second_after_extrapolation(name):
         ("bounded-buffer", "extrapolation"),
         ("two-machines", "extrapolation"),
         ("concave-table", "analytic"),
-        ("convex-law", "analytic"),
+        ("convex-law", "extrapolation"),
     ],
 )
 def test_other_models_say_what_their_errors_are_against(name, source):

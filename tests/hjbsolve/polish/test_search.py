@@ -1,0 +1,117 @@
+"""The polish against closed forms, from wrong starts, and where it must give up."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import hjbsolve
+import structure
+from hjbsolve import NotConvergedError
+from hjbsolve.polish.start import Start
+from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
+from tests.reference import EXAMPLES, expected, reference_model
+
+
+@pytest.mark.parametrize("name", [*EXAMPLES, "concave-table"])
+def test_the_value_function_has_its_digits_between_the_nodes(name):
+    model = reference_model(name)
+    solution, exact = hjbsolve.solve(model), structure.value_function(model)
+    stock = np.random.default_rng(0).uniform(-3, 1, 50) * (exact.hedging_level + 10)
+    for mode, up in enumerate((True, False)):
+        truth = exact.value(stock, up) - exact.value(0.0, True)
+        assert solution.value_at(stock, mode) == pytest.approx(truth, abs=1e-10 * abs(truth).max())
+
+
+def test_the_density_and_the_measures_are_those_of_the_closed_form():
+    model = reference_model("one-level")
+    solution, (_, level) = hjbsolve.solve(model), bielecki_kumar(model)
+    stock = np.linspace(-60.1, level - 0.1, 40)
+    # The mass 0.5 is d K / q, and the working machine's density is K d / (U - d) e^(α (x - Z)).
+    density = 0.025 * np.exp(0.075 * (stock - level))
+    assert solution.density_at(stock) == pytest.approx(density, rel=1e-9)
+    for name, function in {
+        "mean_inventory": lambda x: max(x, 0),
+        "mean_backlog": lambda x: max(-x, 0),
+        "backlog_probability": lambda x: x < 0,
+    }.items():
+        value, error = solution.measures[name]
+        assert abs(value - one_level_average(model, level, function)) <= error < 1e-8 * value
+
+
+@pytest.mark.parametrize("load", [0.99, 0.9999, 0.999999])
+def test_a_load_near_capacity(load):
+    model = reference_model("one-level", demand=5 * load)
+    solution, (cost, level) = hjbsolve.solve(model), bielecki_kumar(model)
+    assert solution.polished
+    assert abs(solution.cost - cost) <= solution.cost_error <= 1e-13 / (1 - load) * cost
+    assert solution.switches[0].stock == pytest.approx(level, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["example1", "example2", "concave-table"])
+def test_a_start_that_lacks_rates_still_ends_at_the_optimum(monkeypatch, name):
+    model, on_small_grid = reference_model(name), Start.on_small_grid
+
+    def blunt(*arguments):
+        """The last rate of the table's optimum below zero stock, and idle above."""
+        start = on_small_grid(*arguments)
+        last = list(start.tables[0].rate).index(expected(name)["rates"][-1])
+        controls = start.controls.copy()
+        controls[0] = np.where(start.x < 0, last, 0)
+        return dataclasses.replace(start, controls=controls)
+
+    monkeypatch.setattr(Start, "on_small_grid", blunt)
+    solution = hjbsolve.solve(model)
+    assert (solution.polished, len(solution.grid_rates)) == (True, 2)
+    assert list(structure.extract(solution).rates) == expected(name)["rates"]
+    assert solution.cost == pytest.approx(expected(name)["cost"], rel=1e-9)
+
+
+def test_it_can_return_a_policy_that_the_theorem_forbids():
+    """With a second well in the cost, the feedback must rise again to reach it."""
+    model = reference_model("one-level", running_cost=lambda x: min(x * x, (x - 60) ** 2 + 50))
+    solution = hjbsolve.solve(model)
+    assert (solution.polished, structure.extract(solution).monotone) == (True, False)
+    ladder = hjbsolve.solve(model, polish=False, tol=1e-4)
+    assert abs(solution.cost - ladder.cost) <= ladder.cost_error
+
+
+def test_a_smooth_cost_of_ones_own_is_polished():
+    def cost(x):
+        return np.hypot(1, x - 3)
+
+    model = reference_model("one-level", running_cost=cost)
+    truth, _ = best_level(lambda z: one_level_average(model, z, cost, [3]), 0, 50)
+    solution = hjbsolve.solve(model)
+    assert (solution.polished, solution.cost) == (True, pytest.approx(truth, rel=1e-11))
+
+
+def test_a_callable_law_gives_the_digits_of_its_formula():
+    formula = reference_model("convex-law")
+    one = hjbsolve.solve(formula)
+    other = hjbsolve.solve(formula.replace(failure_law=lambda u: 0.01 + 0.002 * u * u))
+    assert abs(one.cost - other.cost) <= one.cost_error + other.cost_error < 1e-9 * one.cost
+    assert structure.extract(other).threshold_errors[0] < 1e-6
+
+
+def test_a_cost_with_a_jump_is_left_to_the_ladder():
+    def cost(x):
+        return max(x, 0) + 50 * (x < -1) + 20 * max(-x, 0)
+
+    model = reference_model("one-level", running_cost=cost)
+    truth, _ = best_level(lambda z: one_level_average(model, z, cost, [-1]), 0, 90)
+    solution = hjbsolve.solve(model, tol=1e-3)
+    assert not solution.polished
+    assert "could not settle, because the running cost has a jump" in solution.notes[-1]
+    assert abs(solution.cost - truth) <= solution.cost_error
+
+
+def test_it_stops_when_the_time_is_up(monkeypatch):
+    """On this clock each iteration takes a second."""
+    turns = len(hjbsolve.solve(reference_model("example2")).history)
+    elapsed = property(lambda monitor: len(monitor.history))
+    monkeypatch.setattr("hjbsolve.scheme.monitor.Monitor.seconds", elapsed)
+    with pytest.raises(NotConvergedError, match="max-seconds") as caught:
+        hjbsolve.solve(reference_model("example2"), max_seconds=turns - 2)
+    partial = caught.value.solution
+    assert abs(partial.cost - expected("example2")["cost"]) <= partial.cost_error
