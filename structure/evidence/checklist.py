@@ -26,8 +26,8 @@ _MOST_JOINTS = 200
 class Slope:
     """V_x(x, 1) at a switch or at zero stock, as in (71), (75), (79) and (83).
 
-    ``below`` and ``above`` are in closed form. ``grid`` is the solver's, or None outside its trusted
-    part. Without the polish, it is the finest grid's slope in the cell just below.
+    ``below`` and ``above`` are in closed form. ``grid`` is the solver's, or None outside its
+    trusted part. Without the polish, it is the finest grid's slope in the cell just below.
     """
 
     stock: float

@@ -21,7 +21,7 @@ from functools import partial
 
 from hjbsolve.base.arrays import EPSILON
 from structure.theory.arcs import Arc, Line, march_to_root
-from structure.theory.envelope import Level, intercept
+from structure.theory.envelope import Level, intercept, slope
 from structure.theory.machine import Machine
 
 _ROUNDING = 32 * EPSILON
@@ -68,6 +68,10 @@ def solve_switching(machine: Machine, levels: Sequence[Level], held: float) -> S
             # An error in D - b H moves the root by that error over the slope there.
             crossing = abs(tilt + saving * hedging_decay(machine, level, ray))
             size = (level.failure_rate + abs(ray)) * gap + abs(saving)
+            if index < len(entries):
+                size *= _blur_left(
+                    machine, levels[index - 1], level, ray, saving - entries[index - 1]
+                )
             error += size / max(crossing, EPSILON * abs(tilt))
         elif entries:
             error += _hedging_spread(machine, level, ray)
@@ -81,9 +85,20 @@ def hedging_decay(machine: Machine, level: Level, ray: float) -> float:
     return (machine.repair_rate + ray) / machine.demand - rise
 
 
+def _blur_left(machine: Machine, slower: Level, level: Level, ray: float, climb: float) -> float:
+    """The share of a plain difference's rounding that `Arc.lead_at` has after a steep arc."""
+    decay = machine.decay(slower)
+    if (z := decay * climb / machine.holding_cost) >= -1:
+        return 1.0
+    terms = (machine.repair_rate + abs(ray)) / machine.demand + abs(slope(slower, level))
+    return min(math.exp(z) + 2 * terms / -decay, 1.0)
+
+
 def _hedging_spread(machine: Machine, level: Level, held: float) -> float:
     """The change in 1 / (α + β q(d)) for a unit relative change in each of its terms."""
-    terms = machine.repair_rate / machine.demand + held / (level.rate - machine.demand)
+    terms = (machine.repair_rate + held) / machine.demand
+    if not held == level.failure_rate == machine.envelope.at_demand.failure_rate:  # else exact
+        terms += held / (level.rate - machine.demand)
     return terms / hedging_decay(machine, level, held) ** 2
 
 

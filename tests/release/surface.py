@@ -21,6 +21,9 @@ BATCHES = {
     "sweep.csv": "sweep example3 --vary backlog_cost=5,10 --vary demand=8,1000 --workers 1",
     "confirm.csv": "confirm --instances 4 --seed 1 --workers 1",
 }
+# These must fall short, which only the ladder does. The first release has no polish to switch off.
+TOO_FEW_NODES = "solve example2 --max-nodes 2000 --tol 1e-10"
+LADDER = {"polish": False} if "polish" in inspect.signature(hjbsolve.solve).parameters else {}
 COMMANDS = (
     "solve example1 --save saved.npz --csv arrays.csv",
     "show saved.npz",
@@ -30,7 +33,7 @@ COMMANDS = (
     "solve bounded-buffer",
     "solve discounted",
     "solve example3 --low -100 --high 5 --nodes 106",
-    "solve example2 --max-nodes 20 --tol 1e-10",
+    TOO_FEW_NODES,
     "solve example3 --set demand=1000",
     "solve no-such-model",
     "compare example1",
@@ -99,7 +102,7 @@ def results():
         "confirm": structure.confirm(1, seed=1, workers=1),
     }
     try:
-        hjbsolve.solve(model, tol=1e-10, max_nodes=20)
+        hjbsolve.solve(model, tol=1e-10, max_nodes=2000, **LADDER)
     except hjbsolve.NotConvergedError as error:
         yield f"NotConvergedError.solution is a {type(error.solution).__name__}"
     for name, value in returned.items():
@@ -118,7 +121,9 @@ def options():
 def answers():
     """Run the commands, which write in the current folder."""
     for words in COMMANDS:
-        code, printed = run(f"{words} --json")
+        code, printed = run(
+            f"{words} --json" + " --no-polish" * bool(LADDER and words == TOO_FEW_NODES)
+        )
         yield f"{words}: exit {code}"
         if printed:
             yield from _parts(f"{words}: ", json.loads(printed))

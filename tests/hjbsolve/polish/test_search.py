@@ -16,10 +16,10 @@ from tests.reference import EXAMPLES, expected, reference_model
 @pytest.mark.parametrize("name", [*EXAMPLES, "concave-table"])
 def test_the_value_function_has_its_digits_between_the_nodes(name):
     model = reference_model(name)
-    solution, exact = hjbsolve.solve(model), structure.value_function(model)
+    solution, exact = hjbsolve.solve(model), structure.value_function(model, relaxed=True)
     stock = np.random.default_rng(0).uniform(-3, 1, 50) * (exact.hedging_level + 10)
     for mode, up in enumerate((True, False)):
-        truth = exact.value(stock, up) - exact.value(0.0, True)
+        truth = exact.value(stock, up=up) - exact.value(0.0)
         assert solution.value_at(stock, mode) == pytest.approx(truth, abs=1e-10 * abs(truth).max())
 
 
@@ -69,7 +69,7 @@ def test_a_start_that_lacks_rates_still_ends_at_the_optimum(monkeypatch, name):
 
 def test_it_can_return_a_policy_that_the_theorem_forbids():
     """With a second well in the cost, the feedback must rise again to reach it."""
-    model = reference_model("one-level", running_cost=lambda x: min(x * x, (x - 60) ** 2 + 50))
+    model = reference_model("one-level", running_cost=lambda x: min(x * x, (x - 40) ** 2 + 5))
     solution = hjbsolve.solve(model)
     assert (solution.polished, structure.extract(solution).monotone) == (True, False)
     ladder = hjbsolve.solve(model, polish=False, tol=1e-4)

@@ -60,7 +60,7 @@ def test_a_parting_does_not_creep_a_node_at_a_time():
     [
         ({"max_iterations": 2}, "max-iterations", "max_iterations"),
         ({"max_nodes": 5000, "polish": False}, "max-nodes", "max_nodes"),
-        ({"max_nodes": 20}, "max-nodes", "max_nodes"),
+        ({"max_nodes": 40, "polish": False}, "max-nodes", "max_nodes"),
         ({"max_seconds": 1e-9}, "max-seconds", "max_seconds"),
         (
             {"max_iterations": 101, "method": "rvi", "grid": Grid.uniform(-900, 900, 99)},

@@ -23,7 +23,8 @@ def test_solve_prints_the_agreed_fields(run):
     assert record["hedging_level"] == pytest.approx(truth["thresholds"][0], rel=PRINTED)
     assert 0 < record["cost_error"] < record["threshold_errors"][0] < 1e-8
     assert (record["rates"], record["thresholds"]) == ([8], [record["hedging_level"]])
-    assert record["chattering"] == {"rates": [2, 8], "high_share": pytest.approx(1 / 3)}
+    assert record["chattering"]["rates"] == [2, 8]
+    assert record["chattering"]["high_share"] == pytest.approx(1 / 3)
 
 
 def test_compare_holds_the_grid_as_solve_gives_it(run):

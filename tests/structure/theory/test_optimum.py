@@ -32,6 +32,12 @@ def assert_errors_hold(model):
     return found
 
 
+@pytest.mark.parametrize("share", [1e-11, 1e-9, 1e-6, 1e-3])
+def test_a_switch_to_a_level_just_above_the_demand_keeps_its_digits(share):
+    found = assert_errors_hold(reference_model("example5", demand=6 * (1 - share)))
+    assert max(found.threshold_errors) < 1e-7
+
+
 @pytest.mark.parametrize("name", WITH_THRESHOLDS)
 def test_reference_cases(name):
     found, right = analytic_optimum(reference_model(name)), expected(name)
