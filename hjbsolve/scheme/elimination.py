@@ -12,6 +12,7 @@ they keep their digits however stiff the chain is.
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import kernel
 from hjbsolve.scheme.chain import Chain, Values, degree, target
+from hjbsolve.scheme.inversion import invert
 
 _NEGLIGIBLE = 1e-280  # flushed to zero, because subnormal numbers are very slow
 _BLURRED = 1e5  # a slope that has lost more digits than this is worth a second formula
@@ -21,27 +22,6 @@ _BLURRED = 1e5  # a slope that has lost more digits than this is worth a second 
 def _move_rate(chain: Chain, policy: Indices, node: int, mode: int, step: int) -> float:
     speed = max(step * chain.drift[policy[mode, node]], 0.0)
     return speed * chain.inverse_width[node + (step > 0)]
-
-
-@kernel(inline="always")
-def invert(modes: int, blocks: Floats, node: int, exits: Floats) -> None:
-    """Turn the jump rates in ``blocks[node]`` into occupation times before an exit."""
-    for pivot in range(modes):
-        leaving = exits[pivot]
-        for j in range(pivot + 1, modes):
-            leaving += blocks[node, pivot, j]
-        stay = 1.0 / leaving
-        blocks[node, pivot, pivot] = 1.0
-        for j in range(modes):
-            blocks[node, pivot, j] *= stay
-        exits[pivot] *= stay
-        for m in range(modes):
-            if m != pivot:
-                via = blocks[node, m, pivot]
-                blocks[node, m, pivot] = 0.0
-                for j in range(modes):
-                    blocks[node, m, j] += via * blocks[node, pivot, j]
-                exits[m] += via * exits[pivot]
 
 
 @kernel(inline="always")

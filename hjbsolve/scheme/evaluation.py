@@ -8,6 +8,7 @@ from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import interruptibly
 from hjbsolve.scheme import elimination
 from hjbsolve.scheme.chain import FEW_MODES, Chain, Values
+from hjbsolve.scheme.inversion import invert
 
 
 class Evaluator(Protocol):
@@ -91,5 +92,5 @@ class DenseEvaluator:
 
 def _occupation(jumps: Floats, exits: Floats) -> Floats:
     blocks = jumps[None].copy()
-    elimination.invert(exits.size, blocks, 0, exits.copy())
+    invert(exits.size, blocks, 0, exits.copy())
     return blocks[0]
