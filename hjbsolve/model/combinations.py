@@ -7,6 +7,7 @@ values are. Ties are kept, since one of them may hold the stock still with no sw
 
 import itertools
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,15 +39,21 @@ class Combination(NamedTuple):
 
 def combinations(mode: Dynamics, mode_count: int) -> list[Combination]:
     """Every combination that can win, those with fewer options first. The first takes none."""
+    picks = _winning_picks(mode.offers, mode_count)
+    return [Combination.of(mode, options, mode_count) for options in picks]
+
+
+@lru_cache(maxsize=16)  # a model with age asks again at every age
+def _winning_picks(all_offers: tuple[tuple[Offer, ...], ...], mode_count: int) -> list[list[int]]:
     effects = {
         decision: np.array([np.zeros(mode_count + 2), *(_effect(o, mode_count) for o in offers)])
-        for decision, offers in enumerate(mode.offers)
+        for decision, offers in enumerate(all_offers)
         if offers
     }
     groups = [_winners({d: effects[d] for d in group}) for group in _rivals(effects)]
     joint = [dict(itertools.chain(*picks)) for picks in itertools.product(*groups)]
     return [
-        Combination.of(mode, [taken.get(d, NO_OPTION) for d in range(len(mode.offers))], mode_count)
+        [taken.get(d, NO_OPTION) for d in range(len(all_offers))]
         for taken in sorted(joint, key=len)
     ]
 

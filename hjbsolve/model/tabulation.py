@@ -64,7 +64,7 @@ def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
     targets = np.array(list(mode.targets), dtype=int)
     return Actions(
         drift=mode.drift(output, supply[choice_of]),
-        cost=_own_cost(mode, output, jumps) + fee[choice_of],
+        cost=own_cost(mode, output, jumps) + fee[choice_of],
         jumps=jumps + added[:, targets][choice_of],
         targets=targets,
         rate=rate,
@@ -77,7 +77,8 @@ def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
     )
 
 
-def _own_cost(mode: Dynamics, rates: Floats, jumps: Floats) -> Floats:
+def own_cost(mode: Dynamics, rates: Floats, jumps: Floats) -> Floats:
+    """The cost rate at some production rates and their jumps, with no option."""
     return mode.cost + mode.production_cost * rates + jumps @ mode.jump_costs()
 
 
@@ -130,7 +131,7 @@ def _weights_along(
     for column in _step_laws(mode):  # the row itself may end the step below
         jumps[:, column] = own_jumps[row + 1, column]
     added = choice.jumps[list(mode.targets)]
-    return np.column_stack([jumps + added, _own_cost(mode, rates, jumps) + choice.cost])
+    return np.column_stack([jumps + added, own_cost(mode, rates, jumps) + choice.cost])
 
 
 def _sample(

@@ -11,6 +11,7 @@ from hjbsolve.model.curves import Curve, InAge, Weibull
 
 _MAX_KNOTS = 12
 _UNUSED_SHARE = 0.3  # of the cells go to all ages alike, however seldom they are reached
+_GRADING = 0.8
 _GROWTH = 4.0
 _FIRST_HAZARD = 0.01  # the chance of a jump in the first cell, under a hazard with a cusp there
 _MOST_GRADED = 12
@@ -41,19 +42,30 @@ def first_ages(fixed: Sequence[float]) -> Floats:
     return np.union1d(ages[apart], fixed)
 
 
-def fitted_ages(ages: Floats, shares: Floats, fixed: Sequence[float], cells: int) -> Floats:
-    """About so many cells, narrow where the ``shares`` of time at some other ``ages`` are dense."""
+def age_widths(ages: Floats, shares: Floats, cells: int) -> Floats:
+    """For each cell of ``ages``, the width that so many should have, by ``shares`` of time."""
     widths = np.diff(ages)
     used = np.sqrt(np.maximum(shares[:-1], 0) * widths)
     used /= used.sum() or 1.0
     typical = float(np.interp(0.9, used.cumsum(), ages[1:]))
     anywhere = np.diff(np.arcsinh(ages / typical))
-    weight = np.append(0.0, np.cumsum(used + _UNUSED_SHARE * anywhere / anywhere.sum()))
-    marks = np.interp(fixed, ages, weight)
-    nodes = []
-    for age, (start, end) in zip(fixed, itertools.pairwise(marks), strict=False):
-        count = max(round(cells * (end - start) / weight[-1]), 1)
-        nodes += [age, *np.interp(np.linspace(start, end, count + 1)[1:-1], weight, ages)]
+    weight = used + _UNUSED_SHARE * anywhere / anywhere.sum()
+    return widths * weight.sum() / (cells * weight)
+
+
+def spaced(old: Floats, wanted: Floats, fixed: Sequence[float]) -> Floats:
+    """Nodes with about the widths ``wanted`` on the cells of ``old``, which change only gradually.
+
+    They run from the first of the ``fixed`` nodes to the last.
+    """
+    fine = halved(old, 2)
+    middles, wanted = (fine[1:] + fine[:-1]) / 2, np.repeat(wanted, 4)
+    wanted = (wanted + _GRADING * np.abs(middles[:, None] - middles)).min(axis=1)
+    total = np.append(0.0, np.cumsum(np.diff(fine) / wanted))
+    marks, nodes = np.interp(fixed, fine, total), []
+    for node, (start, end) in zip(fixed, itertools.pairwise(marks), strict=False):
+        inner = np.linspace(start, end, max(round(end - start), 1) + 1)[1:-1]
+        nodes += [node, *np.interp(inner, total, fine)]
     return np.array([*nodes, fixed[-1]])
 
 

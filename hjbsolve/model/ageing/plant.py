@@ -94,9 +94,17 @@ class AgeingPlant:
         inner = [age for age in bends[1:-1] if all(abs(age - m) > 1e-6 * age for m in marks)]
         return sorted({0.0, self.age.limit, *marks, *inner})
 
-    def ages_for(self, ages: Floats, shares: Floats, cells: int) -> Floats:
-        """About so many cells, which suit the ``shares`` of time at some other ``ages``."""
-        return mesh.graded_at_zero(mesh.fitted_ages(ages, shares, self.knots, cells), self.curves)
+    @property
+    def depends_on_age(self) -> bool:
+        """Whether anything changes with age at all, so that the limit can matter."""
+        return any(
+            len(set(curve.values)) > 1 if isinstance(curve, Curve) else curve.shape != 1
+            for curve in self.curves
+        )
+
+    def ages_for(self, ages: Floats, widths: Floats) -> Floats:
+        """Nodes with about these ``widths`` on the cells of some other ``ages``."""
+        return mesh.graded_at_zero(mesh.spaced(ages, widths, self.knots), self.curves)
 
     def rise_on(self, ages: Floats) -> AgeTrend:
         """The fastest mean rise of the stock on some ages."""
@@ -105,8 +113,8 @@ class AgeingPlant:
     @cached_property
     def survey(self) -> tuple[Floats, AgeTrend]:
         """Ages that suit the fastest rise of the stock, and that rise on them."""
-        rough = fastest_rise(self._rough_tables, self.discount)
-        ages = self.ages_for(self._rough_tables.ages, rough.shares, _TREND_CELLS)
+        rough, ages = fastest_rise(self.rough_tables, self.discount), self.rough_tables.ages
+        ages = self.ages_for(ages, mesh.age_widths(ages, rough.shares, _TREND_CELLS))
         return ages, self.rise_on(ages)
 
     @cached_property
@@ -123,7 +131,7 @@ class AgeingPlant:
     @cached_property
     def pooled_actions(self) -> tuple[Actions, ...]:
         """For each mode, the actions of all ages in one table, with no costs."""
-        return tuple(_pooled(own) for own in zip(*self._rough_tables.tables, strict=True))
+        return tuple(_pooled(own) for own in zip(*self.rough_tables.tables, strict=True))
 
     @cached_property
     def summary(self) -> Plant:
@@ -146,7 +154,8 @@ class AgeingPlant:
         return {key: vars(self)[key] for key in self.__dataclass_fields__}  # without the caches
 
     @cached_property
-    def _rough_tables(self) -> AgeTables:
+    def rough_tables(self) -> AgeTables:
+        """The actions at a few ages."""
         return self.tables(mesh.first_ages(self.knots), _TREND_ACCURACY)
 
     @staticmethod

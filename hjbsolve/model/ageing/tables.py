@@ -6,15 +6,18 @@ moves it to the next node at the rate s over the cell's width, which is the upwi
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices, sums_by
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.ageing.modes import at_age, curves_in
+from hjbsolve.model.ageing.repricing import repriced
+from hjbsolve.model.combinations import Combination
 from hjbsolve.model.curves import Age
 from hjbsolve.model.dynamics import Dynamics
 
@@ -69,8 +72,10 @@ class AgeTables:
             spans[0] = 0.0, 0.0
         columns = []
         for mode in modes:
-            if aged or any(curves_in(mode)):
+            if aged:
                 columns.append([tabulate(at_age(mode, *span), span[0]) for span in spans])
+            elif any(curves_in(mode)):
+                columns.append(list(_through_ages(mode, spans, tabulate)))
             else:
                 columns.append([tabulate(mode, 0.0)] * len(spans))
         targets, renews, exit_count = _exits(modes)
@@ -124,15 +129,35 @@ class AgeTables:
     @cached_property
     def picks(self) -> np.ndarray:
         """The option that each row takes for each decision. A spare row takes none."""
-        return self.gathered(
-            lambda table: np.array([c.options for c in table.choices], dtype=int)[table.choice]
+        return self.by_choice(lambda choice: choice.options).astype(int)
+
+    @cached_property
+    def added(self) -> Floats:
+        """The part of ``jumps`` that the options add."""
+        every = self.by_choice(lambda choice: choice.jumps)
+        return np.take_along_axis(every, self.targets[self.owners[1]], axis=1)
+
+    def by_choice(self, read: Callable[[Combination], Any]) -> np.ndarray:
+        """Something of each row's combination of options."""
+        lists = {id(table.choices): table.choices for row in self.tables for table in row}
+        starts = dict(
+            zip(lists, itertools.accumulate(map(len, lists.values()), initial=0), strict=False)
         )
+        first = np.array([[starts[id(table.choices)] for table in row] for row in self.tables])
+        every = np.array([read(choice) for choices in lists.values() for choice in choices])
+        return every[first[self.owners] + self.choice]
 
     @property
     def high_share(self) -> Floats:
         """A mixture's share of time on its rising row. Any other row has 0."""
         falling, rising = self.drift[self.pairs.T]
         return np.divide(falling, falling - rising, out=0 * falling, where=rising > falling)
+
+    @property
+    def mean_rate(self) -> Floats:
+        """Each row's production rate, or a mixture's mean."""
+        falling, rising = self.rate[self.pairs.T]
+        return falling + self.high_share * (rising - falling)
 
     def gathered(self, column: Callable[[Actions], np.ndarray]) -> np.ndarray:
         """Another column of the tables, in the order of the rows."""
@@ -150,6 +175,15 @@ class AgeTables:
         """Shares of time by row, with each mixture's given to its two rows."""
         rising, (low, high) = shares * self.high_share, self.pairs.T
         return sums_by(low, shares - rising, low.size) + sums_by(high, rising, low.size)
+
+
+def _through_ages(
+    mode: Dynamics, spans: Sequence[tuple[float, float]], tabulate: Tabulate
+) -> Iterator[Actions]:
+    table = None
+    for span in spans:
+        now = at_age(mode, *span)
+        yield (table := (table and repriced(table, now)) or tabulate(now, span[0]))
 
 
 def _exits(modes: Sequence[Dynamics]) -> tuple[Indices, np.ndarray, Indices]:
