@@ -9,6 +9,7 @@ from .proof.certificate import Certificate as Certificate
 from .proof.certificate import NotProvedError as NotProvedError
 from .proof.certificate import check as check
 from .proof.prover import certify as certify
+from .results.ageing.solution import AgeingSolution as AgeingSolution
 from .results.solution import NotConvergedError as NotConvergedError
 from .results.solution import Solution as Solution
 from .results.solution import load_solution as load_solution

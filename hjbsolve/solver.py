@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from hjbsolve.base import checks
 from hjbsolve.base.quantities import Step
+from hjbsolve.base.tolerance import DEFAULT_TOL, tolerance_for
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.search import find_polished
@@ -41,9 +42,10 @@ _REMEDIES = {
 def solve(
     model: Model,
     *,
-    tol: float = 1e-6,
+    tol: float = DEFAULT_TOL,
     method: str = "accelerated-rvi",
     grid: Grid | None = None,
+    age_nodes: int | None = None,
     polish: bool = True,
     max_iterations: int | None = None,
     max_seconds: float | None = None,
@@ -52,15 +54,19 @@ def solve(
 ) -> Solution:
     """Find the optimal cost and feedback.
 
+    A model with ``age`` gives an `AgeingSolution`, which is never polished.
+
     Parameters
     ----------
     tol
-        The relative error allowed on the cost.
+        The relative error allowed on the cost. With age the default is 1e-4.
     method
         ``"rvi"`` is plain relative value iteration. ``"accelerated-rvi"`` evaluates the greedy
         policy exactly between sweeps. Both stop on the span of the Bellman residual.
     grid
         Solve this discrete problem and no other. By default the solver chooses the grid.
+    age_nodes
+        With ``grid`` and a model with age, the number of evenly spaced ages, by default 129.
     polish
         Carry the grid's policy over to the continuous problem, and improve it there to rounding.
         Without it, the solver refines the grid and extrapolates. Plain iteration and a given grid
@@ -87,16 +93,20 @@ def solve(
     check_options(tol, method, max_iterations, max_seconds, max_nodes)
     if not isinstance(polish, bool | np.bool_):
         raise InputError(f"polish is {polish!r}: give True or False.")
-    scales = Scales.of(model.plant)
-    problem = Problem(
-        model.plant,
-        scales,
-        Tolerance(float(tol), scales.least_cost),
-        Monitor(max_iterations, max_seconds, progress),
-        plain=method == "rvi",
-    )
+    tol = float(tolerance_for(tol, model.age is not None))
+    monitor = Monitor(max_iterations, max_seconds, progress)
     if grid is not None:
-        _check_grid(grid, model.plant, max_nodes)
+        _check_grid(grid, model, max_nodes)
+    if age_nodes is not None and (grid is None or model.age is None):
+        raise InputError("age_nodes needs a model with age, and a grid of your own.")
+    if model.age is not None:
+        from hjbsolve.results.ageing.solving import solve_with_age  # it has kernels of its own
+
+        ageing = solve_with_age(model, tol, method, monitor, max_nodes, grid, age_nodes)
+        return _converged(cast(Solution, ageing))
+    scales = Scales.of(model.plant)
+    tolerance = Tolerance(tol, scales.least_cost)
+    problem = Problem(model.plant, scales, tolerance, monitor, plain=method == "rvi")
     default_nodes = _DEFAULT_STATES // max(len(model.plant.actions), 2) ** 2
     max_nodes = max_nodes or max(default_nodes, 2**17)
     if grid is not None or problem.plain or not polish:
@@ -111,12 +121,15 @@ def solve(
                 f"The polish could not settle, because {failure}. The figures are the grids' own."
             )
             solution = replace(solution, notes=(*solution.notes, note))
+    return _converged(solution)
 
-    status = solution.status
+
+def _converged(solution: Solution) -> Solution:
+    status, tol = solution.status, solution.tol
     if status != "converged":
         known = solution.cost_error < math.inf
         error = f"an error of {solution.cost_error:.1e}" if known else "an unknown error"
-        slow = problem.plain and status in ("max-iterations", "max-seconds")
+        slow = solution.method == "rvi" and status in ("max-iterations", "max-seconds")
         remedy = _REMEDIES[status] + (f" The method {METHODS[0]!r} is far faster." if slow else "")
         kind = RefinementOutOfMemoryError if status == "out-of-memory" else NotConvergedError
         raise kind(
@@ -161,13 +174,14 @@ def _on_grids(
     return from_ladder(model, problem, ladder, status, method, extrapolated=grid is None)
 
 
-def _check_grid(grid: Grid, plant: Plant, max_nodes: int | None) -> None:
+def _check_grid(grid: Grid, model: Model, max_nodes: int | None) -> None:
     if not isinstance(grid, Grid):
         raise InputError("grid must be a Grid, such as Grid.uniform(low, high, nodes).")
     if grid.nodes > (max_nodes or MAX_NODES):
         raise InputError(f"The grid has {grid.nodes:,} nodes, more than max_nodes: change one.")
-    if grid.low < plant.floor or grid.high > plant.ceiling:
+    floor, ceiling = model.stock_limits
+    if grid.low < floor or grid.high > ceiling:
         raise InputError(
             f"The grid [{grid.low:g}, {grid.high:g}] passes the buffer's limits "
-            f"[{plant.floor:g}, {plant.ceiling:g}]: end it at them."
+            f"[{floor:g}, {ceiling:g}]: end it at them."
         )

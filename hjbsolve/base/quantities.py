@@ -116,6 +116,14 @@ class Rung(NamedTuple):
     cost: float
 
 
+class AgeRung(NamedTuple):
+    """One grid of stock by age, with its own optimal cost."""
+
+    stock_nodes: int
+    age_nodes: int
+    cost: float
+
+
 class Estimate(NamedTuple):
     """A value and an estimate of its absolute error. An error that is not known is infinite."""
 

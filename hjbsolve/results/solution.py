@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,13 @@ from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse, Rung, Step, Switch
 from hjbsolve.errors import InputError, OutOfMemoryError
+from hjbsolve.files.archive import read_archive
 from hjbsolve.files.writing import StrPath, csv_text, replacing
 from hjbsolve.model.definition import Model
 from hjbsolve.polish.profile import Profile
 from hjbsolve.results.accounts import option_columns, options_at
+from hjbsolve.results.ageing import storage as ageing
+from hjbsolve.results.ageing.solution import restored
 from hjbsolve.results.sampling import point_masses
 from hjbsolve.results.storage import read_fields, write_fields
 from hjbsolve.scheme.grid import Grid
@@ -271,11 +274,14 @@ class RefinementOutOfMemoryError(NotConvergedError, OutOfMemoryError):
 
 
 def load_solution(path: StrPath) -> Solution:
-    """Read a solution that `Solution.save` wrote.
+    """Read a solution that `Solution.save` wrote, or `AgeingSolution.save`.
 
     Raises
     ------
     InputError
         If the file is missing, is damaged, or has a newer format.
     """
-    return Solution(**read_fields(path))
+    header, arrays = read_archive(path)
+    if header.get("kind") == ageing.KIND:
+        return cast(Solution, restored(ageing.read_fields(path, header, arrays)))
+    return Solution(**read_fields(path, header, arrays))

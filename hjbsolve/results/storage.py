@@ -17,7 +17,7 @@ from hjbsolve.base.quantities import (
     Step,
     Switch,
 )
-from hjbsolve.files.archive import damaged, read_archive, write_archive
+from hjbsolve.files.archive import damaged, write_archive
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.plain_data import from_table, to_table
 from hjbsolve.polish.profile import Profile, Rest
@@ -50,9 +50,8 @@ def write_fields(path: StrPath, fields: Mapping[str, Any]) -> None:
     write_archive(path, header, {**arrays, "x": fields["grid"].x})
 
 
-def read_fields(path: StrPath) -> dict[str, Any]:
-    """The inverse of `write_fields`."""
-    header, arrays = read_archive(path)
+def read_fields(path: StrPath, header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `write_fields`, from what the file holds."""
     try:
         fields = _restore(header, arrays)
     except (KeyError, TypeError, ValueError, AttributeError):

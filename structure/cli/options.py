@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import hjbsolve
 from hjbsolve.base import checks
+from hjbsolve.base.tolerance import AGE_TOL, DEFAULT_TOL
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import parse_keys, plain_key
@@ -88,11 +89,19 @@ class ModelSource:
         return words + ["--without-demand"] * self.without_demand
 
 
+def _mark_default(context: Context, tol: float) -> float:
+    source = context.get_parameter_source("tol")
+    return DEFAULT_TOL if source is not None and source.name == "DEFAULT" else tol
+
+
 @dataclass(frozen=True)
 class SolveOptions:
     """The options of `hjbsolve.solve`."""
 
-    tol: Tol = 1e-6
+    tol: Annotated[
+        float,
+        Option(help="Relative error allowed on the cost. With age, 1e-4.", callback=_mark_default),
+    ] = 1e-6
     method: Annotated[str, Option(help="accelerated-rvi, or rvi for plain sweeps.")] = (
         "accelerated-rvi"
     )
@@ -100,6 +109,7 @@ class SolveOptions:
     high: Annotated[float | None, Option(help="Its highest stock level.")] = None
     nodes: Annotated[int | None, Option(help="Its number of nodes, both ends counted.")] = None
     graded: Annotated[bool, Option("--graded", help="Crowd its nodes towards zero.")] = False
+    age_nodes: Annotated[int | None, Option(help="With age, its number of even ages.")] = None
     polish: Annotated[
         bool, Option("--polish/--no-polish", help="Without it, grids are refined and extrapolated.")
     ] = True
@@ -110,6 +120,8 @@ class SolveOptions:
     def keywords(self, model: "Model | None" = None) -> dict[str, Any]:
         """The same, as that function takes them. A grid too large for ``model`` is never built."""
         keywords = dataclasses.asdict(self)
+        if self.age_nodes is None:
+            del keywords["age_nodes"]
         extent = [keywords.pop(key) for key in ("low", "high", "nodes")]
         if keywords.pop("graded") or extent != [None] * 3:
             if None in extent:
@@ -118,7 +130,12 @@ class SolveOptions:
             from hjbsolve.scheme.grid import MAX_NODES
 
             nodes = checks.whole("nodes", self.nodes, 3, MAX_NODES)
-            check_memory(nodes, 2 if model is None else len(model.dynamics))
+            if model is not None and model.age is not None:
+                from hjbsolve.results.ageing import solving
+
+                solving.check_memory(model, nodes, self.age_nodes, AGE_TOL)
+            else:
+                check_memory(nodes, 2 if model is None else len(model.dynamics))
             build: Any = hjbsolve.Grid.graded if self.graded else hjbsolve.Grid.uniform
             keywords["grid"] = build(*extent)
         return keywords
