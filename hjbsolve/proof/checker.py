@@ -281,7 +281,7 @@ def machine_modes(keys: dict[str, Any]) -> dict[str, Mode]:
         top = keys["rates"][-1]
     machines = whole(keys.get("machines", 1), "machines", 1, MAX_MODES)
     phases = whole(keys.get("repair_phases", 1), "repair_phases", 1, MAX_MODES)
-    require(math.comb(machines + phases, phases) <= MAX_MODES, "there are too many modes")
+    require(math.comb(machines + phases, phases) <= MAX_MODES, f"it has over {MAX_MODES} modes")
     states = list(combinations_with_replacement(range(phases + 1), machines))
     repair, failure_cost = Law(keys["repair_rate"]), number(keys.get("failure_cost", 0), "a cost")
     require(type(keys["repair_rate"]) is not dict, "repair_rate must be a number")
@@ -363,15 +363,15 @@ class Plant:
 class Cell(NamedTuple):
     """The stock levels ``start + s * step``: s is 0 at a point, 0 to 1 in a span, >= 0 in a tail.
 
-    ``rows`` has polynomials in s, all of one length: 1, then a bound on g from the safe side, V in
-    each mode, and its derivative in each mode. All but the first are in units of ``2**-scale``.
-    For a span, each p is kept as (1 + s)^n p(1 / (1 + s)), whose signs for s >= 0 are those of p.
+    ``cost`` bounds g from the safe side, and ``values`` is V in each mode. Both are polynomials in
+    s, in units of ``2**-scale``.
     """
 
     kind: str
     start: Fraction
     step: Fraction
-    rows: list[Polynomial]
+    cost: Polynomial
+    values: list[Polynomial]
     policy: Any
 
 
@@ -388,11 +388,12 @@ class Claim:
         require(0 in [whole(m, "a mode", 0, self.count - 1) for m in self.modes], "no first mode")
         origin = self.integers(self.by_mode(proof["origin"]), MAX_MODES)
         require(origin[0] == 0, "V must be 0 at zero stock in the first mode")
-        zero = Cell("point", ZERO, ONE, self.rows([0], [[v] for v in origin]), proof.get("rest"))
-        below, above = self.side(-1, origin, proof["below"]), self.side(1, origin, proof["above"])
+        zero = Cell("point", ZERO, ONE, [0], [[value] for value in origin], proof.get("rest"))
+        below, above = self.side(-1, zero, proof["below"]), self.side(1, zero, proof["above"])
         self.line = [*reversed([*below]), zero, *above]  # points and cells in turn, lowest first
         tests = sum(len(mode.pieces) * len(mode.options) if sign > 0 else 1 for mode in plant.modes)
         self.budget.spend(100 * tests * len(self.line))  # so that too many are refused at once
+        self.rows = lru_cache(maxsize=2)(self._rows)
 
     def by_mode(self, value: Any) -> list[Any]:
         return items(value, "each list by mode", self.count, self.count)
@@ -401,36 +402,28 @@ class Claim:
         require(all(type(c) is int for c in items(value, "V", 0, most)), "V must be integers")
         return value
 
-    def rows(self, cost: Polynomial, values: list[Polynomial]) -> list[Polynomial]:
-        rows = [[1], cost, *values, *([k * c for k, c in enumerate(p)][1:] for p in values)]
-        terms = max(map(len, rows))
-        self.budget.spend(len(rows) * (20 + terms**2))
-        return [row + [0] * (terms - len(row)) for row in rows]
-
-    def side(self, side: int, starts: list[int], cells: Any) -> Iterator[Cell]:
+    def side(self, side: int, point: Cell, cells: Any) -> Iterator[Cell]:
         """Each cell and then its far end, outwards from zero. V is continuous by construction."""
-        limit, near = self.plant.limit[side], ZERO
+        limit = self.plant.limit[side]
         for index, keys in enumerate(items(cells, "the cells"), 1):
             table(keys, "a cell", "to rise", "policy rest" * (self.sign < 0))
-            tail = keys["to"] is None
+            near, tail = abs(point.start), keys["to"] is None
             far = 2 * near if tail else number(keys["to"], "a cell's end")
             require(far > near, "the cells must lead away from zero")
             require(limit is None or (far <= limit and not tail), "a cell passes the stock's limit")
             rises = [self.integers(rise, MAX_DEGREE) for rise in self.by_mode(keys["rise"])]
-            values = [[start, *rise] for start, rise in zip(starts, rises, strict=True)]
+            values = [start + rise for start, rise in zip(point.values, rises, strict=True)]
             cost = self.running_cost(side, near, far - near, 0 if tail else len(rises[0]))
-            place, rows = (side * near, side * (far - near)), self.rows(cost, values)
+            kind, step = "tail" if tail else "span", side * (far - near)
+            yield Cell(kind, side * near, step, cost, values, keys.get("policy"))
             if tail:
                 require(index == len(cells), "a cell follows a tail")
                 bounded = all(self.sign * c <= 0 for rise in rises for c in rise)
                 require(bounded, f"V is unbounded the wrong way in the {self.name} bound's tail")
-                yield Cell("tail", *place, rows, keys.get("policy"))
                 return
-            yield Cell("span", *place, [shifted(p[::-1]) for p in rows], keys.get("policy"))
-            near, starts = far, [sum(p) for p in values]
-            rows = self.rows(self.running_cost(side, far, ZERO, 0), [[v] for v in starts])
-            yield Cell("point", side * far, ONE, rows, keys.get("rest"))
-        require(self.sign < 0 or near == limit, "the lower bound leaves stock out")
+            cost, values = self.running_cost(side, far, ZERO, 0), [[sum(p)] for p in values]
+            yield (point := Cell("point", side * far, ONE, cost, values, keys.get("rest")))
+        require(self.sign < 0 or abs(point.start) == limit, "the lower bound leaves stock out")
 
     def running_cost(self, side: int, near: Fraction, width: Fraction, degree: int) -> Polynomial:
         """A polynomial below g at the distance ``near + s * width``, or above it if sign < 0."""
@@ -447,21 +440,32 @@ class Claim:
         self.budget.spend(1000, series[-1].denominator)
         return [math.ceil(c) if above else math.floor(c) for c in series]
 
-    def factors(self, cell: Cell, m: int, slope: Fraction | None = None) -> list[list[int]]:
+    def _rows(self, at: int) -> list[Polynomial]:
+        """1, g, V in each mode and then its derivative in each, to be tested on all s >= 0."""
+        cell = self.line[at]
+        slopes = ([k * c for k, c in enumerate(p)][1:] for p in cell.values)
+        terms = max(map(len, rows := [[1], cell.cost, *cell.values, *slopes]))
+        self.budget.spend(len(rows) * (20 + terms**2))
+        rows = [row + [0] * (terms - len(row)) for row in rows]
+        # (1 + s)^n p(1 / (1 + s)) on s >= 0 has the signs of p on (0, 1].
+        return [shifted(row[::-1]) for row in rows] if cell.kind == "span" else rows
+
+    def factors(self, at: int, m: int, slope: Fraction | None = None) -> list[list[int]]:
         """For each power of s, what an action's weights multiply, to give a multiple of sign * r.
 
         At a point, V' is ``slope``.
         """
-        per, slopes = 1 / cell.step, cell.rows[2 + self.count + m]
+        rows = self.rows(at)
+        per, slopes = 1 / self.line[at].step, rows[2 + self.count + m]
         if slope is not None:
             per, slopes = slope, [self.unit]
         numbers = whole_multiple([ONE, per, self.plant.discount, self.level])
         common, per_slope, discount, level = (self.sign * n for n in numbers)
-        self.budget.spend(300 + 3 * len(cell.rows) * len(slopes), common)
+        self.budget.spend(300 + 3 * len(rows) * len(slopes), common)
         return [
             [common * g - discount * v[m] - level * one, per_slope * dv, common * self.unit * one]
             + [common * (other - v[m]) for other in v]
-            for dv, one, g, *v in zip(slopes, *cell.rows[: 2 + self.count], strict=True)
+            for dv, one, g, *v in zip(slopes, *rows[: 2 + self.count], strict=True)
         ]
 
     def holds(self, factors: list[list[int]], actions: set[Action]) -> bool:
@@ -477,10 +481,11 @@ class Claim:
             if at > 0:
                 return True
             # To lose a sale is to fall along the slope -lost_sale_cost, which may be the cheaper.
-            above = self.line[1]  # a span, whose rows begin with their values at its far end
-            inside = above.rows[2 + self.count + m][0 if above.step < 0 else -1]
-            slope = max(-self.plant.lost_sale_cost, inside / (above.step * self.unit))
-        factors, passed = self.factors(cell, m, slope), set[Action]()
+            above, slope = self.line[1], -self.plant.lost_sale_cost
+            rise = [k * c for k, c in enumerate(above.values[m])]
+            inside = sum(rise if above.step < 0 else rise[:2]) / (above.step * self.unit)
+            slope = max(slope, inside)
+        factors, passed = self.factors(at, m, slope), set[Action]()
 
         def for_rates(u: Fraction, v: Fraction, options: int, halvings: int = 0) -> bool:
             corners = mode.corners(u, v, options, self.budget)
@@ -513,7 +518,7 @@ class Claim:
             floor, slope = -cell.start == self.plant.limit[-1], -self.plant.lost_sale_cost
             rests = all(a[1] == 0 or (a[1] < 0 and floor) for a in self.policy(at, m))
             require(rests, "the policy moves where it must rest")
-        return self.holds(self.factors(cell, m, slope), self.policy(at, m))
+        return self.holds(self.factors(at, m, slope), self.policy(at, m))
 
     def check(self, progress: Callable[[int, int], None] | None = None) -> None:
         test = self.lower_holds if self.sign > 0 else self.upper_holds

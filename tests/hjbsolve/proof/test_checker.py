@@ -269,7 +269,7 @@ def test_a_small_file_cannot_ask_for_endless_work():
     model = {"demand": 1, "lost_sale_cost": 1, "modes": modes, "transitions": ways}
     assert "more work" in reason(at_rest(model, 0, 1, [0] * 64, [[[1, 0]]] * 64))
     machine = {"rates": [1], "failure_rates": [1], "repair_rate": 1, "machines": 60}
-    assert "too many modes" in reason(idle() | {"model": machine | {"repair_phases": 60}})
+    assert "over 64 modes" in reason(idle() | {"model": machine | {"repair_phases": 60}})
 
 
 def test_an_unknown_key_is_never_passed_over():
