@@ -76,7 +76,10 @@ class Accuracy:
         excess = np.maximum(self._residuals - noise * self._sizes, 0.0)
         shares = (self._weights * excess).sum(axis=0)
         costly = (shares > shares.max() / 30) & (shares.sum() > aim)
-        rough = (excess > _LOCAL_ERROR * self._sizes).any(axis=0) & (widths > 1e-6 * reach)
+        # Where a law glides to a halt, narrower cells only magnify the rounding of V'.
+        on_law = (cells.nodal >= 0).any(axis=0)
+        rough = (excess > _LOCAL_ERROR * self._sizes).any(axis=0)
+        rough &= widths > np.where(on_law, _NARROWEST_FOR_LAW, 1e-6) * reach
         last_terms = abs(density[np.arange(widths.size), :, cells.terms - 1]).sum(axis=1)
         uneven = (last_terms * widths > _LOCAL_ERROR) & (widths > _NARROWEST_FOR_LAW * reach)
         split = np.flatnonzero((costly | rough | uneven) & (widths > _NARROWEST * reach))
@@ -87,6 +90,6 @@ class Accuracy:
         for ends, way in ((low, 1), (high, -1)):
             graded = split[np.isin(ends[split], breaks)]
             steps = widths[graded, None] * _HALVINGS
-            least = np.where(costly | rough, _NARROWEST, _NARROWEST_FOR_LAW / 2) * reach
+            least = np.where(costly | (rough & ~on_law), _NARROWEST, _NARROWEST_FOR_LAW / 2) * reach
             cuts.append((ends[graded, None] + way * steps)[steps > least[graded, None]])
         return np.concatenate(cuts)

@@ -43,6 +43,7 @@ def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
     moved = [ends[0], *inner, ends[-1]]
     regions = _without_empty(moved, ways, scales)
     swept = [(min(pair), max(pair)) for pair in zip(ends, moved, strict=True) if pair[0] != pair[1]]
+    swept += _ends_of_glides(feedback, scales)
     for stretch in _better_ways(reading, probes, stocks, swept) + _lost_sales(reading, scales):
         regions = _without_empty(*_painted(regions, stretch), scales)
     pieces = _best_pieces(reading, probes, stocks, regions)
@@ -137,6 +138,16 @@ def _without_empty(ends: list[float], ways: list[int], scales: Scales) -> Region
             continue
         k = max(k - 1, 0)
     return ends, ways
+
+
+def _ends_of_glides(feedback: Feedback, scales: Scales) -> list[tuple[float, float]]:
+    """Around each rest that a law glides into. V' is rough there, and the rest moves by itself."""
+    if not feedback.smooth_labels:
+        return []
+    glides = np.minimum(feedback.labels[1:], feedback.labels[:-1]) <= SMOOTH
+    rests = feedback.ends[1:-1][glides & (feedback.ways[1:] < feedback.ways[:-1])]
+    reach = _UNRESOLVED * (abs(rests) + min(scales.excursion, scales.layer))
+    return list(zip(rests - reach, rests + reach, strict=True))
 
 
 def _better_ways(

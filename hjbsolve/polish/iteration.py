@@ -39,6 +39,7 @@ from hjbsolve.scheme.monitor import Monitor
 _MAX_TURNS = 80
 _SETTLED = 1e-11  # the relative move of a switch
 _JITTER = 1e-7  # moves below this that no longer shrink are rounding
+_CREEP = 0.05  # the end of a glide may converge only linearly, and is then left at the jitter
 _FLAT = 1e-9  # a relative change of the cost
 _AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
 _TAIL_SHARE = 0.01
@@ -93,7 +94,8 @@ def polish(
             draft, change, last_cost = change > _DRAFTED and turn < _MAX_DRAFTS, math.inf, math.inf
         slow = change >= last_change / 2
         stalls = stalls + 1 if slow and abs(cost - last_cost) <= _FLAT * abs(cost) else 0
-        settled = change <= _SETTLED or (slow and change < _JITTER)
+        creeps = bool(cells.at_nodes.size) and change >= last_change * _CREEP
+        settled = change <= _SETTLED or ((slow or creeps) and change < _JITTER)
         # A switch in a cell that is too wide may never settle.
         if settled or (stalls > 1 and cells.at_nodes.size):
             accuracy, allowed = Accuracy(evaluation, readings), tolerance.allowed(cost)
