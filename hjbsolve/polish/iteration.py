@@ -36,7 +36,7 @@ from hjbsolve.polish.strides import Strides
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_MAX_TURNS = 80
+_MAX_TURNS, _MAX_RESHAPINGS = 80, 30  # the second in a row
 _SETTLED = 1e-11  # the relative move of a switch
 _JITTER = 1e-7  # moves below this that no longer shrink are rounding
 _CREEP = 0.05  # the end of a glide may converge only linearly, and is then left at the jitter
@@ -77,7 +77,7 @@ def polish(
     scales, menu = extent.scales, options[0].menu
     strides, rough = Strides(scales.excursion), math.inf
     cuts, source, last_change, last_cost, stalls = np.empty(0), None, math.inf, math.inf, 0
-    draft = improving and len(policy) > FEW_MODES
+    reshapings, draft = 0, improving and len(policy) > FEW_MODES
     for turn in range(1, _MAX_TURNS + 1):
         began, domain = monitor.seconds, extent.around(policy)
         edges = np.append(cuts, cost_cuts(scales, domain))
@@ -90,6 +90,9 @@ def polish(
         monitor.record(cells.edges.size, turn, cost - step.gain, cost)
 
         wider, change = step.extent, step.change
+        reshapings = reshapings + 1 if change == math.inf and not draft else 0
+        if reshapings > _MAX_RESHAPINGS:
+            break
         if draft:
             draft, change, last_cost = change > _DRAFTED and turn < _MAX_DRAFTS, math.inf, math.inf
         slow = change >= last_change / 2

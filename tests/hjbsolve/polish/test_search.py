@@ -9,6 +9,7 @@ import hjbsolve
 import structure
 from hjbsolve import NotConvergedError
 from hjbsolve.polish.start import Start
+from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
 from tests.reference import EXAMPLES, expected, reference_model
 
@@ -92,6 +93,13 @@ def test_a_callable_law_gives_the_digits_of_its_formula():
     other = hjbsolve.solve(formula.replace(failure_law=lambda u: 0.01 + 0.002 * u * u))
     assert abs(one.cost - other.cost) <= one.cost_error + other.cost_error < 1e-9 * one.cost
     assert structure.extract(other).threshold_errors[0] < 1e-6
+
+
+def test_a_nearly_straight_law_that_glides_into_a_rest_from_both_sides():
+    model = hjbsolve.Model(**random_plant(11, 46)[0])
+    solution, ladder = hjbsolve.solve(model), hjbsolve.solve(model, polish=False, tol=1e-4)
+    assert solution.polished
+    assert abs(solution.cost - ladder.cost) <= ladder.cost_error
 
 
 def test_a_cost_with_a_jump_is_left_to_the_ladder():
