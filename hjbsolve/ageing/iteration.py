@@ -24,6 +24,7 @@ from hjbsolve.scheme.monitor import Monitor
 
 _MARGIN = 1 / 16  # of the allowed span: a smaller gain counts as a tie
 _LEFT = 0.002  # of the span, after one correction
+_NEAR = 30  # allowed spans: so close, one more greedy step is enough as a rule
 _PATIENCE = 60  # evaluations without a narrower bracket
 _SWEEPS_PER_TEST = 64
 
@@ -60,7 +61,7 @@ class Iteration:
         evaluator = Evaluator(
             self._chain, self._grid, self._tables.ages, lambda: monitor.out_of_time
         )
-        narrowest, since = math.inf, 0
+        narrowest, since, settles = math.inf, 0, False
         for count in itertools.count(0 if inherited and not self._fixed else 1):
             allowed = self._allowed(tolerance)
             span = self._sweep(allowed, greedy=count > 0 and not self._fixed)
@@ -75,7 +76,9 @@ class Iteration:
                 self._is_over(False, max(count, 1), monitor)
                 return
             state.values += self._residuals
-            if not self._fixed:
+            # Near ties can make it undo each greedy step, so without progress it takes turns.
+            settles = not self._fixed and span > _NEAR * allowed and not (settles and since)
+            if settles:
                 settle(self._chain, state.values, state.gain, state.policy, _MARGIN * allowed)
             self._anchor()
 

@@ -36,7 +36,7 @@ class Extrapolated(NamedTuple):
 
 def extrapolate_table(table: Floats) -> Extrapolated:
     """The limit of ``table[stock level, age level]``."""
-    stock, age = _along(table[:, -1]), _along(table[-1])
+    stock, age = extrapolate_line(table[:, -1]), extrapolate_line(table[-1])
     products = np.diff(np.diff(table, axis=0), axis=1)
     product = float(products[-1, -1]) if products.size else 0.0
     doubt = abs(product - products[-2, -2] / 4) if min(products.shape) > 1 else abs(product)
@@ -44,7 +44,7 @@ def extrapolate_table(table: Floats) -> Extrapolated:
     return Extrapolated(value, stock.error + float(doubt) / 2, age.error + float(doubt) / 2)
 
 
-def _along(values: Floats) -> Estimate:
+def extrapolate_line(values: Floats) -> Estimate:
     """`extrapolate`, with a closer estimate once five levels give two drifts of its result.
 
     What is left is either erratic, and falls about fourfold a level, or smooth in h³. A grid here

@@ -3,6 +3,7 @@
 A region's ends are found at the same round ages on the finest grid and on its coarser neighbours.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -39,7 +40,7 @@ def read_regions(
     finest, coarser = ladder.finest, [ladder.coarser(axis) for axis in (STOCK, AGE)]
     ages = _report_ages(finest.tables.ages, mass.sum(axis=(1, 2)))
     stocks = _report_stocks(finest.grid.x, mass.sum(axis=(0, 1)), window)
-    regions, seen = [], list[_Map]()
+    regions, seen = list[Region](), list[_Map]()
     for kind in _kinds(plant):
         own = _Map(plant, finest, kind, window)
         is_option = kind.labels["kind"] == "option"
@@ -49,17 +50,30 @@ def read_regions(
                 continue
             seen.append(own)
         others = [[_Map(plant, grid, kind, window) for grid in grids] for grids in coarser]
-        regions.append(
-            Region(
-                mode=plant.modes[kind.mode].name,
-                **kind.labels,
-                ages=ages,
-                stock_ranges=tuple(_ranges(own, others, STOCK, age) for age in ages),
-                stocks=stocks * is_option,
-                age_ranges=tuple(_ranges(own, others, AGE, x) for x in stocks * is_option),
-            )
+        region = Region(
+            mode=plant.modes[kind.mode].name,
+            **kind.labels,
+            ages=ages,
+            stock_ranges=tuple(_ranges(own, others, STOCK, age) for age in ages),
+            stocks=stocks * is_option,
+            age_ranges=tuple(_ranges(own, others, AGE, x) for x in stocks * is_option),
         )
+        if is_option or not any(_is_within_errors(region, other) for other in regions):
+            regions.append(region)
     return tuple(regions)
+
+
+def _is_within_errors(region: Region, other: Region) -> bool:
+    """Whether a region would only repeat another."""
+    counts = [list(map(len, own.stock_ranges)) for own in (region, other)]
+    if region.mode != other.mode or counts[0] != counts[1]:
+        return False
+    pairs = zip(*(itertools.chain(*own.stock_ranges) for own in (region, other)), strict=True)
+    return all(
+        one == two or abs(one - two) <= error < math.inf
+        for a, b in pairs
+        for one, two, error in ((a.start, b.start, a.start_error), (a.end, b.end, a.end_error))
+    )
 
 
 def _kinds(plant: AgeingPlant) -> Iterator[_Kind]:

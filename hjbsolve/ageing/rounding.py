@@ -25,9 +25,9 @@ class Moves(NamedTuple):
 
     @property
     def loss(self) -> float:
-        """By how much the switches would be cheaper off the grid."""
+        """The most that one node's switches lose. A sum would count a slope's every stair."""
         both = self.on + self.back
-        return float(((self.on - self.back)[both > 0] ** 2 / both[both > 0]).sum() / 8)
+        return float(((self.on - self.back)[both > 0] ** 2 / both[both > 0]).max(initial=0) / 8)
 
     @property
     def worst_losses(self) -> Floats:

@@ -98,7 +98,7 @@ class Climb:
         """Solve the coarsest grid."""
         if self._plan.grid.nodes * self._plan.ages.size > self._limit:
             return self._full
-        self.ladder = Ladder.of(first := self._solve(0, 0, last))
+        self.ladder = Ladder.of(first := self.solve_level(0, 0, last))
         return None if first.state.status == "converged" else first.state.status
 
     def step(self, axis: int) -> str | None:
@@ -115,7 +115,7 @@ class Climb:
         for i, j in levels:
             try:
                 last = ladder.grids.get((i - 1, j)) or ladder.grids[i, j - 1]
-                optimum = self._solve(i, j, last)
+                optimum = self.solve_level(i, j, last)
             except MemoryError:
                 return "out-of-memory"
             if optimum.state.status != "converged":
@@ -148,10 +148,11 @@ class Climb:
             if (status := self.step(axis)) is not None:
                 return Outcome.of(problem, status, ladder)
 
-    def _solve(self, stock: int, age: int, last: AgeOptimum | None) -> AgeOptimum:
+    def solve_level(self, stock: int, age: int, last: AgeOptimum | None) -> AgeOptimum:
+        """Solve the grid whose cells are halved so many times, from what ``last`` found."""
         plan = self._plan
-        if age == len(self._tables):
-            self._tables.append(self._problem.plant.tables(halved(plan.ages, age), plan.accuracy))
+        for times in range(len(self._tables), age + 1):
+            self._tables.append(self._problem.plant.tables(halved(plan.ages, times), plan.accuracy))
         problem = self._problem.tightened(ITERATION_SHARE)
         return problem.solve(self._tables[age], plan.grid.refined(2**stock), last)
 

@@ -46,6 +46,8 @@ class AgeingPlant:
         Makes a mode's table of only some actions, as for a given rule. It is None for all actions.
     marks
         Ages at which such a table changes.
+    known_trend
+        The rule's own trend, in place of the fastest that the tables allow.
     """
 
     modes: tuple[Dynamics, ...]
@@ -57,6 +59,7 @@ class AgeingPlant:
     lost_sale_cost: float | Curve
     restricted: Tabulate | None = None
     marks: tuple[float, ...] = ()
+    known_trend: Trend | None = None
 
     def tables(self, ages: Floats, accuracy: float) -> AgeTables:
         """The actions at each age, with any continuous law sampled to this relative accuracy."""
@@ -120,6 +123,8 @@ class AgeingPlant:
     @cached_property
     def trend(self) -> Trend:
         """The fastest mean rise of the stock that any policy can keep up, extrapolated in age."""
+        if self.known_trend is not None:
+            return self.known_trend
         ages, (coarse, _) = self.survey
         fine = self.rise_on(mesh.halved(ages)).trend
         drift = 2 * fine.drift - coarse.drift

@@ -7,6 +7,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.ageing.ladder import extrapolate_table
+from structure.batch.ageing_plants import random_ageing_plant
 
 COSTS = {"demand": 1, "holding_cost": 1, "backlog_cost": 10}
 
@@ -29,7 +30,9 @@ def machine(hazard, limit, clock="time"):
 )
 def test_a_hazard_that_ignores_age_gives_the_answer_without_age(hazard, clock):
     solution = hjbsolve.solve(machine(hazard, 20, clock))
-    plain = hjbsolve.solve(hjbsolve.Model(**COSTS, rates=[2], failure_rates=[0.1], repair_rate=0.5))
+    plain = hjbsolve.solve(
+        hjbsolve.Model(**COSTS, rates=[2], failure_rates=[0.1], repair_rate=0.5), polish=False
+    )
     assert solution.tol == 1e-4
     assert abs(solution.cost - plain.cost) <= solution.cost_error <= 1e-4 * plain.cost
     for level, error in solution.regions[0].curve:
@@ -66,7 +69,9 @@ def test_an_age_limit_that_matters_gets_a_note():
 def test_a_cap_gives_a_partial_result_that_claims_no_more_than_it_knows(options, status):
     with pytest.raises(hjbsolve.NotConvergedError, match=status) as stop:
         hjbsolve.solve(machine({"shape": 1, "scale": 10}, 20), **options)
-    plain = hjbsolve.solve(hjbsolve.Model(**COSTS, rates=[2], failure_rates=[0.1], repair_rate=0.5))
+    plain = hjbsolve.solve(
+        hjbsolve.Model(**COSTS, rates=[2], failure_rates=[0.1], repair_rate=0.5), polish=False
+    )
     assert abs(stop.value.solution.cost - plain.cost) <= stop.value.solution.cost_error
 
 
@@ -75,3 +80,9 @@ def test_errors_of_opposite_signs_do_not_hide_each_other():
     found = extrapolate_table(7 + (h + h**2 + h**3) - (k + k**2 + k**3) + 3 * h * k)
     assert found.value == pytest.approx(7, abs=1e-12)
     assert min(found.stock_error, found.age_error) > 1e-3
+
+
+def test_near_ties_do_not_stall_the_iteration():
+    """Settling each age once undid every greedy step on this plant's survey."""
+    solution = hjbsolve.solve(hjbsolve.Model(**random_ageing_plant(2026, 12)), tol=1e-3)
+    assert max(step.iteration for step in solution.history) < 20
