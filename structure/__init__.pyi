@@ -7,6 +7,7 @@ from .evidence.bracket import prove as prove
 from .evidence.checklist import verify as verify
 from .evidence.comparison import Comparison as Comparison
 from .evidence.comparison import compare as compare
+from .plots.ageing import plot_age_map as plot_age_map
 from .plots.failures import plot_failure_rates as plot_failure_rates
 from .plots.options import plot_cost_parts as plot_cost_parts
 from .plots.options import plot_options as plot_options

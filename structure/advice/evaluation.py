@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from hjbsolve.base import checks
 from hjbsolve.base.quantities import Estimate
+from hjbsolve.base.tolerance import DEFAULT_TOL
 from hjbsolve.errors import InputError
 from hjbsolve.model.accounts import STOCK_PARTS
 from hjbsolve.model.definition import Model
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.steps import Runaway
 from hjbsolve.results.solution import NotConvergedError, Solution
-from hjbsolve.solver import solve
+from hjbsolve.scheme.monitor import Monitor
+from hjbsolve.solver import check_options, solve
 from structure.advice.nearest import bands_of, steady_rules
 from structure.advice.pricing import Band, Priced, price_rules, shortfall
 from structure.advice.spelling import ByMode, spelt_rules
@@ -24,6 +26,7 @@ from structure.reports.tables import Column, Report, Table
 from structure.shape.accounts import part_heading
 from structure.shape.extraction import extract
 from structure.shape.policy import Policy
+from structure.simulation.ageing.stages import service, services
 from structure.simulation.computed import computed_rules
 from structure.simulation.rules import Rule
 from structure.simulation.taking import with_options
@@ -132,6 +135,19 @@ class RuleEvaluation(Report):
         return [self.table()]
 
 
+@dataclass(frozen=True, kw_only=True)
+class PlainRuleEvaluation(RuleEvaluation):
+    """The best rule found with one ``hedging_level``, and a ``service_age`` or no service."""
+
+    hedging_level: float
+    service_age: float | None
+
+    def opening(self) -> list[str]:
+        """The same, for a rule that the user did not give."""
+        first, *others = super().opening()
+        return [first.replace("Your rule", "The best plain rule that was found", 1), *others]
+
+
 def evaluate(
     model: Model,
     *,
@@ -140,6 +156,7 @@ def evaluate(
     take: Sequence[str] | None = None,
     policy: Solution | Sequence[Rule] | None = None,
     band: float | None = None,
+    service_age: float | None = None,
     **options: Any,
 ) -> RuleEvaluation:
     """Price a rule with no simulation, and set it beside the optimum.
@@ -157,6 +174,9 @@ def evaluate(
     band
         Instead, the optimum with a band of this width wherever it chatters, or else on the first
         mode's hedging level. ``rates`` may then give the slow and the fast rate.
+    service_age
+        With age, call the service from this age on. A phrase of ``take`` may also end in
+        ``from age A``. With no rule at all, the best hedging level and service age are searched.
     options
         Those of `hjbsolve.solve`, for the optimum. The rule's own cost must meet ``tol`` too.
 
@@ -174,6 +194,12 @@ def evaluate(
     """
     if not isinstance(model, Model):
         raise InputError("evaluate needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
+    if model.age is not None:
+        if band is not None:
+            model.refuse_age("A band")
+        return _with_age(model, (rates, thresholds, policy, take, service_age), options)
+    if service_age is not None:
+        raise InputError("service_age needs a model with age.")
     if sum(way is not None for way in (thresholds, policy, band)) != 1:
         raise InputError("Give the rule in one way: as thresholds with their rates, or as a band.")
     if policy is not None and rates is not None:
@@ -211,6 +237,57 @@ def evaluate(
         measures=priced.measures,
         optimum=optimum,
         notes=(*notes, *(note for note in optimum.notes if not solution.extrapolated)),
+    )
+
+
+def _with_age(model: Model, rule: tuple[Any, ...], options: dict[str, Any]) -> RuleEvaluation:
+    """``rule`` holds the arguments of `spelt_stages`."""
+    from structure.advice.ageing import pricing, spelling, tuning  # they have kernels of their own
+
+    spelt = None if all(part is None for part in rule) else spelling.spelt_stages(model, *rule)
+    if spelt is None and services(model):
+        service(model)  # refuses a choice of several before the solve
+    kind: Any = RuleEvaluation
+    notes, found = [], {}
+    check_options(DEFAULT_TOL, max_seconds=options.get("max_seconds"))
+    monitor = Monitor(
+        options.get("max_iterations"), options.get("max_seconds"), options.get("progress")
+    )
+    try:
+        solution = solve(model, **options)
+    except NotConvergedError as error:
+        solution = error.solution
+        notes.append(f"For the best rule: {error}")
+    if spelt is None:
+        plain = tuning.best_plain_rule(cast(Any, solution), monitor)
+        spelt = spelling.spelt_stages(
+            model, None, None, plain.rules(model), None, plain.service_age
+        )
+        spelt, kind, found = spelt._replace(notes=[]), PlainRuleEvaluation, plain._asdict()
+    notes, unit = spelt.notes + notes, Labels.of(model).rate
+    if (runaway := spelt.given.runaway()) is not None:
+        notes.append(_runaway_in_words(*runaway, unit))
+        status, priced = "cannot-keep-up" if runaway[0] < 0 else "overflows", _UNBOUNDED
+    else:
+        ended, priced, more = pricing.price_stages(
+            spelt.given, solution.tol, monitor, options.get("max_nodes")
+        )
+        notes += [f"Under this rule: {note}" for note in more]
+        if (lacking := -spelt.given.trend(0).drift) > 0:
+            notes.append(_shortfall_in_words(model, lacking))
+        if ended != "converged":
+            notes.append(f"The rule's cost did not reach the tolerance {solution.tol:g} ({ended}).")
+        status = "converged" if ended == solution.status == "converged" else "not-converged"
+    return kind(
+        status=status,
+        rule=tuple(spelt.words),
+        cost=priced.cost.value,
+        cost_error=priced.cost.error,
+        cost_parts=priced.cost_parts,
+        measures=priced.measures,
+        optimum=extract(solution),
+        notes=(*notes, *solution.notes),
+        **found,
     )
 
 
@@ -252,15 +329,20 @@ def _priced(
         notes.append(f"The rule could not be priced, because {reason}. Try simulate.")
         return "not-converged", _UNKNOWN
     if (lacking := shortfall(model, rules)) is not None:
-        limit = "the discount" if model.max_backlog is None else "max_backlog"
-        notes.append(
-            f"This rule cannot keep up with demand: in deep backlog its mean output "
-            f"{_misses('falls short of', lacking, unit)}. Only {limit} keeps its cost finite."
-        )
+        notes.append(_shortfall_in_words(model, lacking))
     size = max(abs(solution.cost), sum(abs(part.value) for part in priced.cost_parts.values()))
     if missed := priced.cost.error > solution.tol * size:
         notes.append(f"The rule's cost did not reach the tolerance {solution.tol:g}: loosen tol.")
     return "not-converged" if missed or solution.status != "converged" else "converged", priced
+
+
+def _shortfall_in_words(model: Model, lacking: float) -> str:
+    limit = "the discount" if model.max_backlog is None else "max_backlog"
+    miss = _misses("falls short of", lacking, Labels.of(model).rate)
+    return (
+        f"This rule cannot keep up with demand: in deep backlog its mean output {miss}. "
+        f"Only {limit} keeps its cost finite."
+    )
 
 
 def _runaway_in_words(side: int, speed: float, unit: str) -> str:

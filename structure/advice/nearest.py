@@ -44,7 +44,7 @@ def advise(solution: Solution) -> Policy:
     [('band', 0.3), ('hold', 7.41)]
     """
     policy, model = extract(solution), solution.model
-    trusted = solution.status == "converged" and solution.extrapolated
+    trusted = solution.status == "converged" and solution.extrapolated and model.age is None
     if not (trusted and any(s.chattering for s in solution.switches)) or model.has_unsaved_callable:
         return policy
     rules, found = steady_rules(solution), list[NearestRule]()

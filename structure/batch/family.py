@@ -90,6 +90,11 @@ class Family:
         """The number of points."""
         return math.prod(map(len, self.vary.values()))
 
+    @property
+    def has_age(self) -> bool:
+        """Whether the models have an age."""
+        return self.keys.get("age") is not None
+
     def point(self, index: int) -> dict[str, float]:
         """The varied keys' values at one point."""
         places = np.unravel_index(index, [len(values) for values in self.vary.values()])

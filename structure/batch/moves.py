@@ -53,7 +53,7 @@ class Moves:
             elif isinstance(base, int):
                 step = max(round(share * base), 1)
                 by, ends = "count", [base - step, base + step]
-            elif key.rpartition(".")[2] == "good_share":
+            elif "good_share" in (steps := key.split(".")) and "ages" not in steps:
                 ends[1] = min(ends[1], 1.0)
             sides = zip(("down", "up"), ends, strict=True)
             name = _in_words(family.keys, key)
@@ -64,6 +64,11 @@ class Moves:
     def count(self) -> int:
         """The number of points."""
         return len(self.moves) + 1
+
+    @property
+    def has_age(self) -> bool:
+        """Whether the models have an age."""
+        return self.family.has_age
 
     def point(self, index: int) -> dict[str, Any]:
         """The move at one point."""

@@ -1,23 +1,25 @@
 """Solve many models on the batch runner, with a row of results for each."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
 
 from hjbsolve.base import checks
+from hjbsolve.base.tolerance import DEFAULT_TOL, tolerance_for
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load
 from hjbsolve.results.solution import NotConvergedError
 from hjbsolve.scheme.grid import Grid
-from hjbsolve.solver import solve
+from hjbsolve.solver import check_options, solve
 from structure.batch.results_file import Row
 from structure.batch.runner import run_batch
 from structure.reports.plain import as_plain
+from structure.shape.ageing import AgeingPolicy
 from structure.shape.extraction import extract
-from structure.shape.switches import named_switches
+from structure.shape.switches import NamedSwitch, named_switches, switches_when_new
 
 # Stored results hold a digest of these columns, so a change keeps them from resuming.
 MEASURES = (
@@ -28,6 +30,7 @@ RESULTS: dict[str, type] = {
     "status": str, "cost": float, "cost_error": float, "hedging_level": float,
     "hedging_level_error": float, "regime": str, **dict.fromkeys(MEASURES, float), "message": str,
 }  # fmt: skip
+AGE_MEASURES = ("mean_age_at_failure", "mean_age_at_service", "services_per_time")
 ANSWERS = ("converged", "infeasible", "invalid")
 _GRID_SAMPLES = 256
 _WORKERS_START = 3.0  # seconds
@@ -39,6 +42,10 @@ class Points(Protocol):
     @property
     def count(self) -> int:
         """How many there are."""
+
+    @property
+    def has_age(self) -> bool:
+        """Whether they have an age."""
 
     def point(self, index: int) -> Mapping[str, Any]:
         """The cells that tell one from the others."""
@@ -62,12 +69,13 @@ def solve_points(
 
     ``options`` are those of `solve`, and ``batch`` those of `run_batch`.
     """
-    options = _checked_options(options)
+    options = _checked_options(options, family.has_age)
+    columns = {**columns, **RESULTS, **dict.fromkeys(AGE_MEASURES * family.has_age, float)}
     rows = run_batch(
         partial(_solve_point, family, options, thresholds),
         family.count,
         # How many thresholds a point has is not known beforehand, so they share one cell.
-        columns={**columns, **RESULTS, **({"switches": str} if thresholds else {})},
+        columns={**columns, **({"switches": str} if thresholds else {})},
         settings={**family.description(), "options": _described(options)},
         on_crash=lambda index: {
             **family.point(index),
@@ -86,7 +94,8 @@ def is_quick(family: Points, options: Mapping[str, Any]) -> bool:
     """Whether all the points would be solved before workers had started, to judge by the first."""
     try:
         share = _WORKERS_START / family.count
-        solve(family.model(0), **{**_checked_options(options), "max_seconds": share})
+        checked = _checked_options(options, family.has_age)
+        solve(family.model(0), **{**checked, "max_seconds": share})
     except (NotConvergedError, MemoryError):
         return False
     return True
@@ -110,12 +119,13 @@ def _failed_by_chance(row: Row) -> bool:
     return row["status"] in ("out-of-memory", "crashed")
 
 
-def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+def _checked_options(options: Mapping[str, Any], has_age: bool) -> dict[str, Any]:
     """Refuse a bad option now, since at a point it would pass for an invalid model."""
     known = ("tol", "method", "grid", "polish", "max_iterations", "max_seconds", "max_nodes")
-    checks.keys("the options", options, (), known)
+    checks.keys("the options", options, (), (*known, *["age_nodes"] * has_age))
     given = {key: value for key, value in options.items() if value is not None}
-    given = {"tol": 1e-6, "method": "accelerated-rvi", "grid": None, **given}
+    given = {"tol": DEFAULT_TOL, "method": "accelerated-rvi", "grid": None, **given}
+    given["tol"] = tolerance_for(given["tol"], has_age)
     if given.get("polish") is True:  # older results files have no such setting
         del given["polish"]
     # This also compiles the kernels once, where each worker would do it for itself.
@@ -123,8 +133,11 @@ def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     if given["grid"] or given["method"] == "rvi" or "polish" in given:
         grid = given["grid"] or Grid.uniform(-1, 1, 3)
         trial = {"max_iterations": 1, "max_seconds": 1, **given, "grid": grid}
+    if has_age:  # the least of a solve that still runs each kernel
+        check_options(given["tol"], max_iterations=given.get("max_iterations"))
+        trial = {**given, "max_iterations": 2}
     with suppress(NotConvergedError, MemoryError):
-        solve(load("example3"), **trial)
+        solve(load("ageing-machine" if has_age else "example3"), **trial)
     return given
 
 
@@ -157,17 +170,25 @@ def _results(model: Model, options: Mapping[str, Any], thresholds: bool) -> Row:
         solution, messages = solve(model, **options), []
     except NotConvergedError as error:
         solution, messages = error.solution, [str(error)]
-    policy = extract(solution)
-    hedges = policy.hedging_level is not None
-    switches = named_switches(policy, model) if thresholds else None
+    policy: Any = extract(solution)
+    name: Callable[..., list[NamedSwitch]]
+    if isinstance(policy, AgeingPolicy):
+        doubt, name = policy.hedging_level_error, switches_when_new
+    else:
+        doubt, name = (
+            None if policy.hedging_level is None else policy.threshold_errors[0],
+            named_switches,
+        )
+    switches = name(policy, model) if thresholds else None
+    measures = MEASURES + AGE_MEASURES * (model.age is not None)
     return {
         **({} if switches is None else {"switches": json.dumps(as_plain(switches))}),
         "status": policy.status,
         "cost": policy.cost,
         "cost_error": policy.cost_error,
         "hedging_level": policy.hedging_level,
-        "hedging_level_error": policy.threshold_errors[0] if hedges else None,
+        "hedging_level_error": doubt,
         "regime": policy.regime,
-        **{key: policy.measures[key].value for key in MEASURES if key in policy.measures},
+        **{key: policy.measures[key].value for key in measures if key in policy.measures},
         "message": " ".join([*messages, *policy.notes]),
     }

@@ -11,8 +11,9 @@ from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from structure.batch.family import Family
 from structure.batch.moves import EVERY, Moves
-from structure.batch.points import ANSWERS, is_quick, solve_points, spread_switches
+from structure.batch.points import AGE_MEASURES, ANSWERS, is_quick, solve_points, spread_switches
 from structure.batch.results_file import Row
+from structure.batch.sweeps import NEW_MACHINE
 from structure.reports.labels import Labels, counted, relative, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
@@ -88,6 +89,8 @@ class Sensitivity(Report):
         columns = [Column("key"), Column("value"), Column("cost", labels.heading("cost"))]
         columns.append(Column("cost_change", "change", "+.1%"))
         columns.append(Column("hedging_level", labels.heading("hedging_level"), ".5g"))
+        for key in AGE_MEASURES[:2]:
+            columns += [Column(key, labels.heading(key), ".4g")] * any(row.get(key) for row in rows)
         # The base comes last, so that a rate which was moved keeps its own name.
         switches = {s["name"]: s for row in (*self.rows, self.base) for s in row["switches"]}
         several = len({switch["mode"] for switch in switches.values()}) > 1
@@ -122,6 +125,8 @@ class Sensitivity(Report):
             yield "A count is moved by a whole number, at least 1."
         if any(row["key"].endswith(EVERY) for row in self.rows):
             yield f"A key that ends in {EVERY} is a whole list, and its value is a factor on it."
+        if AGE_MEASURES[0] in self.base:
+            yield NEW_MACHINE
         if self.zeros:
             yield f"Not moved, being 0: {', '.join(self.zeros)}."
         solved = [row for row in (self.base, *self.rows) if row["status"] == "converged"]

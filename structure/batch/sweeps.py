@@ -9,12 +9,20 @@ from hjbsolve.files.failures.reader import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from structure.batch.family import Family
-from structure.batch.points import ANSWERS, MEASURES, RESULTS, solve_points, spread_switches
+from structure.batch.points import (
+    AGE_MEASURES,
+    ANSWERS,
+    MEASURES,
+    RESULTS,
+    solve_points,
+    spread_switches,
+)
 from structure.batch.results_file import Row
 from structure.reports.labels import Labels
 from structure.reports.tables import Column, Report, Table
 
-QUANTITIES = tuple(key for key, kind in RESULTS.items() if kind is float)
+QUANTITIES = (*(key for key, kind in RESULTS.items() if kind is float), *AGE_MEASURES)
+NEW_MACHINE = "The hedging level and any thresholds are those of a new machine."
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Sweep(Report):
     ``regime``, the service measures and ``message``. A value that does not exist is None.
     If every threshold was asked for, ``switches`` lists them, each with its ``name``, ``mode``,
     the ``rate`` below it, its ``stock`` and its ``error``. ``reading`` is the model's.
+    With age, the thresholds are those of a new machine, and the rows have the `AGE_MEASURES`.
     """
 
     model: str
@@ -46,6 +55,7 @@ class Sweep(Report):
     def table(self, *, brief: bool = False) -> Table:
         """Every column. A ``brief`` table has no measures, and gives a message for each fault."""
         keys = [key for key in RESULTS if not (brief and key in (*MEASURES, "message"))]
+        keys += [key for key in AGE_MEASURES[: 2 if brief else None] if key in self.rows[0]]
         columns = [Column(key, key) for key in self.vary]
         columns += [
             Column(key, "error", ".1e")
@@ -62,6 +72,7 @@ class Sweep(Report):
             for status, row in firsts.items()
             if row["message"]
         ]
+        notes += [NEW_MACHINE] * (AGE_MEASURES[0] in self.rows[0])
         counts = ", ".join(f"{count:,} {status}" for status, count in self.statuses.items())
         return Table(columns, rows, f"{self.model}: {counts}", notes)
 

@@ -7,7 +7,15 @@ from typer import Exit, Option
 import structure
 from hjbsolve.errors import InputError
 from structure.cli import output
-from structure.cli.options import Json, ModelSource, SolveOptions, TableFile, Take, parse_numbers
+from structure.cli.options import (
+    Json,
+    ModelSource,
+    ServiceAge,
+    SolveOptions,
+    TableFile,
+    Take,
+    parse_numbers,
+)
 
 
 def evaluate(
@@ -26,6 +34,7 @@ def evaluate(
         Option(metavar="NAME", help="Repeat it, with --rates and --thresholds, for each mode."),
     ] = None,
     take: Take = None,
+    service_age: ServiceAge = None,
     band: Annotated[
         float | None, Option(metavar="WIDTH", help="Price the best rule with a hysteresis band.")
     ] = None,
@@ -34,17 +43,29 @@ def evaluate(
 ) -> None:
     """Price your own rule, and say how much more it costs than the best.
 
-    One list of rates and thresholds serves every mode that can produce.
+    One list of rates and thresholds serves every mode that can produce. For a model with age and no
+    rule, find the best with one hedging level and a service at a fixed age.
     """
     output.check_table(table)
-    if thresholds is None and band is None:
-        raise InputError("Give your rule, as in --rates 7,9 --thresholds 10,0.")
     model = source.load()
+    if (
+        thresholds is None
+        and band is None
+        and (model.age is None or rates or take or service_age is not None)
+    ):
+        raise InputError("Give your rule, as in --rates 7,9 --thresholds 10,0.")
     keywords = options.keywords(model)
     keywords["rates"] = _by_mode("--rates", rates, mode)
     keywords["thresholds"] = _by_mode("--thresholds", thresholds, mode)
     with output.solver_progress() as progress:
-        result = structure.evaluate(model, take=take, band=band, progress=progress, **keywords)
+        result = structure.evaluate(
+            model,
+            take=take or None,
+            band=band,
+            service_age=service_age,
+            progress=progress,
+            **keywords,
+        )
     output.show(result.tables(), result.to_dict(), json, model, result.opening())
     if table is not None:
         result.summary().save(table)

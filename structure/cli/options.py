@@ -43,6 +43,9 @@ Take = Annotated[
         help="An option of your rule, as in 'supplier in down below 2'. May be repeated.",
     ),
 ]
+ServiceAge = Annotated[
+    float | None, Option(metavar="AGE", help="With age, call the service from this age on.")
+]
 Thresholds = Annotated[
     str | None, Option(metavar="X,X,...", help="Falling stock levels, the hedging level first.")
 ]

@@ -10,6 +10,7 @@ from structure.cli.options import (
     Json,
     ModelSource,
     Plot,
+    ServiceAge,
     SolveOptions,
     Take,
     Thresholds,
@@ -27,6 +28,7 @@ def simulate(
         Option(metavar="U,U,...", help="The rate below each threshold, or a band's slow and fast."),
     ] = None,
     take: Take = None,
+    service_age: ServiceAge = None,
     band: Annotated[
         float | None, Option(metavar="WIDTH", help="Keep the hedging level by hysteresis.")
     ] = None,
@@ -51,6 +53,7 @@ def simulate(
             rates=parse_numbers("--rates", rates),
             take=take,
             band=band,
+            service_age=service_age,
             seed=seed,
             horizon=horizon,
             confidence=confidence,

@@ -146,7 +146,7 @@ def show(
 
 
 def _report(solution: "Solution", files: Files, json: bool, source: list[str]) -> None:
-    chatters = any(switch.chattering for switch in solution.switches)
+    chatters = not solution.model.age and any(switch.chattering for switch in solution.switches)
     policy = structure.advise(solution) if chatters else structure.extract(solution)
     opening = policy.opening() + (_how_to_explore(solution, policy, source) if chatters else [])
     if not files.prints_csv:

@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from hjbsolve.results.solution import Solution
+from structure.plots.ageing import refuse_age
 from structure.plots.figures import (
     BLUE,
     GREY,
@@ -29,6 +30,7 @@ def plot_options(solution: Solution, *, ax: Axes | None = None) -> Axes:
     A pale bar or a diamond is an option that is taken for only a part of the time. Of very many
     options, those that are taken longest are shown.
     """
+    refuse_age(solution.model, "plot_options")
     ax, model = axes_or_new(ax), solution.model
     ranked = sorted(solution.option_use, key=lambda use: (not use.ranges, -use.time_share))
     uses = [use for use in solution.option_use if use in ranked[:_MOST_ROWS]]

@@ -5,7 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.results.solution import Solution
+from structure.plots.ageing import map_figure, refuse_age
 from structure.plots.failures import demand_label, plot_failure_rates
 from structure.plots.figures import (
     BLACK,
@@ -59,6 +61,8 @@ def solution_figure(
     >>> figure.axes[0].get_title()
     'Feedback'
     """
+    if isinstance(solution, AgeingSolution):
+        return map_figure(solution)
     figure, axes = new_figure(3 if solution.option_use else 2, 2)
     if solution.option_use:  # under the feedback, with which they share their range of stock
         plot_options(solution, ax=axes[1, 0]).set_title("Options taken")
@@ -89,6 +93,7 @@ def plot_feedback(
     Steps stand at the thresholds that `extract` reports, and a smooth curve is the finest grid's.
     ``analytic`` is drawn under them, up to its hedging level.
     """
+    refuse_age(solution.model, "plot_feedback")
     ax, window = axes_or_new(ax), switch_window(solution)
     modes = solution.model.dynamics
     producing = [index for index, mode in enumerate(modes) if mode.max_rate > 0]
@@ -125,6 +130,7 @@ def plot_feedback(
 
 def plot_value(solution: Solution, *, ax: Axes | None = None) -> Axes:
     """Draw V in each mode, where the stock spends its time."""
+    refuse_age(solution.model, "plot_value")
     ax, (low, high) = axes_or_new(ax), mass_window(solution)
     # Show V rising again beyond its minimum.
     lowest = solution.grid.x[solution.values.argmin(axis=1)].max()
@@ -151,6 +157,7 @@ def plot_density(
 
     Point masses are stems, with a scale of their own on the right.
     """
+    refuse_age(solution.model, "plot_density")
     ax, window = axes_or_new(ax), mass_window(solution)
     nodes = nodes_in(solution, window)
     moving = nodes[~solution.point_masses[:, nodes].any(axis=0)]

@@ -87,7 +87,8 @@ def plot_thresholds(study: Study, *, ax: Axes | None = None) -> Axes:
         errors = _column(study, f"{key}_extrapolated_error")
         _series(ax, cells, errors, study.fits[f"{key}_extrapolated_order"], color=colour, ls="--")
     ax.plot([], [], "--", color=GREY, label="extrapolated")
-    _finish(ax, "cells", "error of the threshold", ticks=cells)
+    what = "one axis alone" if "age_nodes" in study.parts[0].keys else "the threshold"
+    _finish(ax, "cells", f"error of {what}", ticks=cells)
     ax.legend(
         frameon=False, fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2
     )

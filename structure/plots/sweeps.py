@@ -134,7 +134,7 @@ def _arranged(sweep: Sweep, column: str) -> tuple[list[tuple[str, Floats]], Floa
     """Each key that varies with its rising values, the column, and why a point has no value."""
     check_plot(sweep.vary, column)
     keys = [key for key, values in sweep.vary.items() if len(values) > 1] or [*sweep.vary][:1]
-    cells = [row[column] if row["status"] == "converged" else None for row in sweep.rows]
+    cells = [row.get(column) if row["status"] == "converged" else None for row in sweep.rows]
     values = np.array(cells, dtype=float).reshape([len(sweep.vary[key]) for key in keys])
     order = np.ix_(*(np.argsort(sweep.vary[key]) for key in keys))
     reasons = [_REASONS.get(row["status"], "not converged") for row in sweep.rows]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from hjbsolve.model.curves import as_age
 from hjbsolve.model.definition import Model
 from hjbsolve.model.units import Units, as_units
 
@@ -16,6 +17,7 @@ class Labels:
     time: str = ""
     money: str = ""
     discounted: bool = False
+    age: str = ""
 
     @classmethod
     def of(cls, model: Model | dict[str, Any]) -> "Labels":
@@ -23,7 +25,9 @@ class Labels:
         keys = vars(model) if isinstance(model, Model) else model
         units = as_units(keys.get("units")) or Units()
         discounted = bool(keys.get("discount_rate"))
-        return cls(units.stock or "", units.time or "", units.money or "", discounted)
+        stock, time, clock = units.stock or "", units.time or "", as_age(keys.get("age"))
+        age = "" if clock is None else stock if clock.grows_with == "output" else time
+        return cls(stock, time, units.money or "", discounted, age)
 
     @property
     def rate(self) -> str:
@@ -47,7 +51,9 @@ class Labels:
             return self.cost
         if name in ("hedging_level", "mean_inventory", "mean_backlog") or "threshold_" in name:
             return self.stock
-        if name in ("failures_per_time", "switch_frequency"):
+        if name.startswith("mean_age"):
+            return self.age
+        if name in ("failures_per_time", "services_per_time", "switch_frequency"):
             return self.frequency
         return self.rate if name in ("lost_sales_per_time", "demand", "max_rate") else ""
 

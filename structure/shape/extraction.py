@@ -3,13 +3,16 @@
 import dataclasses
 import itertools
 import math
+from typing import cast
 
 import numpy as np
 
 from hjbsolve.base.quantities import Switch
 from hjbsolve.model.plain_data import to_table
 from hjbsolve.model.ties import tied
+from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.results.solution import Solution
+from structure.shape.ageing import AgeingPolicy
 from structure.shape.policy import Curve, ModePolicy, Policy, Stretch
 from structure.shape.standstills import Standstill, standstills
 from structure.shape.wording import listed, rate_in_words
@@ -21,6 +24,8 @@ _SAME_RATE = 1e-9
 def extract(solution: Solution) -> Policy:
     """Find the rates, thresholds, hedging level and regime of a solution.
 
+    A solution with age gives an `AgeingPolicy`, whose thresholds are curves.
+
     Examples
     --------
     >>> import hjbsolve
@@ -28,6 +33,8 @@ def extract(solution: Solution) -> Policy:
     >>> policy.rates, [round(x, 3) for x in policy.thresholds], policy.regime
     ((13.0, 15.0), [0.0, -1.513], 'feedback')
     """
+    if isinstance(solution, AgeingSolution):
+        return cast(Policy, AgeingPolicy.of(solution))
     modes = tuple(_mode_policy(solution, mode) for mode in range(len(solution.model.mode_names)))
     notes = list(solution.notes)
     for mode in modes:

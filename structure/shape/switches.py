@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from hjbsolve.base.quantities import OptionUse
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
+from structure.shape.ageing import AgeingPolicy
 from structure.shape.policy import Policy
 
 
@@ -44,6 +45,20 @@ def named_switches(policy: Policy, model: Model) -> list[NamedSwitch]:
         seen[switch.name] += 1
         if seen[switch.name] > 1:
             switches[index] = replace(switch, name=f"{switch.name}_{seen[switch.name]}")
+    return switches
+
+
+def switches_when_new(policy: AgeingPolicy, model: Model) -> list[NamedSwitch]:
+    """With age, the thresholds at age 0: where each listed rate, or a faster one, ends."""
+    switches = []
+    for mode in model.dynamics:
+        place, levels = "" if model.is_one_machine else f"{mode.name}.", _levels(mode)
+        for region in policy.regions:
+            if region.mode == mode.name and region.rate in levels and region.rate is not None:
+                name, (stock, error) = f"{place}threshold_{levels[region.rate]}", region.curve[0]
+                switches += [
+                    NamedSwitch(name, mode.name, region.rate, stock, error)
+                ] * math.isfinite(stock)
     return switches
 
 

@@ -1,7 +1,7 @@
 """`simulate`: run the computed policy, the user's thresholds, or a hysteresis band."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
+from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
 from structure.reports.labels import Labels, headed
@@ -18,12 +19,18 @@ from structure.shape.accounts import part_heading
 from structure.shape.extraction import extract
 from structure.simulation.computed import computed_rules
 from structure.simulation.estimates import Simulation
+from structure.simulation.horizons import checked_settings
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
 from structure.simulation.taking import with_options
 from structure.theory.hysteresis import hysteresis
 from structure.theory.machine import failed_assumption
 from structure.theory.stationary import stationary_law
+
+_GRID_POLICY = (
+    "This policy's thresholds have the grid's error. That hardly moves the cost, but shifts its "
+    "parts and the measures by about the errors that solve gives for them."
+)
 
 
 @dataclass(frozen=True)
@@ -95,6 +102,7 @@ def simulate(
     rates: Sequence[float] | None = None,
     take: Sequence[str] | None = None,
     band: float | None = None,
+    service_age: float | None = None,
     seed: int = 0,
     horizon: float | None = None,
     confidence: float = 0.95,
@@ -116,6 +124,8 @@ def simulate(
     band
         Keep the first mode's hedging level by hysteresis, in a band of this width. ``rates`` may
         then give the slow and the fast rate.
+    service_age
+        With age and thresholds, call the service from this age on.
     seed, horizon, confidence, progress
         The seed; the time to average over, by default about a second of work; the level of the
         intervals; and a function that is told the share of the run that is done.
@@ -143,6 +153,19 @@ def simulate(
 
     if take and thresholds is None:
         raise InputError("take came alone: give the rule's thresholds with it.")
+
+    if model.age is not None:
+        if band is not None:
+            model.refuse_age("A band")
+        settings = {
+            "seed": seed,
+            "horizon": horizon,
+            "confidence": confidence,
+            "progress": progress,
+        }
+        return _with_age(model, (policy, rates, thresholds, take, service_age), settings, options)
+    if service_age is not None:
+        raise InputError("service_age needs a model with age.")
 
     def solution() -> Solution:
         return policy if isinstance(policy, Solution) else solve(model, **options)
@@ -175,6 +198,26 @@ def simulate(
         confidence=confidence,
         progress=progress,
     )
+    return _described(run, model, plan)
+
+
+def _with_age(
+    model: Model,
+    rule: tuple[Any, Any, Any, Any, Any],
+    settings: dict[str, Any],
+    options: dict[str, Any],
+) -> PolicySimulation:
+    from structure.simulation.ageing import plans, run  # they have a kernel of their own
+
+    checked_settings(settings["seed"], settings["confidence"])  # before the solve
+    plan = plans.plan_with_age(model, *rule, lambda: solve(model, **options))
+    found = run.simulate_stages(model, plan.stages, plan.trend, **settings)
+    if plan.solution is not None and plan.solution.extrapolated:
+        found = replace(found, notes=(*found.notes, _GRID_POLICY))
+    return _described(found, model, _Plan(plan.words, (), _reference(model, plan.solution)))
+
+
+def _described(run: Simulation, model: Model, plan: _Plan) -> PolicySimulation:
     return PolicySimulation(
         **vars(run),
         model=model.name,
@@ -187,14 +230,18 @@ def simulate(
 
 
 def _computed(model: Model, solution: Solution) -> _Plan:
-    words, reference = "the computed policy", None
+    words = "the computed policy"
     if any(switch.chattering for switch in solution.switches):
         words += ", chattering infinitely fast"
-    if solution.model == model and solution.status == "converged":
-        measures = {name: estimate.value for name, estimate in solution.measures.items()}
-        source = "solver" if solution.extrapolated else "given grid"
-        reference = Reference(source, solution.cost, measures, solution.cost_parts)
-    return _Plan(words, computed_rules(solution), reference)
+    return _Plan(words, computed_rules(solution), _reference(model, solution))
+
+
+def _reference(model: Model, solution: Solution | AgeingSolution | None) -> Reference | None:
+    if solution is None or solution.model != model or solution.status != "converged":
+        return None
+    measures = {name: estimate.value for name, estimate in solution.measures.items()}
+    source = "solver" if solution.extrapolated else "given grid"
+    return Reference(source, solution.cost, measures, solution.cost_parts)
 
 
 def _rates_of(solution: Solution) -> tuple[float, ...]:

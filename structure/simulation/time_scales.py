@@ -52,7 +52,7 @@ def time_scales(model: Model, cells: Cells) -> TimeScales:
             )
     leaving = cells.jumps[cells.drift == 0].sum(axis=1)
     longest_rest = 1 / leaving[leaving > 0].min(initial=math.inf)
-    memory = max(longest_rest, *(_memory(trend, top - bottom) for trend in trends))
+    memory = max(longest_rest, *(memory_of(trend, top - bottom) for trend in trends))
     distance = levels[levels <= top][-1] if lowest.drift > 0 else -max(bottom, levels[0])
     approach = _crossing_time(lowest, float(distance))
     # With no jumps at all, the only time scale is that of crossing the levels.
@@ -87,7 +87,8 @@ def _trend_above(model: Model, cells: Cells, stock: float) -> Trend:
     return extreme_trend(tuple(tables), +1)
 
 
-def _memory(trend: Trend, width: float) -> float:
+def memory_of(trend: Trend, width: float) -> float:
+    """How long the stock takes to forget its past, in a buffer of some width."""
     # Drift overcomes diffusion over the length diffusivity / drift, if the buffer is that wide.
     length = min(trend.diffusivity / abs(trend.drift) if trend.drift else math.inf, width)
     return trend.longest_stay + _crossing_time(trend, length)

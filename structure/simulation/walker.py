@@ -15,6 +15,9 @@ from structure.simulation import kernels
 from structure.simulation.cells import Cells, Integers
 
 LEGS_PER_STRETCH = 32_768
+# These keep a default run to about a second, and a clock would make it depend on the machine.
+_DEFAULT_EVENTS = 15_000_000
+_DEFAULT_COST_CALLS = 1_500_000
 TOTALS = (
     "cost", "mean_inventory", "mean_backlog", "backlog_probability", "availability",
     "failures_per_time", "lost_sales_per_time", "switch_frequency",
@@ -42,6 +45,8 @@ class Walker:
     ) -> None:
         self._model, self._random = model, random
         self.events = self.jumps = 0
+        is_power = isinstance(model.plant.running_cost, PowerCost)
+        self.events_per_second = _DEFAULT_EVENTS if is_power else _DEFAULT_COST_CALLS
         spans = map(cells.of_mode, range(len(model.dynamics)))
         rows = np.array([(span.start, span.stop - 1) for span in spans])
         restarts = np.full(cells.mode.size, restart_rate)

@@ -58,6 +58,8 @@ def converge(model: Model, study: str = "mesh", **options: Any) -> Study:
         raise InputError("converge needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
     if not isinstance(study, str) or study not in STUDIES:
         raise InputError(f"There is no study {study!r}. {checks.suggestion(study, STUDIES)}")
+    if study != "mesh":
+        model.refuse_age(f"The {study} study")
     known = list(inspect.signature(STUDIES[study]).parameters)[1:]
     for option in options:
         if option not in known:

@@ -7,22 +7,21 @@ from operator import attrgetter
 import numpy as np
 
 from hjbsolve.base import checks
-from hjbsolve.base.arrays import Floats
+from hjbsolve.base.tolerance import DEFAULT_TOL, tolerance_for
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import solve
-from structure.reports.plain import as_plain
-from structure.reports.tables import Column, Table
-from structure.studies.fits import FEWEST_ROWS, Fit, fit_order, observed_orders
+from structure.reports.tables import Table
+from structure.studies.errors import errors_as_cells_halve
+from structure.studies.fits import FEWEST_ROWS
 from structure.studies.grids import error_besides_mesh, halvings, nested_grids
 from structure.studies.reference import Level, OptionLevel, Progress, reference_for, thresholds_in
 from structure.studies.study import Study
 
 _MOST_GRIDS = 20
 _THRESHOLD_ROUNDING = 1e-11  # as a share of the threshold and an excursion
-_MAGNIFICATION = 3  # one step of extrapolation weighs two grids by 2 and -1
 
 
 def mesh_study(
@@ -30,7 +29,7 @@ def mesh_study(
     *,
     count: int = 6,
     grid: Grid | None = None,
-    tol: float = 1e-6,
+    tol: float = DEFAULT_TOL,
     progress: Progress = None,
 ) -> Study:
     """Solve on ``count`` nested grids, and fit the orders before and after one Richardson step.
@@ -38,6 +37,13 @@ def mesh_study(
     ``grid`` is the coarsest. By default they are the graded grids of a solve to ``tol``.
     """
     checks.whole("count", count, FEWEST_ROWS, _MOST_GRIDS)
+    tol = tolerance_for(tol, model.age is not None)
+    if model.age is not None:
+        if grid is not None:
+            raise InputError("With age, the mesh study uses the solver's own grids: give none.")
+        from structure.studies.ageing import age_mesh_study  # it has kernels of its own
+
+        return age_mesh_study(model, count, tol, progress)
     if grid is None:
         grids = nested_grids(solve(model, tol=tol, polish=False, progress=progress), count)
     elif isinstance(grid, Grid):
@@ -52,13 +58,17 @@ def mesh_study(
 
     reference, nodes = reference_for(model, progress), [mesh.nodes for mesh in grids]
     title = f"{model.name}: the cost as the cells halve"
-    part, fits = _measure("cost", title, nodes, costs, reference.cost, reference.cost_error, doubts)
+    part, fits = errors_as_cells_halve(
+        "cost", title, nodes, costs, reference.cost, reference.cost_error, doubts
+    )
     parts, excursion = [part], Scales.of(model.plant).excursion
     for target in reference.thresholds:
         stocks = np.array([_nearest(target, found) for found in seen])
         rounding = np.full(count, _THRESHOLD_ROUNDING * (abs(target.stock) + excursion))
         key, title = _names(model, target)
-        part, more = _measure(key, title, nodes, stocks, target.stock, target.error, rounding)
+        part, more = errors_as_cells_halve(
+            key, title, nodes, stocks, target.stock, target.error, rounding
+        )
         parts.append(part)
         fits |= more
     return Study(
@@ -71,34 +81,6 @@ def mesh_study(
             _notes(model, grids[0], parts, solution.errors.truncation > tol * abs(costs[-1]))
         ),
     )
-
-
-def _measure(
-    key: str,
-    title: str,
-    nodes: Sequence[int],
-    values: Floats,
-    truth: float,
-    truth_error: float,
-    doubts: Floats,
-) -> tuple[Table, dict[str, Fit]]:
-    """One quantity's table and its two fits. ``doubts`` are errors from other causes."""
-    prefix, cells = "" if key == "cost" else f"{key}_", [count - 1 for count in nodes]
-    extrapolated = np.append(math.nan, 2 * values[1:] - values[:-1])
-    raw_errors, errors = np.abs(values - truth), np.abs(extrapolated - truth)
-    raw_fit = fit_order(cells, raw_errors, truth_error + doubts)
-    fit = fit_order(cells, errors, truth_error + _MAGNIFICATION * doubts)
-    columns = {
-        Column("nodes"): nodes,
-        Column(key, "raw", ".9g"): values,
-        Column(f"{prefix}error", "error", ".2e"): raw_errors,
-        Column(f"{prefix}order", "order", ".2f"): observed_orders(cells, raw_errors, raw_fit),
-        Column(f"{prefix}extrapolated", "extrapolated", ".9g"): extrapolated,
-        Column(f"{prefix}extrapolated_error", "error", ".2e"): errors,
-        Column(f"{prefix}extrapolated_order", "order", ".2f"): observed_orders(cells, errors, fit),
-    }
-    table = Table(list(columns), as_plain(list(zip(*columns.values(), strict=True))), title)
-    return table, {f"{key}_order": raw_fit, f"{prefix}extrapolated_order": fit}
 
 
 def _nearest(target: Level, found: Sequence[Level]) -> float:

@@ -1,0 +1,264 @@
+"""`AgeingPolicy`: a solution with age in brief, and its tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from hjbsolve.ageing.region import Region
+from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse, Range
+from hjbsolve.model.plain_data import to_table
+from hjbsolve.results.ageing.solution import AgeingSolution
+from structure.reports.labels import Labels, counted, headed, rounded
+from structure.reports.plain import as_plain
+from structure.reports.tables import Column, Report, Table
+from structure.shape import accounts
+from structure.shape.wording import listed, rate_in_words
+
+_SHOWN_AGES = 12
+_NO_MASS = 1e-6
+_UNPOLISHED = "With age there is no polish and no proof: the figures are extrapolated from grids."
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeingPolicy(Report):
+    """The fields are those of `hjbsolve.AgeingSolution`, without its arrays.
+
+    ``hedging_level`` is that of a new machine in the first mode, if it has one.
+    """
+
+    model: str
+    status: str
+    method: str
+    tol: float
+    cost: float
+    cost_error: float
+    errors: ErrorBudget
+    stock_error: float
+    age_error: float
+    extrapolated: bool
+    polished: bool
+    nodes: int
+    age_nodes: int
+    domain: tuple[float, float]
+    lowest_stock: float
+    hedging_level: float | None
+    hedging_level_error: float | None
+    regime: str
+    regions: tuple[Region, ...]
+    measures: dict[str, Estimate]
+    cost_parts: dict[str, float]
+    cost_part_errors: dict[str, float]
+    frequencies: tuple[Frequency, ...]
+    option_use: tuple[OptionUse, ...]
+    notes: tuple[str, ...]
+    model_keys: dict[str, Any]
+
+    @classmethod
+    def of(cls, solution: AgeingSolution) -> "AgeingPolicy":
+        """Leave out a solution's arrays."""
+        model, pair = solution.model, solution.actions.pair
+        first = (r for r in solution.regions if r.mode == model.mode_names[0])
+        levels = [r.curve[0] for r in first if r.kind == "hedging level"]
+        level, error = levels[0] if levels and math.isfinite(levels[0].value) else (None, None)
+        mixed = (pair[:, 0] != pair[:, 1])[solution.policy]
+        own: dict[str, Any] = {
+            "model": model.name,
+            "nodes": solution.grid.nodes,
+            "age_nodes": solution.ages.size,
+            "domain": (solution.grid.low, solution.grid.high),
+            "lowest_stock": model.stock_limits[0],
+            "hedging_level": level,
+            "hedging_level_error": error,
+            "regime": "chattering" if solution.stationary[mixed].sum() > _NO_MASS else "feedback",
+            "model_keys": to_table(model),
+        }
+        return cls(
+            **{f.name: getattr(solution, f.name) for f in fields(cls) if f.name not in own}, **own
+        )
+
+    @property
+    def labels(self) -> Labels:
+        """The units of the model's quantities."""
+        return Labels.of(self.model_keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``hjbsolve solve --json`` prints. What is infinite or not known becomes None."""
+        regions = [
+            {**vars(region), "curve": [point._asdict() for point in region.curve]}
+            for region in self.regions
+        ]
+        measures = {name: estimate._asdict() for name, estimate in self.measures.items()}
+        return as_plain(
+            {**vars(self), "regions": regions, "measures": measures, "rule": self.rule()}
+        )
+
+    def rule(self) -> list[str]:
+        """The gist of the rule in plain words. The tables give its curves."""
+        lines, several = [], len({region.mode for region in self.regions}) > 1
+        for region in self.regions:
+            if words := self._in_words(region):
+                lines.append(several * f"In mode '{region.mode}': " + words)
+        for event in ("failure", "service"):
+            if (age := self.measures.get(f"mean_age_at_{event}")) is not None:
+                lines.append(f"The mean age at {event} is {self._age(age.value)}.")
+        return lines
+
+    def opening(self) -> list[str]:
+        """The rule, and what it costs."""
+        what = "The best rule" if self.extrapolated else "The best rule on the given grid"
+        if self.status != "converged":
+            what = f"The run did not converge ({self.status}). Its last rule"
+        return [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
+
+    def tables(self) -> list[Table]:
+        """The cost, the thresholds over age, each option's region, and the service measures."""
+        labels, (low, high) = self.labels, self.domain
+        grid = f"{self.nodes:,} nodes on [{low:.6g}, {high:.6g}] by {self.age_nodes:,} ages"
+        cost = [(labels.heading("cost"), self.cost, self.cost_error)]
+        notes = [*self.notes, *[_UNPOLISHED] * self.extrapolated]
+        tables = [_quantities(cost, f"{self.model}: {self.status}, {grid}", notes)]
+        for mode in dict.fromkeys(r.mode for r in self.regions if r.kind != "option"):
+            tables.append(self.curve_table(mode))
+        for region in self.regions:
+            if region.kind == "option" and any(region.stock_ranges):
+                tables += self.option_tables(region)
+        if parts := accounts.part_rows(self.cost_parts, self.cost_part_errors, labels):
+            tables.append(_quantities(parts, "Cost by part"))
+        if len(self.frequencies) > 2:
+            tables.append(accounts.frequency_table(self.frequencies, labels))
+        return [*tables, _quantities(self._measure_rows(), "Service measures")]
+
+    def curve_table(self, mode: str) -> Table:
+        """A mode's thresholds at some ages. Each is the stock below which something is done."""
+        regions = [r for r in self.regions if r.mode == mode and r.kind != "option"]
+        columns = [Column("age", headed("age", self.labels.age))]
+        for place, region in enumerate(regions):
+            columns.append(
+                Column(f"level_{place}", headed(_name(region), self.labels.stock), ".5g")
+            )
+            columns.append(Column(f"error_{place}", "error", ".1e"))
+        rows, curves = [], [region.curve for region in regions]
+        for at in _shown(regions[0].ages):
+            cells = [cell for curve in curves for cell in _cells(*curve[at])]
+            remarks = (self._remark(region, region.stock_ranges[at]) for region in regions)
+            rows.append([regions[0].ages[at], *cells, "; ".join(filter(None, remarks))])
+        columns += [Column("remark")] * any(row[-1] for row in rows)
+        rows = [row[: len(columns)] for row in rows]
+        return Table(columns, rows, f"Thresholds in mode '{mode}'", "--json gives more ages.")
+
+    def option_tables(self, region: Region) -> list[Table]:
+        """Where an option is taken: the stock at some ages, and the age at some stocks."""
+        title = f"In mode '{region.mode}', for '{region.decision}', take '{region.option}'"
+        age, stock = ("age", self.labels.age), ("stock", self.labels.stock)
+        by_age = [(region.ages[at], region.stock_ranges[at]) for at in _shown(region.ages)]
+        by_stock = list(zip(region.stocks, region.age_ranges, strict=True))
+        return [
+            _ranges(by_age, age, stock, title),
+            _ranges(by_stock, stock, age, "The same, by stock"),
+        ]
+
+    def summary(self) -> Table:
+        """The cost, each region's ends and the measures in one table, which ``--table`` writes."""
+        labels = self.labels
+        rows = [(labels.heading("cost"), self.cost, self.cost_error)]
+        for region in self.regions:
+            for at in _shown(region.ages):
+                for word, level, error in self._ends(region, region.stock_ranges[at]):
+                    name = f"{region.mode}: {_name(region)}{word}, at age {region.ages[at]:g}"
+                    rows.append((headed(name, labels.stock), level, error))
+        parts = accounts.part_rows(self.cost_parts, self.cost_part_errors, labels)
+        rows += [(f"cost of {name}", value, error) for name, value, error in parts]
+        table = _quantities([*rows, *self._measure_rows()], f"{self.model}: {self.status}")
+        return replace(table, notes=[*self.opening(), *self.notes])
+
+    def _ends(self, region: Region, ranges: Sequence[Range]) -> Iterator[tuple[str, float, float]]:
+        for part in ranges:
+            if part.start > self.lowest_stock:
+                yield " from", part.start, part.start_error
+            if math.isfinite(part.end):
+                yield " up to" * (region.kind != "hedging level"), part.end, part.end_error
+
+    def _remark(self, region: Region, ranges: Sequence[Range]) -> str:
+        """What one threshold does not say."""
+        if not ranges:
+            return f"no {_name(region)}"
+        if len(ranges) == 1 and ranges[0].start <= self.lowest_stock and ranges[0].end < math.inf:
+            return ""
+        what = "the stock rises" if region.kind == "hedging level" else _name(region)
+        return f"{what} {listed([self._stocks(part) for part in ranges])}"
+
+    def _stocks(self, part: Range) -> str:
+        start, end = (rounded(level, 3) for level in (part.start, part.end))
+        if part.start <= self.lowest_stock:
+            return f"below {end}" if part.end < math.inf else "at any stock"
+        return f"from {start} to {end}" if part.end < math.inf else f"above {start}"
+
+    def _in_words(self, region: Region) -> str:
+        if region.kind == "option":
+            return f"For '{region.decision}', {self._taking(region)}."
+        levels = [point.value for point in region.curve]
+        if region.kind != "hedging level" or not math.isfinite(levels[0]):
+            return ""
+        new, old = (counted(rounded(levels[at], 3), self.labels.stock) for at in (0, -1))
+        limit = f", and {old} at the age limit" * math.isfinite(levels[-1])
+        return f"The hedging level is {new} for a new machine{limit}."
+
+    def _taking(self, region: Region) -> str:
+        if not any(region.stock_ranges):
+            return f"never take '{region.option}'"
+        ages = region.age_ranges[region.stocks.index(0.0)]
+        spans = [
+            f"from an age of {self._age(part.start)}"
+            + (f" to {self._age(part.end)}" if part.end < math.inf else "")
+            for part in ages
+        ]
+        when = f"that is {listed(spans)}" if ages else "it is not taken"
+        return f"take '{region.option}' in its region of stock and age. At zero stock {when}"
+
+    def _age(self, age: float) -> str:
+        return counted(rounded(age, 3), self.labels.age)
+
+    def _measure_rows(self) -> list[tuple[str, float, float]]:
+        return [(self.labels.heading(name), *figure) for name, figure in self.measures.items()]
+
+
+def _name(region: Region) -> str:
+    if region.kind == "option":
+        return f"{region.decision}, {region.option}"
+    if region.rate is not None:
+        return f"rate {rate_in_words(region.rate)} or more"
+    return "meeting demand" if region.kind == "hold" else region.kind
+
+
+def _shown(ages: Sequence[float]) -> list[int]:
+    return [*range(0, len(ages) - 1, math.ceil(len(ages) / _SHOWN_AGES)), len(ages) - 1]
+
+
+def _cells(value: float, error: float) -> list[float | None]:
+    return as_plain([value, error]) if math.isfinite(value) else [None, None]
+
+
+def _ranges(
+    lines: Sequence[tuple[float, Sequence[Range]]],
+    across: tuple[str, str],
+    along: tuple[str, str],
+    title: str,
+) -> Table:
+    columns = [Column(across[0], headed(*across))]
+    for end in ("from", "to"):
+        columns.append(Column(end, headed(f"{end} {along[0]}", along[1]), ".5g"))
+        columns.append(Column(f"{end}_error", "error", ".1e"))
+    rows: list[list[Any]] = []
+    for place, ranges in lines:
+        for part in ranges:
+            cells = [*_cells(part.start, part.start_error), *_cells(part.end, part.end_error)]
+            rows.append([place, *cells, "always" * (cells == [None] * 4)])
+        if not ranges:
+            rows.append([place, *[None] * 4, "never"])
+    return Table([*columns, Column("remark")], rows, title)
+
+
+def _quantities(rows: Sequence[Any], title: str, notes: Sequence[str] = ()) -> Table:
+    columns = [Column("quantity"), Column("value", format=".7g"), Column("error", format=".1e")]
+    return Table(columns, as_plain(rows), title, notes)

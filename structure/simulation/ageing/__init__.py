@@ -1,0 +1,1 @@
+"""Exact simulation of a policy in stock and age."""

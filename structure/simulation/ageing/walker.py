@@ -1,0 +1,108 @@
+"""One trajectory in stock and age, advanced in short stretches so that Ctrl-C acts at once."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hjbsolve.base.arrays import Floats
+from hjbsolve.errors import InputError
+from hjbsolve.model.accounts import part_names
+from hjbsolve.model.costs import PowerCost
+from hjbsolve.model.curves import value_at
+from hjbsolve.model.definition import Model
+from structure.simulation.ageing import kernel
+from structure.simulation.ageing.kernel import Course
+from structure.simulation.estimates import SamplePath
+from structure.simulation.walker import LEGS_PER_STRETCH
+
+TOTALS = ("cost", "mean_inventory", "mean_backlog", "backlog_probability", *kernel.TOTALS)
+_LEGS_PER_SECOND, _COST_CALLS_PER_SECOND = 6_000_000, 700_000
+
+
+class Legs(NamedTuple):
+    """The kernel's log, which is valid until the walker moves again, and its totals."""
+
+    log: Floats
+    totals: Floats
+    time_left: float
+
+    @property
+    def time(self) -> Floats:
+        """Each leg's length."""
+        return self.log[kernel.TIME]
+
+
+class AgeWalker:
+    """Starts with a new machine at zero stock in the first mode, and again at ``restart_rate``."""
+
+    def __init__(
+        self, model: Model, course: Course, random: np.random.Generator, restart_rate: float
+    ) -> None:
+        self._running_cost, self._moving = model.ageing_plant.running_cost, (course, random)
+        self._restart_rate, self._state = float(restart_rate), np.zeros(3)
+        self._log = np.empty((kernel.LOG_ROWS, LEGS_PER_STRETCH))
+        self.parts, self.events, self.jumps = part_names(model.dynamics[0].decisions), 0, 0
+        is_power = isinstance(self._running_cost, PowerCost)
+        self.events_per_second = _LEGS_PER_SECOND if is_power else _COST_CALLS_PER_SECOND
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether nothing happens for as long as the walker cares to look. It moves on."""
+        return self.step(1e100).time.size == 1
+
+    def step(self, duration: float) -> Legs:
+        """Move on for ``duration``, or for one stretch if that ends sooner."""
+        totals = np.zeros(len(kernel.TOTALS) + len(self.parts) - 2)
+        count, left = kernel.walk(
+            *self._moving, self._restart_rate, float(duration), self._state, totals, self._log
+        )
+        return Legs(self._log[:, :count], totals, left)
+
+    def path(self, duration: float) -> SamplePath:
+        """The first legs of a walker that has not moved yet. Legs that go on alike are joined."""
+        time, stock, mode, rate = self.step(duration).log[: kernel.STOCK]
+        speed = np.diff(stock, prepend=0.0) / np.where(time > 0, time, 1.0)
+        moves = np.array([mode, rate, speed])
+        ends = np.flatnonzero(
+            np.append(~np.isclose(moves[:, 1:], moves[:, :-1], 1e-2, 0).all(axis=0), True)
+        )
+        rows = np.append(ends, ends[-1])
+        times, stocks = np.append(0.0, time.cumsum()[ends]), np.append(0.0, stock[ends])
+        return SamplePath(times, stocks, mode[rows].astype(np.int64), rate[rows])
+
+    def average(self, duration: float, report: Callable[[float], None]) -> Floats:
+        """Move on, and return the time average of `TOTALS` and then of each part of the cost."""
+        totals, left, elapsed = np.zeros(len(TOTALS) + len(self.parts)), duration, 0.0
+        while left > 0:
+            legs = self.step(left)
+            left, elapsed = legs.time_left, elapsed + float(legs.time.sum())
+            self.events += legs.time.size - (left == 0)
+            self.jumps += int(legs.totals[kernel.TOTALS.index("jumps")])
+            totals += self._integrate(legs)
+            report(left)
+        return totals / elapsed
+
+    def _integrate(self, legs: Legs) -> list[float]:
+        rows = kernel.STOCK, kernel.AGE, kernel.WEIGHT
+        stock, age, weight = (legs.log[row : row + 2].ravel() for row in rows)
+        short, cost = weight * (stock < 0), self._running_cost
+        stocked = weight - short
+        if isinstance(cost, PowerCost):
+            size = np.abs(stock) if cost.exponent == 1 else PowerCost(1, 1, cost.exponent)(stock)
+            held, owed = (size * value_at(price, age) for price in (cost.holding, cost.backlog))
+        else:
+            held = owed = cost(stock)
+        own, others = np.split(legs.totals, [len(kernel.TOTALS)])
+        parts = [(stocked * held).sum(), (short * owed).sum(), *others]
+        if not math.isfinite(total := sum(parts)):
+            raise InputError("The simulated cost overflows: lower cost_exponent or change units.")
+        return [
+            total,
+            (stocked * stock).sum(),
+            abs((short * stock).sum()),
+            short.sum(),
+            *own,
+            *parts,
+        ]
