@@ -44,6 +44,8 @@ def write_quick_parts(docs: Path) -> None:
     save_figure(figure, docs / "figures" / "example1.png")
     save_figure(proof_figure(structure.verify(model)), docs / "figures" / "proof.png")
     write_decisions_figure(docs)
+    ageing = hjbsolve.solve(hjbsolve.load("ageing-machine"))
+    save_figure(structure.solution_figure(ageing), docs / "figures" / "age.png")
     with tempfile.TemporaryDirectory() as folder:
         init(press := Path(folder, "press.toml"), workbook=True)
         tornado = structure.plot_sensitivity(structure.sensitivity(press, workers=1))
