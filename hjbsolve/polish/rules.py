@@ -19,7 +19,7 @@ from hjbsolve.model.scales import Scales
 from hjbsolve.polish.cells import Cells, lay_out
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import COST, GIVEN, JUMPS, Menu
+from hjbsolve.polish.menu import COST, DRIFT, GIVEN, JUMPS, RATE, Menu
 from hjbsolve.polish.quadrature import integrals
 from hjbsolve.polish.steps import Band, Reach, Steps, with_bands
 
@@ -89,15 +89,14 @@ def _laid_out(
     plant: Plant, rule: Sequence[Steps], domain: tuple[float, float], halvings: int
 ) -> Cells:
     """The cells of a domain that is closed at both ends."""
-    policy = []
+    policy, (rule, targets) = [], _by_target(rule)
     for steps in rule:
         ends = np.concatenate([[-math.inf], steps.levels, [math.inf]])
         labels = np.full(ends.size - 1, GIVEN)
         policy.append(Feedback(ends, steps.ways[::2], labels, steps.actions[::2], {}))
     closed = replace(plant, floor=domain[0], ceiling=domain[1], running_cost=PowerCost(1, 1, 1))
     scales = replace(Scales.of(closed), excursion=domain[1] - domain[0])
-    every_mode = np.tile(np.arange(len(rule)), (len(rule), 1))
-    menu = Menu._make([np.empty(0)] * len(Menu._fields))._replace(targets=every_mode)
+    menu = Menu._make([np.empty(0)] * len(Menu._fields))._replace(targets=targets)
     cells = lay_out(scales, menu, policy, domain, np.empty(0))
     if halvings:
         shares = np.arange(1, 2**halvings) / 2**halvings
@@ -109,6 +108,19 @@ def _laid_out(
         ways[0], ways[-1] = max(ways[0], 0), min(ways[-1], 0)
         cells.edge_ways[mode], cells.edge_actions[mode] = ways, steps.actions[rows]
     return cells
+
+
+def _by_target(rule: Sequence[Steps]) -> tuple[list[Steps], np.ndarray]:
+    """The rule with a column only for the modes that each one jumps to, and those modes."""
+    reached = [np.flatnonzero(steps.actions[:, JUMPS].any(axis=0)) for steps in rule]
+    targets = np.repeat(np.arange(len(rule))[:, None], max(map(len, reached)) or 1, axis=1)
+    for own, found in zip(targets, reached, strict=True):
+        own[: found.size] = found
+    kept = (
+        s.actions.take([DRIFT, *(1 + own), COST, RATE], axis=1)
+        for s, own in zip(rule, targets, strict=True)
+    )
+    return [s._replace(actions=a) for s, a in zip(rule, kept, strict=True)], targets
 
 
 def _means(plant: Plant, rule: Sequence[Steps], cells: Cells) -> tuple[Floats, Floats, Floats]:

@@ -115,21 +115,22 @@ class Reach:
         for steps, own in zip(rule, rows, strict=True):
             own[::2], own[1::2] = steps.rows_above(bounds[:-1:2]), steps.rows_at(levels)
         ways = np.array([steps.ways[own] for steps, own in zip(rule, rows, strict=True)])
-        actions = np.array([steps.actions[own] for steps, own in zip(rule, rows, strict=True)])
+        outermost = np.array([steps.actions[[0, -1]] for steps in rule])
         outside = (bounds[1:] < plant.floor) | (bounds[:-1] > plant.ceiling)
         outside[::2] |= (bounds[1::2] == plant.floor) | (bounds[:-1:2] == plant.ceiling)
-        visited, alike = _explore(ways, actions, outside, 2 * int(levels.searchsorted(0.0)) + 1)
+        visited, alike = _explore(rule, rows, ways, outside, 2 * int(levels.searchsorted(0.0)) + 1)
 
         tails, condition = [0.0, 0.0], 1.0
         for end, side in ((0, -1), (-1, 1)):
             if visited[:, end].any():
-                tails[end], worse = _tail(plant, actions[:, end], visited[:, end], side)
+                tails[end], worse = _tail(plant, outermost[:, end], visited[:, end], side)
                 condition = max(condition, worse)
         places = np.flatnonzero(visited.any(axis=0))
         low, high = max(bounds[places[0]], levels[0]), min(bounds[places[-1] + 1], levels[-1])
         if low == high and not any(tails):  # the stock never moves, so any cell will do
             low, high = (low, low + 1) if low < plant.ceiling else (low - 1, low)
-        time = (high - low + sum(tails)) / (abs(actions[..., DRIFT]).max() or 1.0)
+        speed = max(abs(steps.actions[:, DRIFT]).max() for steps in rule)
+        time = (high - low + sum(tails)) / (speed or 1.0)
         return cls(float(low), float(high), (tails[0], tails[1]), alike, condition, float(time))
 
     def domain(self, lengths: float) -> tuple[float, float]:
@@ -138,17 +139,19 @@ class Reach:
 
 
 def _explore(
-    ways: np.ndarray, actions: Floats, outside: np.ndarray, origin: int
+    rule: Sequence[Steps], rows: np.ndarray, ways: np.ndarray, outside: np.ndarray, origin: int
 ) -> tuple[np.ndarray, bool]:
     """Which rows of each mode can be reached, and whether all rows end up in the same ones."""
     count = ways.shape[1]
     states, places = np.arange(ways.size).reshape(ways.shape), np.arange(count)
     onward = states - places + np.clip(places + ways, 0, count - 1)
-    mode, place, target = np.nonzero(
-        actions[..., JUMPS] * ((places % 2 == 0) | (ways == 0))[..., None]
-    )
-    sources = np.append(states, states[mode, place])
-    targets = np.append(onward, states[target, place])
+    moves, stays = [(states.ravel(), onward.ravel())], (places % 2 == 0) | (ways == 0)
+    for mode, steps in enumerate(rule):
+        place, target = np.nonzero(
+            (steps.actions[:, JUMPS] != 0)[rows[mode]] & stays[mode, :, None]
+        )
+        moves.append((states[mode, place], states[target, place]))
+    sources, targets = map(np.concatenate, zip(*moves, strict=True))
     graph = coo_matrix((np.ones(sources.size), (sources, targets)), (ways.size,) * 2).tocsr()
     visited = np.zeros(ways.size, dtype=bool)
     visited[csgraph.breadth_first_order(graph, origin, return_predecessors=False)] = True

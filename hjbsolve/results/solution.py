@@ -232,12 +232,13 @@ class Solution:
         )
 
     def _repr_html_(self) -> str:
+        names = self.model.mode_names
         facts = {
             "model": self.model.name,
             "status": self.status,
             "cost": f"{self.cost:.10g} ± {self.cost_error:.1e}",
             "grid": f"{self.grid.nodes:,} nodes on [{self.grid.low:g}, {self.grid.high:g}]",
-            "modes": ", ".join(self.model.mode_names),
+            "modes": ", ".join(names if len(names) <= 12 else [*names[:3], "…", names[-1]]),
         }
         rows = [*facts.items(), *(("note", note) for note in self.notes)]
         cells = (f"<tr><th>{key}</th><td>{html.escape(text)}</td></tr>" for key, text in rows)

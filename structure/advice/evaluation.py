@@ -104,7 +104,9 @@ class RuleEvaluation(Report):
                 "cannot-keep-up": "cannot keep up with demand",
                 "overflows": "lets the stock grow without bound",
             }.get(self.status, "could not be priced")
-        return [f"Your rule {verdict}:", *self.rule, "", *self.optimum.opening()]
+        rule = self.optimum.overview.kept(self.rule)
+        rule += ["--json gives it for every mode."] * (len(rule) < len(self.rule))
+        return [f"Your rule {verdict}:", *rule, "", *self.optimum.opening()]
 
     def table(self) -> Table:
         """The cost and the measures under both rules."""

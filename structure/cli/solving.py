@@ -146,8 +146,12 @@ def show(
 
 
 def _report(solution: "Solution", files: Files, json: bool, source: list[str]) -> None:
+    from structure.shape.overview import MANY_MODES
+
     chatters = not solution.model.age and any(switch.chattering for switch in solution.switches)
-    policy = structure.advise(solution) if chatters else structure.extract(solution)
+    # With many modes, the search for a nearest rule would take far longer than the solve.
+    advises = chatters and len(solution.feedback) <= MANY_MODES
+    policy = structure.advise(solution) if advises else structure.extract(solution)
     opening = policy.opening() + (_how_to_explore(solution, policy, source) if chatters else [])
     if not files.prints_csv:
         output.show(policy.tables(), policy.to_dict(), json, solution.model, opening)

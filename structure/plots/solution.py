@@ -1,5 +1,7 @@
 """The feedback, the value function and the stationary law of a solution."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,6 +25,7 @@ from structure.plots.figures import (
     number,
     with_unit,
 )
+from structure.plots.maps import map_feedback, map_options, map_time
 from structure.plots.options import plot_cost_parts, plot_options
 from structure.plots.windows import (
     Window,
@@ -34,6 +37,7 @@ from structure.plots.windows import (
 )
 from structure.reports.labels import Labels, counted
 from structure.shape.extraction import extract, rate_switches
+from structure.shape.overview import MANY_MODES
 from structure.simulation.computed import computed_rules
 from structure.theory.optimum import Optimum
 from structure.theory.stationary import stationary_law
@@ -42,6 +46,7 @@ _LABEL_BOX = (0.16, 0.08)  # the room that a threshold's label takes, as shares 
 _LABEL_OFFSET, _LETTER = (0.02, 0.045), (0.017, 0.025)  # likewise, with half a letter's height
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 _MOST_STEPS = 1500
+_BUSIEST = 4
 _TOP_MASS = 1.08
 _VISIBLE_MASS = 1e-4
 
@@ -52,7 +57,8 @@ def solution_figure(
     """The feedback, V, the stationary law and the failure rates, in four panels.
 
     A model with decisions has two more: where each option is taken, and the cost by part.
-    ``side`` is what the legends call ``analytic``.
+    With many modes, the feedback and the options are maps of stock by mode, and a map of the
+    stationary law stands in for the failure rates. ``side`` is what the legends call ``analytic``.
 
     Examples
     --------
@@ -64,15 +70,19 @@ def solution_figure(
     if isinstance(solution, AgeingSolution):
         return map_figure(solution)
     figure, axes = new_figure(3 if solution.option_use else 2, 2)
+    many = _has_many_modes(solution)
     if solution.option_use:  # under the feedback, with which they share their range of stock
-        plot_options(solution, ax=axes[1, 0]).set_title("Options taken")
+        (map_options if many else plot_options)(solution, ax=axes[1, 0]).set_title("Options taken")
         plot_cost_parts(solution, ax=axes[1, 1]).set_title("Cost by part")
         axes = axes[::2]
     plot_feedback(solution, analytic, side=side, ax=axes[0, 0]).set_title("Feedback")
     plot_value(solution, ax=axes[0, 1]).set_title("Value function")
     law = "Discounted occupation" if solution.model.discount_rate else "Stationary law"
     plot_density(solution, analytic, side=side, ax=axes[1, 0]).set_title(law)
-    plot_failure_rates(solution.model, solution, ax=axes[1, 1]).set_title("Reliability")
+    if many:
+        map_time(solution, ax=axes[1, 1]).set_title(f"{law} by mode")
+    else:
+        plot_failure_rates(solution.model, solution, ax=axes[1, 1]).set_title("Reliability")
     cost = counted(f"{solution.cost:.7g}", Labels.of(solution.model).cost)
     title = f"{solution.model.name}: cost {cost}"
     title += "" if solution.extrapolated else " on the given grid"
@@ -91,9 +101,11 @@ def plot_feedback(
     """Draw the production rate of each mode that can produce, with its thresholds labelled.
 
     Steps stand at the thresholds that `extract` reports, and a smooth curve is the finest grid's.
-    ``analytic`` is drawn under them, up to its hedging level.
+    ``analytic`` is drawn under them, up to its hedging level. Many modes are drawn as a map.
     """
     refuse_age(solution.model, "plot_feedback")
+    if _has_many_modes(solution):
+        return map_feedback(solution, ax=ax)
     ax, window = axes_or_new(ax), switch_window(solution)
     modes = solution.model.dynamics
     producing = [index for index, mode in enumerate(modes) if mode.max_rate > 0]
@@ -129,16 +141,16 @@ def plot_feedback(
 
 
 def plot_value(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """Draw V in each mode, where the stock spends its time."""
+    """Draw V in each mode, or in the busiest of many, where the stock spends its time."""
     refuse_age(solution.model, "plot_value")
     ax, (low, high) = axes_or_new(ax), mass_window(solution)
     # Show V rising again beyond its minimum.
-    lowest = solution.grid.x[solution.values.argmin(axis=1)].max()
+    modes = _modes_to_draw(solution)
+    lowest = solution.grid.x[solution.values[list(modes)].argmin(axis=1)].max()
     window = low, min(max(high, lowest + (high - low) / 4), solution.grid.high)
     nodes = thinned(solution, nodes_in(solution, window))
-    for index, name in enumerate(solution.model.mode_names):
-        values = solution.values[index, nodes]
-        ax.plot(solution.grid.x[nodes], values, label=literal(name), **line_style(index))
+    for index, style in modes.items():
+        ax.plot(solution.grid.x[nodes], solution.values[index, nodes], **style)
     show_window(ax, solution.model, window)
     name = "discounted cost $V$" if solution.model.discount_rate else "relative value $V$"
     ax.set_ylabel(with_unit(name, Labels.of(solution.model).money))
@@ -170,8 +182,8 @@ def plot_density(
         ax.plot(below, law.density(below), label=side, **THEORY_LINE)
     total = density.sum(axis=0)
     ax.plot(x, total, color=BLACK, linewidth=1.2, zorder=3, label="all modes")
-    for index, name in enumerate(solution.model.mode_names):
-        ax.plot(x, density[index], linewidth=1, label=literal(name), **line_style(index))
+    for index, style in _modes_to_draw(solution).items():
+        ax.plot(x, density[index], linewidth=1, **style)
     show_window(ax, solution.model, window)
     # Where the stock glides to rest the density has no bound, so a narrow peak is cut off.
     top = total.max()
@@ -181,6 +193,19 @@ def plot_density(
     _draw_point_masses(ax, solution)
     add_legend(ax)
     return ax
+
+
+def _has_many_modes(solution: Solution) -> bool:
+    return len(solution.feedback) > MANY_MODES
+
+
+def _modes_to_draw(solution: Solution) -> dict[int, dict[str, Any]]:
+    """Each mode that gets a line, with its style. Of many, those are the busiest."""
+    names = solution.model.mode_names
+    modes = list(range(len(names)))
+    if _has_many_modes(solution):
+        modes = sorted(np.argsort(-solution.stationary.sum(axis=1))[:_BUSIEST].tolist())
+    return {mode: {"label": literal(names[mode]), **line_style(k)} for k, mode in enumerate(modes)}
 
 
 def _with_thresholds(analytic: Optimum | None) -> Optimum | None:
@@ -261,6 +286,7 @@ def _free_side(ax: Axes, place: np.ndarray, letters: int) -> tuple[int, int]:
 
 def _draw_point_masses(ax: Axes, solution: Solution) -> None:
     x, stems, (low, high) = solution.grid.x, [], ax.get_xlim()
+    drawn = _modes_to_draw(solution)
     for index, policy in enumerate(extract(solution).modes):
         nodes = np.flatnonzero(solution.point_masses[index] & (x >= low) & (x <= high))
         for group in np.split(nodes, np.flatnonzero(np.diff(nodes) > 1) + 1):
@@ -270,7 +296,8 @@ def _draw_point_masses(ax: Axes, solution: Solution) -> None:
                 # A smooth feedback that only tends to its hedging level has no mass on it.
                 glides = policy.hedging_level is not None and policy.mass_at_hedging_level is None
                 if not glides or group[0] == 0:
-                    stems.append((float(mass.sum()), stock, line_style(index)["color"]))
+                    colour = drawn[index]["color"] if index in drawn else GREY
+                    stems.append((float(mass.sum()), stock, colour))
     if not stems:
         return
     right = ax.twinx()

@@ -15,7 +15,7 @@ from hjbsolve.results.solution import Solution
 from structure.shape.ageing import AgeingPolicy
 from structure.shape.policy import Curve, ModePolicy, Policy, Stretch
 from structure.shape.standstills import Standstill, standstills
-from structure.shape.wording import listed, rate_in_words
+from structure.shape.wording import speeds_in_words
 
 _CURVE_BANDS = 64
 _SAME_RATE = 1e-9
@@ -76,7 +76,7 @@ def _note(mode: str, rest: Standstill) -> str | None:
     if rest.speeds:
         return (
             f"{where} is held by machines at different speeds: "
-            f"{listed(list(map(rate_in_words, rest.speeds)))}. That attains the cost which one "
+            f"{speeds_in_words(rest.speeds)}. That attains the cost which one "
             "machine could only approach by switching ever faster."
         )
     if rest.mixes_options:
@@ -178,6 +178,7 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         curve=curve,
         monotone=bool((np.diff(trusted) <= 0).all()),
         holding_rate=demand,
+        time_share=float(solution.stationary[mode].sum()),
         standstills=standstills(
             dynamics, [s for s, own in zip(placed, shown, strict=True) if own not in cut_off]
         ),

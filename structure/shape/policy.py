@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from structure.reports.labels import Labels, headed, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape import accounts
+from structure.shape.overview import MANY_MODES, Overview, commonest
 from structure.shape.standstills import Standstill
-from structure.shape.wording import Piece, level_format, rule_in_words
+from structure.shape.wording import MOST_SPEEDS, Piece, level_format, rule_in_words
 
 _CURVE_ROWS = 9
 
@@ -92,6 +94,8 @@ class ModePolicy:
         The production rate that just meets the mode's demand, at the hedging level if there is one.
     standstills
         Each level at which a rising stock comes to rest, with the actions that keep it there.
+    time_share
+        The share of all time that is spent in the mode.
     """
 
     mode: str
@@ -113,6 +117,7 @@ class ModePolicy:
     monotone: bool
     holding_rate: float = math.nan
     standstills: tuple[Standstill, ...] = ()
+    time_share: float = math.nan
 
     @property
     def produces(self) -> bool:
@@ -197,6 +202,8 @@ class ModePolicy:
             return " / ".join(f"{rate:g}" for rate in dict.fromkeys(self.chattering.rates))
         rests = (rest for rest in self.standstills if rest.stock == self.hedging_level)
         speeds = next((rest.speeds for rest in rests), None)
+        if speeds and len(speeds) > MOST_SPEEDS:
+            return " + ".join(f"{count} × {speed:g}" for speed, count in Counter(speeds).items())
         return " + ".join(f"{speed:g}" for speed in speeds) if speeds else "demand"
 
 
@@ -263,6 +270,13 @@ class Policy(ModePolicy, Report):
         modes = [mode for mode in self.modes if mode.produces]
         return modes or list(self.modes[:1])
 
+    @property
+    def overview(self) -> Overview:
+        """Which modes the text leaves out. `to_dict` and `summary` have them all."""
+        ruled = {mode.mode for mode in self.producing} | {use.mode for use in self.option_use}
+        shares = {mode.mode: mode.time_share for mode in self.modes}
+        return Overview.of(shares, [name for name in shares if name in ruled])
+
     def rule(self) -> list[str]:
         """The rule in plain words, a line for each mode that produces or has a decision."""
         limits = self.lowest_stock, self.model_keys.get("max_inventory", math.inf)
@@ -280,7 +294,9 @@ class Policy(ModePolicy, Report):
         what = "The best rule" if self.extrapolated else "The best rule on the given grid"
         if self.status != "converged":
             what = f"The run did not converge ({self.status}). Its last rule"
-        lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
+        overview = self.overview
+        lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:"]
+        lines += overview.kept(self.rule()) + overview.remark()
         if "machines" in self.model_keys:
             lines.append("Each rate is a total, shared equally by the machines that are up.")
         if self.nearest_rules or any(mode.chattering for mode in self.modes):
@@ -292,21 +308,23 @@ class Policy(ModePolicy, Report):
 
     def tables(self) -> list[Table]:
         """The cost, the feedback of each mode that produces, and the service measures."""
-        labels = self.labels
+        labels, overview = self.labels, self.overview
         grid = f"{self.nodes:,} nodes on [{self.domain[0]:.6g}, {self.domain[1]:.6g}]"
         title = f"{self.model}: {self.status}, {'polished' if self.polished else grid}"
         cost = [(labels.heading("cost"), self.cost, as_plain(self.cost_error))]
-        tables = [Table(_quantities(".10g"), cost, title, self.notes)]
-        for mode in self.producing:
-            tables += filter(
-                None, [mode.table(self.lowest_stock, labels), mode.curve_table(labels)]
-            )
-        if self.option_use:
-            tables.append(accounts.option_table(self.option_use, labels))
+        tables = [Table(_quantities(".10g"), cost, title, overview.kept(self.notes))]
+        shown = [mode for mode in self.producing if mode.mode not in overview.left_out]
+        if overview.left_out:
+            tables.append(self._busiest_table(shown))
+        for mode in shown:
+            own = None if overview.left_out else mode.table(self.lowest_stock, labels)
+            tables += filter(None, [own, mode.curve_table(labels)])
+        if uses := [use for use in self.option_use if use.mode not in overview.left_out]:
+            tables.append(accounts.option_table(uses, labels))
         if parts := accounts.part_rows(self.cost_parts, self.cost_part_errors, labels):
             tables.append(Table(_quantities(".7g"), parts, "Cost by part"))
         if len(self.frequencies) > 2:  # with two modes, both are the failures per time
-            tables.append(accounts.frequency_table(self.frequencies, labels))
+            tables.append(self._frequency_table())
         if self.measures:
             tables.append(Table(_quantities(".7g"), self._measure_rows(), "Service measures"))
         return tables
@@ -333,6 +351,26 @@ class Policy(ModePolicy, Report):
         rows += self._measure_rows()
         title, notes = f"{self.model}: {self.status}", [*filter(None, self.opening()), *self.notes]
         return Table(_quantities(".7g"), as_plain(rows), title, notes)
+
+    def _busiest_table(self, modes: list[ModePolicy]) -> Table:
+        """The thresholds of a few modes, in place of a table for each."""
+        rows = []
+        for mode in modes:
+            for rank, (rate, level, error) in enumerate(mode.switches(self.lowest_stock)):
+                name = (None, None) if rank else (mode.mode, mode.time_share)
+                remark = "hedging level" * (level == mode.hedging_level)
+                rows.append((*name, level, error, _shown(rate), remark))
+        columns = [Column("mode"), Column("time_share", "share of time", ".3g")]
+        columns.append(Column("stock", headed("threshold", self.labels.stock), ".8g"))
+        columns.append(Column("error", format=".1e"))
+        columns += [Column("rate", headed("rate below", self.labels.rate)), Column("remark")]
+        return Table(columns, as_plain(rows), "Feedback in the busiest modes")
+
+    def _frequency_table(self) -> Table:
+        jumps = commonest(self.frequencies) if len(self.modes) > MANY_MODES else self.frequencies
+        table, count = accounts.frequency_table(jumps, self.labels), len(self.frequencies)
+        title = f"The {len(jumps)} commonest of {count:,} transitions"
+        return replace(table, title=title) if len(jumps) < count else table
 
     def _measure_rows(self) -> list[tuple[str, float, float]]:
         return [(self.labels.heading(k), v, as_plain(e)) for k, (v, e) in self.measures.items()]

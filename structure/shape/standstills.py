@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from hjbsolve.base.quantities import Options, Switch
 from hjbsolve.model.dynamics import Dynamics
 from structure.reports.labels import percent
-from structure.shape.wording import listed, rate_in_words
+from structure.shape.wording import listed, rate_in_words, speeds_in_words
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ class Standstill:
         """What to do there, as a clause."""
         first, last = self.actions[0], self.actions[-1]
         if self.speeds:
-            speeds = listed(list(map(rate_in_words, self.speeds)))
-            return f"hold the stock there by running the machines at {speeds}"
+            return f"hold the stock there by running the machines at {speeds_in_words(self.speeds)}"
         if first is last:
             how = f"running at {rate_in_words(first.rate)}" if first.rate else "stopping"
             return f"hold the stock there by {how}"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from hjbsolve.model.ties import TIE
 from structure.reports.labels import Labels, counted, percent, rounded
 
 _MOST_STEPS = 8
+MOST_SPEEDS = 5
 
 
 class Piece(NamedTuple):
@@ -41,6 +43,19 @@ def rate_in_words(rate: float, unit: str = "") -> str:
     if rate and float(f"{below:.12g}") == below:
         return f"just above {counted(rounded(below, 6), unit)}"
     return counted(rounded(rate, 6), unit)
+
+
+def speeds_in_words(speeds: Sequence[float]) -> str:
+    """The speed of each machine. Of many, those that are alike are counted.
+
+    Examples
+    --------
+    >>> speeds_in_words([2, 2, 3]), speeds_in_words([2] * 27 + [3] * 12)
+    ('2, 2 and 3', '2 (27 of them) and 3 (12 of them)')
+    """
+    if len(speeds) <= MOST_SPEEDS:
+        return listed(list(map(rate_in_words, speeds)))
+    return listed([f"{rate_in_words(u)} ({n} of them)" for u, n in Counter(speeds).items()])
 
 
 def rule_in_words(
