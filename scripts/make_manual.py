@@ -46,6 +46,7 @@ def write_quick_parts(docs: Path) -> None:
     write_decisions_figure(docs)
     ageing = hjbsolve.solve(hjbsolve.load("ageing-machine"))
     save_figure(structure.solution_figure(ageing), docs / "figures" / "age.png")
+    write_modes_figure(docs)
     with tempfile.TemporaryDirectory() as folder:
         init(press := Path(folder, "press.toml"), workbook=True)
         tornado = structure.plot_sensitivity(structure.sensitivity(press, workers=1))
@@ -56,6 +57,12 @@ def write_decisions_figure(docs: Path) -> None:
     """The worked example of the page on decisions."""
     figure = structure.solution_figure(hjbsolve.solve(hjbsolve.load("subcontracting")))
     save_figure(figure, docs / "figures" / "decisions.png")
+
+
+def write_modes_figure(docs: Path) -> None:
+    """The example of the page on many modes."""
+    solution = hjbsolve.solve(hjbsolve.load("three-machines", machines=20, demand=47))
+    save_figure(structure.solution_figure(solution), docs / "figures" / "many-modes.png")
 
 
 def write_confirmation(docs: Path) -> None:

@@ -25,6 +25,7 @@ from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape.accounts import part_heading
 from structure.shape.extraction import extract
+from structure.shape.overview import MANY_MODES
 from structure.shape.policy import Policy
 from structure.simulation.ageing.stages import service, services
 from structure.simulation.computed import computed_rules
@@ -104,7 +105,8 @@ class RuleEvaluation(Report):
                 "cannot-keep-up": "cannot keep up with demand",
                 "overflows": "lets the stock grow without bound",
             }.get(self.status, "could not be priced")
-        rule = self.optimum.overview.kept(self.rule)
+        rule = [*self.rule]
+        rule = self.optimum.overview.kept(rule) if len(rule) > MANY_MODES else rule
         rule += ["--json gives it for every mode."] * (len(rule) < len(self.rule))
         return [f"Your rule {verdict}:", *rule, "", *self.optimum.opening()]
 

@@ -95,7 +95,7 @@ def layered_style(index: int, layer: int, layers: int) -> dict[str, Any]:
     return style
 
 
-def add_legend(ax: Axes) -> None:
+def add_legend(ax: Axes, place: Any = None) -> None:
     """A legend that stays small. Of very many entries, the first and the last are kept."""
     entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
     if len(entries) > _MOST_ENTRIES:
@@ -105,6 +105,7 @@ def add_legend(ax: Axes) -> None:
         many = len(entries) > 6
         legend = ax.legend(
             *zip(*entries, strict=True),
+            loc=place,
             ncols=2 if many else 1,
             fontsize="x-small" if many else "small",
             edgecolor="none",

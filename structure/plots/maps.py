@@ -25,6 +25,7 @@ from structure.shape.extraction import extract
 _COLUMNS, _MASS_COLUMNS = 700, 120
 _DECADES = 5
 _LETTERS = 18
+_LEGEND = "upper right"  # little is done at high stock, and a search for room is slow on a map
 _CANNOT_PRODUCE = "0.8"
 
 
@@ -49,7 +50,7 @@ def map_feedback(solution: Solution, *, ax: Axes | None = None) -> Axes:
         ax.plot(*zip(*rests, strict=True), "o", color=RED, markersize=size, label="hedging level")
     if np.isnan(tops).any():
         ax.fill([], [], color=_CANNOT_PRODUCE, label="cannot produce")
-    add_legend(ax)
+    add_legend(ax, _LEGEND)
     return ax
 
 
@@ -90,7 +91,7 @@ def map_options(solution: Solution, *, ax: Axes | None = None) -> Axes:
         ax.add_collection(PolyCollection(corners, **style), autolim=False)
     if not boxes:
         explain_blank(ax, "No option is ever taken.")
-    add_legend(ax)
+    add_legend(ax, _LEGEND)
     return ax
 
 

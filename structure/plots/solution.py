@@ -46,7 +46,7 @@ _LABEL_BOX = (0.16, 0.08)  # the room that a threshold's label takes, as shares 
 _LABEL_OFFSET, _LETTER = (0.02, 0.045), (0.017, 0.025)  # likewise, with half a letter's height
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 _MOST_STEPS = 1500
-_BUSIEST = 4
+_BUSIEST, _STEM_PLACES = 4, 500
 _TOP_MASS = 1.08
 _VISIBLE_MASS = 1e-4
 
@@ -167,7 +167,7 @@ def plot_density(
 ) -> Axes:
     """Draw the stationary density by mode and in all, over that of ``analytic``.
 
-    Point masses are stems, with a scale of their own on the right.
+    Point masses are stems, with a scale of their own on the right. Many modes show only the total.
     """
     refuse_age(solution.model, "plot_density")
     ax, window = axes_or_new(ax), mass_window(solution)
@@ -182,8 +182,9 @@ def plot_density(
         ax.plot(below, law.density(below), label=side, **THEORY_LINE)
     total = density.sum(axis=0)
     ax.plot(x, total, color=BLACK, linewidth=1.2, zorder=3, label="all modes")
-    for index, style in _modes_to_draw(solution).items():
-        ax.plot(x, density[index], linewidth=1, **style)
+    if not _has_many_modes(solution):
+        for index, style in _modes_to_draw(solution).items():
+            ax.plot(x, density[index], linewidth=1, **style)
     show_window(ax, solution.model, window)
     # Where the stock glides to rest the density has no bound, so a narrow peak is cut off.
     top = total.max()
@@ -286,7 +287,6 @@ def _free_side(ax: Axes, place: np.ndarray, letters: int) -> tuple[int, int]:
 
 def _draw_point_masses(ax: Axes, solution: Solution) -> None:
     x, stems, (low, high) = solution.grid.x, [], ax.get_xlim()
-    drawn = _modes_to_draw(solution)
     for index, policy in enumerate(extract(solution).modes):
         nodes = np.flatnonzero(solution.point_masses[index] & (x >= low) & (x <= high))
         for group in np.split(nodes, np.flatnonzero(np.diff(nodes) > 1) + 1):
@@ -296,8 +296,13 @@ def _draw_point_masses(ax: Axes, solution: Solution) -> None:
                 # A smooth feedback that only tends to its hedging level has no mass on it.
                 glides = policy.hedging_level is not None and policy.mass_at_hedging_level is None
                 if not glides or group[0] == 0:
-                    colour = drawn[index]["color"] if index in drawn else GREY
-                    stems.append((float(mass.sum()), stock, colour))
+                    stems.append((float(mass.sum()), stock, line_style(index)["color"]))
+    if _has_many_modes(solution):  # one stem for each level that the eye can tell apart
+        levels = dict[int, tuple[float, float, str]]()
+        for share, stock, _ in stems:
+            place = round(_STEM_PLACES * stock / (high - low))
+            levels[place] = share + levels.get(place, (0.0,))[0], stock, BLACK
+        stems = list(levels.values())
     if not stems:
         return
     right = ax.twinx()

@@ -36,7 +36,7 @@ class Overview:
         count = len(self.left_out)
         modes = "1 more mode holds" if count == 1 else f"{count:,} more modes hold"
         share = percent(self.time_share) if self.time_share > 1e-4 else "under 0.01%"
-        return [f"{modes} {share} of the time. --json and --table give every mode."] * (count > 0)
+        return [f"{modes} {share} of the time. --json gives every mode."] * (count > 0)
 
 
 def commonest(frequencies: Sequence[Frequency]) -> list[Frequency]:

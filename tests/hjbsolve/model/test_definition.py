@@ -107,7 +107,7 @@ def with_way(source, target, rate=1):
         ({"transitions": None}, "transitions is empty"),
         ({"modes": None}, "lacks modes"),
         ({"modes": [*MODES, MODES[0]]}, "Two modes are named 'both up'"),
-        ({"modes": [{"name": str(k), "max_rate": 1} for k in range(65)]}, "limit of 64"),
+        ({"modes": [{"name": str(k), "max_rate": 1} for k in range(513)]}, "limit of 512"),
         ({"modes": [{"name": "a\nb", "max_rate": 9}]}, "unknown mode"),
         ({"modes": [{"name": "up"}]}, "lacks the key 'max_rate'"),
         ({"modes": [{**mode, "demand": 0} for mode in MODES]}, "zero in every mode"),
