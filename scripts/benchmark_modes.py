@@ -100,9 +100,10 @@ def on_a_grid(counts: list[int], nodes: int, repeats: int) -> Iterator[tuple[Any
 
 def default_solves(repeats: int, against: Path | None) -> Iterator[tuple[Any, ...]]:
     """63 machines against 15, and against the other copy."""
-    for speeds, plant in (("two", machines), ("one", lambda n: Model(**plain_machines(n)))):
+    plants = {"two speeds": machines, "one speed": lambda n: Model(**plain_machines(n))}
+    for speeds, plant in plants.items():
         few, (many, solution) = timed(plant(15), 2 * repeats)[0], timed(plant(63), repeats)
-        yield f"63 machines against 15, {speeds} speed", many, few, many / few, None
+        yield f"63 machines against 15, {speeds}", many, few, many / few, None
     if against is not None:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "plant.toml")).write_text(tomli_w.dumps(plain_machines(63)))

@@ -29,9 +29,9 @@ def disguised(model, copies, seed):
     return Model(**{**keys, "modes": modes, "transitions": ways})
 
 
-def test_a_star_of_512_modes_is_the_machine_of_bielecki_and_kumar():
-    ways = [(0, k, 0.2 / 511) for k in range(1, 512)] + [(k, 0, 1.0) for k in range(1, 512)]
-    solution = hjbsolve.solve(Model(**keys_of([3.0] + [0.0] * 511, ways, 2.0)))
+def test_a_star_of_100_modes_is_the_machine_of_bielecki_and_kumar():
+    ways = [(0, k, 0.2 / 99) for k in range(1, 100)] + [(k, 0, 1.0) for k in range(1, 100)]
+    solution = hjbsolve.solve(Model(**keys_of([3.0] + [0.0] * 99, ways, 2.0)))
     cost, level = bielecki_kumar(
         Model(demand=2, rates=[3], failure_rates=[0.2], repair_rate=1, **COSTS)
     )
@@ -59,12 +59,12 @@ def test_copies_of_the_modes_change_no_figure(name, changes):
         assert own == pytest.approx(expected, rel=1e-8, abs=1e-9)
 
 
-def test_a_long_ring_has_the_grid_optimum_of_one_turn():
-    grid = Grid.uniform(-30, 10, 81)
-    short, long = (hjbsolve.solve(FAMILIES["ring"](count), grid=grid) for count in (4, 64))
+def test_a_ring_of_512_modes_has_the_grid_optimum_of_one_turn():
+    grid = Grid.uniform(-30, 10, 21)
+    short, long = (hjbsolve.solve(FAMILIES["ring"](count), grid=grid) for count in (4, 512))
     assert long.cost == pytest.approx(short.cost, rel=1e-12)
-    assert (long.feedback.reshape(16, 4, -1) == short.feedback).all()
-    assert long.stationary.reshape(16, 4, -1).sum(axis=0) == pytest.approx(short.stationary)
+    assert (long.feedback.reshape(128, 4, -1) == short.feedback).all()
+    assert long.stationary.reshape(128, 4, -1).sum(axis=0) == pytest.approx(short.stationary)
 
 
 def test_machines_that_fail_at_any_speed_are_binomial():

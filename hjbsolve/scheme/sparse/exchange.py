@@ -17,8 +17,9 @@ _NEGLIGIBLE = 1e-150  # flushed to zero, so that no product is subnormal and slo
 
 @subroutine
 def padded(height: int, width: int) -> tuple[int, int]:
-    """The shape of a front in memory."""
-    return -(-height // ROWS_AT_ONCE) * ROWS_AT_ONCE, -(-width // WIDTH) * WIDTH
+    """The shape of a front in memory. Rows a power of two apart would evict each other."""
+    vectors = -(-width // WIDTH)
+    return -(-height // ROWS_AT_ONCE) * ROWS_AT_ONCE, (vectors + (vectors % 8 == 0)) * WIDTH
 
 
 @subroutine
@@ -29,7 +30,13 @@ def flushed(number: float) -> float:
 
 @subroutine
 def exchange(
-    front: Floats, pivots: int, ready: int, is_chain: bool, swaps: np.ndarray, buffer: Floats
+    front: Floats,
+    pivots: int,
+    ready: int,
+    is_chain: bool,
+    swaps: np.ndarray,
+    buffer: Floats,
+    used: np.ndarray,
 ) -> bool:
     """Return whether every pivot was found. Row k changed places with row ``swaps[k]``.
 
@@ -50,7 +57,7 @@ def exchange(
             for later in range(k + 1 - first, count if is_chain else 0):
                 beyond[later] -= front[first + later, k] * (beyond[k - first] / pivot)
             _clear_column(front, k, first, pivot)
-        _apply_panel(front, first, count, buffer)
+        _apply_panel(front, first, count, buffer, used)
     return True
 
 
@@ -90,24 +97,37 @@ def _clear_column(front: Floats, k: int, first: int, pivot: float) -> None:
 
 
 @subroutine
-def _apply_panel(front: Floats, first: int, count: int, buffer: Floats) -> None:
-    """The panel's columns now say how its rows mix into every row. Do so in the other columns."""
-    height, width = front.shape
-    for k in range(count):
-        for at in range(0, width, WIDTH):
-            if at != first:
-                store(buffer, at * count + k * WIDTH, load(front[first + k], at))
+def _has_entries(front: Floats, row: int, rows: int, column: int, columns: int) -> bool:
+    for i in range(row, row + rows):
+        for j in range(column, column + columns):
+            if front[np.uint64(i), np.uint64(j)] != 0:
+                return True
+    return False
+
+
+@subroutine
+def _apply_panel(front: Floats, first: int, count: int, buffer: Floats, used: np.ndarray) -> None:
+    """The panel's columns now say how its rows mix into every row. Do so in the other columns.
+
+    The stock flows one way in each state, so whole blocks are zero, and those are passed over.
+    """
+    (height, width), parts = front.shape, 0
+    for at in range(0, width, WIDTH):
+        if at != first and _has_entries(front, first, count, at, WIDTH):
+            for k in range(count):
+                store(buffer, (parts * count + k) * WIDTH, load(front[first + k], at))
                 store(front[first + k], at, repeat(0.0))
-    for i in range(height // ROWS_AT_ONCE):
-        one, two, three = front[3 * i], front[3 * i + 1], front[3 * i + 2]
-        for at in range(0, width, WIDTH):
-            if at != first:
-                a, b, c = load(one, at), load(two, at), load(three, at)
-                for k in range(count):
-                    part, column = load(buffer, at * count + k * WIDTH), np.uint64(first + k)
-                    a = a + repeat(one[column]) * part
-                    b = b + repeat(two[column]) * part
-                    c = c + repeat(three[column]) * part
-                store(one, at, a)
-                store(two, at, b)
-                store(three, at, c)
+            used[parts], parts = at, parts + 1
+    for i in range(0, height, ROWS_AT_ONCE):
+        one, two, three = front[i], front[i + 1], front[i + 2]
+        for part in range(parts if _has_entries(front, i, ROWS_AT_ONCE, first, count) else 0):
+            at = used[part]
+            a, b, c = load(one, at), load(two, at), load(three, at)
+            for k in range(count):
+                mixed, column = load(buffer, (part * count + k) * WIDTH), np.uint64(first + k)
+                a = a + repeat(one[column]) * mixed
+                b = b + repeat(two[column]) * mixed
+                c = c + repeat(three[column]) * mixed
+            store(one, at, a)
+            store(two, at, b)
+            store(three, at, c)

@@ -104,7 +104,9 @@ def _factorise(
             depth -= 1
             top = _take_block(front, table[room.waiting[depth]], steps.names, room, top)
 
-        if not exchange(front, pivots, own[READY], is_chain, swaps[done:], room.buffer):
+        if not exchange(
+            front, pivots, own[READY], is_chain, swaps[done:], room.buffer, room.places
+        ):
             return False
         for k in range(pivots):
             down, across = _pivot(own, numbers, k)
