@@ -56,7 +56,7 @@ def policy_iteration(repeats: int) -> Iterator[Row]:
         model, grid = hjbsolve.load(name), Grid.uniform(*extent, 100_001)
         process = peers.DecisionProcess.of(model, grid)
         peer = functools.partial(peers.quantecon, process, QUANTECON_DISCOUNT)
-        runs = [solving(model, grid=grid), solving(model, tol=1e-10), peer]
+        runs: list[Run] = [solving(model, grid=grid), solving(model, tol=1e-10), peer]
         same, polished, theirs = in_turns(runs, repeats)
         # The peer's slight discount shifts its answer, so check it against the same discount.
         discounted = hjbsolve.solve(model.replace(discount_rate=QUANTECON_DISCOUNT), grid=grid)
@@ -78,7 +78,7 @@ def polishing(repeats: int) -> Iterator[Row]:
         yield faster(f"solve to 1e-8, {name}: with no polish", ours, ladder, target, answers)
 
     model = hjbsolve.load("example1")
-    capacity = model.demand + model.trend.drift
+    capacity = model.dynamics[0].demand + model.trend.drift
     loaded = [model.replace(demand=load * capacity) for load in (0.9999, 0.8)]
     critical, easy = in_turns([solving(machine) for machine in loaded], repeats)
     yield slower("example1 at a load of 99.99% against 80%", critical, easy, 10)

@@ -24,7 +24,7 @@ from hjbsolve.model.ageing.modes import check_hazards, curves_in
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
 from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
 from hjbsolve.model.decisions import Decision, as_decisions
-from hjbsolve.model.dynamics import Dynamics, Exit
+from hjbsolve.model.dynamics import Dynamics, Exit, without_rounding
 from hjbsolve.model.machines import Machines
 from hjbsolve.model.modes import MAX_MODES, Mode, Transition, as_modes, as_transitions
 from hjbsolve.model.plant import Plant
@@ -237,7 +237,7 @@ class Model:
         if decisions := self.decision_list:
             names = [mode.name for mode in modes]
             modes = [mode.with_decisions(decisions, names) for mode in modes]
-        return tuple(mode.without_rounding() for mode in modes)
+        return without_rounding(modes)
 
     @cached_property
     def plant(self) -> Plant:

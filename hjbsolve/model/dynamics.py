@@ -142,3 +142,11 @@ class Dynamics:
         for way in self.exits:
             jumps[:, columns[way.target]] = evaluate_law(way.field, way.law, rates)
         return jumps
+
+
+def without_rounding(modes: Sequence[Dynamics]) -> tuple[Dynamics, ...]:
+    """Make tied rates equal in each mode. A demand that gives way does so in all that share it."""
+    moved = sorted((mode.demand, mode.without_rounding().demand) for mode in modes)
+    demands = {typed: new for typed, new in moved if new != typed}
+    shared = (replace(mode, demand=demands.get(mode.demand, mode.demand)) for mode in modes)
+    return tuple(mode.without_rounding() for mode in shared)

@@ -47,6 +47,8 @@ def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
     for stretch in _better_ways(reading, probes, stocks, swept) + _lost_sales(reading, scales):
         regions = _without_empty(*_painted(regions, stretch), scales)
     pieces = _best_pieces(reading, probes, stocks, regions)
+    if reading.options.continuous:
+        pieces = _without_rounding_at_turns(pieces, ends[-1], min(scales.excursion, scales.layer))
     for k, (old, new) in enumerate(zip(ends, moved, strict=True)):
         if old - new >= _FAR * scales.excursion and ways[k - 1] > 0:
             pieces = _with_old_climb(pieces, feedback, new)
@@ -256,6 +258,15 @@ def _slivers_of_a_leap(pieces: Floats, starts: Floats) -> np.ndarray:
     inside = (pieces[:-2, 2] == pieces[1:-1, 2]) & (pieces[1:-1, 2] == pieces[2:, 2])
     marked[1:-1] = inside & (np.diff(starts[1:]) < _ROUNDING_WIDTH * abs(starts[2:]))
     return marked
+
+
+def _without_rounding_at_turns(pieces: Pieces, top: float, length: float) -> Pieces:
+    """Give a smooth piece of no real width, at the start of a region, to the piece after it."""
+    starts, ways, labels, actions = pieces
+    first, followed = np.append(True, np.diff(ways) != 0), np.append(np.diff(ways) == 0, False)
+    narrow = np.diff(starts, append=top) < _ROUNDING_WIDTH * (abs(starts) + length)
+    dropped = first & followed & narrow & (labels <= SMOOTH)
+    return starts[~np.roll(dropped, 1)], ways[~dropped], labels[~dropped], actions[~dropped]
 
 
 def _hasty_slivers(pieces: Floats, starts: Floats) -> np.ndarray:

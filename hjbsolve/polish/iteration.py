@@ -36,7 +36,7 @@ from hjbsolve.polish.strides import Strides
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_MAX_TURNS, _MAX_RESHAPINGS = 80, 30  # the second in a row
+_MAX_TURNS, _MAX_RESHAPINGS = 80, 50  # the second in a row
 _SETTLED = 1e-11  # the relative move of a switch
 _JITTER = 1e-7  # moves below this that no longer shrink are rounding
 _CREEP = 0.05  # the end of a glide may converge only linearly, and is then left at the jitter

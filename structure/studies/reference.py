@@ -96,7 +96,7 @@ def thresholds_in(solution: Solution) -> Iterator[Level]:
     yield from thresholds_of(solution.model, extract(solution).modes)
     for place, level in enumerate(option_switches(solution.option_use, solution.model), start=1):
         mode = solution.mode_index(level.mode)
-        yield OptionLevel(mode, place, level.option, level.stock, level.error)
+        yield OptionLevel(mode, place, level.option or level.name, level.stock, level.error)
 
 
 def thresholds_of(model: Model, policies: Sequence[ModePolicy | Optimum]) -> Iterator[Threshold]:

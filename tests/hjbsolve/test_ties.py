@@ -34,15 +34,11 @@ def test_a_demand_that_differs_by_rounding_changes_nothing(name, share):
         hjbsolve.solve(exact.replace(demand=exact.demand * (1 + s))) for s in (share, 0)
     )
     assert outline(ours) == outline(theirs)
-    # A mode with no rate at the demand keeps it as it was typed, and the cost feels that.
-    felt = 10 * abs(share) * (not exact.is_one_machine)
-    assert abs(ours.cost - theirs.cost) <= theirs.cost_error + felt * theirs.cost
+    assert abs(ours.cost - theirs.cost) <= theirs.cost_error
     for one, other in zip(ours.switches, theirs.switches, strict=True):
         rates = other.rate_below, other.rate_above
         assert (one.rate_below, one.rate_above) == pytest.approx(rates, rel=2e-12)
-        assert (
-            abs(one.stock - other.stock) <= one.error + other.error + felt * exact.trend.excursion
-        )
+        assert abs(one.stock - other.stock) <= one.error + other.error
 
 
 @pytest.mark.parametrize("share", [-1e-12, -3e-16, 3e-16, 1e-12])

@@ -20,6 +20,12 @@ def test_a_seeded_slice_agrees_with_its_restatements(polish, plants, tmp_path):
     assert not (tmp_path / "failures").exists()
 
 
+@pytest.mark.parametrize("index", [273, 408, 428])
+def test_a_demand_tied_in_one_mode_and_a_law_tied_at_a_turn(index):
+    row = Trial(12, 1e-6)(index)
+    assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
+
+
 def test_the_draws_reach_every_class():
     plants = [random_plant(2, index) for index in range(200)]
     assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
