@@ -20,6 +20,7 @@ from hjbsolve.polish.menu import NONE, SMOOTH, Menu, best_action, product
 
 _POINT, _DERIVATIVE, _NOISE, _BEST, _OTHER = range(5)
 _MAX_DEPTH = 200
+_TIE_ROOM = 100 * LAW_ERROR
 
 
 def buffers(values: Values) -> tuple[Floats, Floats]:
@@ -87,13 +88,34 @@ def _find_rivals(
         for n in range(TERMS, -1, -1):
             mean[i] = series[part, n] - (series[modes + mode, n] if i else 0.0)
             swing[i] += abs(mean[i]) if n else 2 * values.noise[cell, part]
-    for row in range(menu.first[mode], menu.first[mode + 1]):
-        on_law = menu.arc[row] >= 0 or (row > 0 and menu.arc[row - 1] >= 0)
-        if on_law or 2 * _lead(action, menu.rows[row], mean) <= _blur(
-            action, menu.rows[row], swing
-        ):
+    last, ends_arc = menu.first[mode + 1] - 1, False
+    ahead = _least_loss(action, menu.rows[menu.first[mode]], mean, swing)
+    for row in range(menu.first[mode], last + 1):
+        loss, ahead = ahead, _least_loss(action, menu.rows[min(row + 1, last)], mean, swing)
+        arc = menu.arc[row]
+        starts_arc = arc >= 0 and min(loss, ahead) <= _sag(menu.arcs[arc], mean, swing)
+        if loss <= 0 or starts_arc or ends_arc:
             rivals[count], count = row, count + 1
+        ends_arc = starts_arc
     return count
+
+
+@subroutine
+def _least_loss(action: Floats, other: Floats, mean: Floats, swing: Floats) -> float:
+    """A bound on how much ``other`` loses, at points within ``swing`` of ``mean``."""
+    return _lead(action, other, mean) - _blur(action, other, swing) / 2
+
+
+@subroutine
+def _sag(arc: Floats, mean: Floats, swing: Floats) -> float:
+    """A bound on how much an arc can gain on its chord at those points, ties included."""
+    total = 0.0
+    for i in range(mean.size - 1):
+        bend = _TIE_ROOM * abs(arc[0, i])
+        for power in range(2, len(arc)):
+            bend += abs(arc[power, i])
+        total += bend * (abs(mean[i]) + swing[i])
+    return total
 
 
 @subroutine

@@ -69,8 +69,8 @@ def test_a_start_that_lacks_rates_still_ends_at_the_optimum(monkeypatch, name):
 
 
 def test_it_can_return_a_policy_that_the_theorem_forbids():
-    """With a second well in the cost, the feedback must rise again to reach it."""
-    model = reference_model("one-level", running_cost=lambda x: min(x * x, (x - 40) ** 2 + 5))
+    """With a discount, a second well in the cost is worth staying in, so the feedback rises."""
+    model = reference_model("discounted", running_cost=lambda x: min(x * x, (x - 200) ** 2))
     solution = hjbsolve.solve(model)
     assert (solution.polished, structure.extract(solution).monotone) == (True, False)
     ladder = hjbsolve.solve(model, polish=False, tol=1e-4)
