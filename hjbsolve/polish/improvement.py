@@ -13,7 +13,7 @@ the same way, but not where the way changes. So the *regions* that go one way ar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjbsolve.base.arrays import Floats
+from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
@@ -50,7 +50,9 @@ def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
     if reading.options.continuous:
         pieces = _without_rounding_at_turns(pieces, ends[-1], min(scales.excursion, scales.layer))
     for k, (old, new) in enumerate(zip(ends, moved, strict=True)):
-        if old - new >= _FAR * scales.excursion and ways[k - 1] > 0:
+        if old != new and ways[k - 1] < ways[k]:
+            pieces = _with_spread(pieces, old, new)
+        elif old - new >= _FAR * scales.excursion and ways[k - 1] > 0:
             pieces = _with_old_climb(pieces, feedback, new)
     return Feedback.with_best_stops(pieces, scales.plant, reading.options, reading.point)
 
@@ -130,7 +132,9 @@ def _without_empty(ends: list[float], ways: list[int], scales: Scales) -> Region
         level = ways[k] == 0 and 0 < k < len(ways) - 1 and ways[k - 1] > 0 > ways[k + 1]
         if k and ways[k] == ways[k - 1]:
             del ends[k], ways[k]
-        elif high - low <= level * ONE_LEVEL * (abs(low) + length) and len(ways) > 1:
+        elif (
+            high - low <= (ONE_LEVEL if level else EPSILON) * (abs(low) + length) and len(ways) > 1
+        ):
             pins = [end for end in (low, high) if end in (0.0, ends[0], ends[-1])]
             outer = [low] * (k == 0) + [high] * (k == len(ways) - 1)
             ends[k : k + 2] = (outer or pins or [(low + high) / 2])[:1]
@@ -228,6 +232,20 @@ def _best_pieces(reading: Reading, probes: Floats, stocks: Floats, regions: Regi
         raise Unpolished("the policy breaks into ever more pieces")
     new = np.append(True, (pieces[1:, 3] != pieces[:-1, 3]) | (pieces[1:, 3] <= SMOOTH))
     return starts[new], pieces[new, 2].astype(int), pieces[new, 3].astype(int), pieces[new, 4:]
+
+
+def _with_spread(pieces: Pieces, old: float, new: float) -> Pieces:
+    """Let the action behind a parting take the stretch that it has moved over.
+
+    The values there are still those of the other side, and would choose for the wrong way.
+    """
+    starts, ways, labels, actions = pieces
+    first, last = starts.searchsorted(sorted((old, new)), "right" if new < old else "left") - 1
+    if not 0 <= first < last or np.ptp(ways[first : last + 1]):
+        return pieces
+    dropped = np.arange(first, last) + (new > old)
+    ways, labels, actions = (np.delete(part, dropped, axis=0) for part in (ways, labels, actions))
+    return np.delete(starts, np.arange(first, last) + 1), ways, labels, actions
 
 
 def _with_old_climb(pieces: Pieces, feedback: Feedback, stock: float) -> Pieces:

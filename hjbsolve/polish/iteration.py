@@ -100,7 +100,7 @@ def polish(
         creeps = bool(cells.at_nodes.size) and change >= last_change * _CREEP
         settled = change <= _SETTLED or ((slow or creeps) and change < _JITTER)
         # A switch in a cell that is too wide may never settle.
-        if settled or (stalls > 1 and cells.at_nodes.size):
+        if settled or stalls > (1 if cells.at_nodes.size else 3):
             accuracy, allowed = Accuracy(evaluation, readings), tolerance.allowed(cost)
             aim, ends = allowed * min(0.1, _AIM / tolerance.relative), _open_ends(scales, cells)
             for side, end in ends.items():

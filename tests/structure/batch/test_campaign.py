@@ -20,8 +20,8 @@ def test_a_seeded_slice_agrees_with_its_restatements(polish, plants, tmp_path):
     assert not (tmp_path / "failures").exists()
 
 
-@pytest.mark.parametrize("index", [273, 408, 428])
-def test_a_demand_tied_in_one_mode_and_a_law_tied_at_a_turn(index):
+@pytest.mark.parametrize("index", [273, 308, 408, 428, 946])
+def test_ties_at_a_turn_or_in_one_mode_and_a_parting_that_moves_far(index):
     row = Trial(12, 1e-6)(index)
     assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
 
