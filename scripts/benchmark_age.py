@@ -1,7 +1,7 @@
 """Time the solver with age against QuantEcon, and as its grid grows. Run it on an idle machine.
 
 The peer comes with the extra ``benchmark``. Its set-up and compilation are left out of its time,
-and ours includes the set-up, the stationary law and the thresholds. A run takes a few minutes.
+and ours includes the set-up, the stationary law and the thresholds. The peer takes many minutes.
 """
 
 import argparse
@@ -30,6 +30,8 @@ from structure.reports.tables import Column, Table
 
 DISCOUNT = 1e-3  # QuantEcon needs one, so both sides get it
 TOL = 1e-8
+# The peer's factors fill in with the square of the stock levels, so few of them are kind to it.
+PEER_STOCK_NODES = 51
 # With both limits, the grid's ends are the model's, and the peer needs no price for an edge.
 LIMITS = {"max_backlog": 100, "max_inventory": 25, "lost_sale_cost": 1000}
 COLUMNS = (
@@ -61,9 +63,9 @@ def timed(run: Callable[[], Any], repeats: int) -> Timed:
     return Timed(seconds, cpu_seconds, result)
 
 
-def grid_of(states: int) -> dict[str, Any]:
-    """At least so many states, with about twice as many stock levels as ages, and a node at 0."""
-    nodes = 5 * round((2 * states / 3) ** 0.5 / 5) + 1
+def grid_of(states: int, nodes: int | None = None) -> dict[str, Any]:
+    """At least so many states, by default with about twice as many stock levels as ages."""
+    nodes = nodes or 5 * round((2 * states / 3) ** 0.5 / 5) + 1
     return {"grid": Grid.uniform(-100, 25, nodes), "age_nodes": -(-states // (3 * nodes))}
 
 
@@ -104,12 +106,13 @@ def against_quantecon(states: int) -> Iterator[Row]:
     """One chain on both sides. The peer runs once, between two turns of ours."""
     model, options = (
         hjbsolve.load("ageing-machine", discount_rate=DISCOUNT, **LIMITS),
-        grid_of(states),
+        grid_of(states, PEER_STOCK_NODES),
     )
     warnings.simplefilter("ignore", sparse.SparseEfficiencyWarning)
     decision_process(model, **grid_of(100))[0].solve(method="policy_iteration")
     hjbsolve.solve(model, tol=TOL, **options)
     process, start = decision_process(model, **options)
+    print(f"Timing QuantEcon on {process.num_states:,} states.", file=sys.stderr)
     before = timed(lambda: hjbsolve.solve(model, tol=TOL, **options), 3)
     theirs = timed(lambda: process.solve(method="policy_iteration"), 1)
     ours = max(
@@ -130,6 +133,7 @@ def against_quantecon(states: int) -> Iterator[Row]:
 def scaling(sizes: list[int]) -> Iterator[Row]:
     """The time and the peak memory for each state, under the average cost."""
     model = hjbsolve.load("ageing-machine", **LIMITS)
+    hjbsolve.solve(model, **grid_of(1000))  # loads the kernels
     for states in sizes:
         run = functools.partial(hjbsolve.solve, model, tol=TOL, **grid_of(states))
         tracemalloc.start()
