@@ -1,11 +1,12 @@
 """Time the solver with age against QuantEcon, and as its grid grows. Run it on an idle machine.
 
 The peer comes with the extra ``benchmark``. Its set-up and compilation are left out of its time,
-and ours includes the set-up, the stationary law and the thresholds. The peer takes many minutes.
+and ours includes the set-up, the stationary law and the thresholds. A run takes a few minutes.
 """
 
 import argparse
 import functools
+import math
 import statistics
 import sys
 import time
@@ -30,8 +31,8 @@ from structure.reports.tables import Column, Table
 
 DISCOUNT = 1e-3  # QuantEcon needs one, so both sides get it
 TOL = 1e-8
-# The peer's factors fill in with the square of the stock levels, so few of them are kind to it.
-PEER_STOCK_NODES = 51
+# The peer's factors fill in fast as the ages grow in number, so few of them are kind to it.
+PEER_AGES = 21
 # With both limits, the grid's ends are the model's, and the peer needs no price for an edge.
 LIMITS = {"max_backlog": 100, "max_inventory": 25, "lost_sale_cost": 1000}
 COLUMNS = (
@@ -63,9 +64,10 @@ def timed(run: Callable[[], Any], repeats: int) -> Timed:
     return Timed(seconds, cpu_seconds, result)
 
 
-def grid_of(states: int, nodes: int | None = None) -> dict[str, Any]:
+def grid_of(states: int, ages: int | None = None) -> dict[str, Any]:
     """At least so many states, by default with about twice as many stock levels as ages."""
-    nodes = nodes or 5 * round((2 * states / 3) ** 0.5 / 5) + 1
+    cells = states / (3 * ages) if ages else (2 * states / 3) ** 0.5
+    nodes = 5 * math.ceil(cells / 5) + 1  # which puts one at zero stock
     return {"grid": Grid.uniform(-100, 25, nodes), "age_nodes": -(-states // (3 * nodes))}
 
 
@@ -106,7 +108,7 @@ def against_quantecon(states: int) -> Iterator[Row]:
     """One chain on both sides. The peer runs once, between two turns of ours."""
     model, options = (
         hjbsolve.load("ageing-machine", discount_rate=DISCOUNT, **LIMITS),
-        grid_of(states, PEER_STOCK_NODES),
+        grid_of(states, PEER_AGES),
     )
     warnings.simplefilter("ignore", sparse.SparseEfficiencyWarning)
     decision_process(model, **grid_of(100))[0].solve(method="policy_iteration")

@@ -126,8 +126,9 @@ class _Map:
     def ends(self, axis: int, place: float) -> Ends:
         """The ranges along an axis, at a place on the other, between its two nearest lines."""
         across = self.nodes[1 - axis]
-        line, share = divmod(float(np.interp(place, across, range(across.size))), 1)
-        near, far = (self._on_line(axis, int(line) + more) for more in (0, share > 0))
+        line, share = divmod(float(np.interp(place, across, np.arange(across.size))), 1)
+        near = self._on_line(axis, int(line))
+        far = self._on_line(axis, int(line) + 1) if share else near
         if share > 0.5:
             near, far, share = far, near, 1 - share
         if len(near) != len(far):
@@ -152,11 +153,20 @@ class _Map:
 
     @staticmethod
     def _runs(inside: np.ndarray, edges: Floats) -> Ends:
-        turns = edges[np.flatnonzero(np.diff(inside, prepend=False, append=False))].tolist()
+        padded = np.zeros(inside.size + 2, dtype=bool)
+        padded[1:-1] = inside
+        turns = edges[padded[1:] != padded[:-1]].tolist()
         return list(zip(turns[::2], turns[1::2], strict=True))
 
 
 def _ranges(own: _Map, others: list[list[_Map]], axis: int, place: float) -> tuple[Range, ...]:
+    if not others[STOCK] or not others[AGE]:  # one grid alone shows no error
+        unknown = (
+            (end, math.inf if math.isfinite(end) else 0.0)
+            for pair in own.ends(axis, place)
+            for end in pair
+        )
+        return tuple(Range(a, b, c, d) for (a, c), (b, d) in zip(unknown, unknown, strict=True))
     found = [[grid.ends(axis, place) for grid in grids] for grids in others]
     lowest, highest = own._outer[axis]
 
