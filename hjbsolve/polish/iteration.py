@@ -37,6 +37,7 @@ from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
 _MAX_TURNS, _MAX_RESHAPINGS = 80, 50  # the second in a row
+_MAX_CUTS = 300  # and some for each switch
 _SETTLED = 1e-11  # the relative move of a switch
 _JITTER = 1e-7  # moves below this that no longer shrink are rounding
 _CREEP = 0.05  # the end of a glide may converge only linearly, and is then left at the jitter
@@ -117,6 +118,8 @@ def polish(
                 return Polished(scales, *found)
             if more.size:
                 cuts, change, stalls = np.append(cuts, more), math.inf, -1
+                if cuts.size > _MAX_CUTS + 20 * sum(feedback.ends.size for feedback in policy):
+                    raise Unpolished("its cells keep splitting")
         if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
             raise Unpolished("a cap was reached", final=True)
         policy = strides.lengthened(policy, step.policy)

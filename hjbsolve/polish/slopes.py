@@ -5,6 +5,7 @@ There the drift's term of the equation is lost in rounding, and so is V's rise o
 
 import numpy as np
 
+from hjbsolve.base.arrays import EPSILON
 from hjbsolve.polish.cells import Cells
 from hjbsolve.polish.equations import ROUNDING, Values
 from hjbsolve.polish.legendre import TERMS, value_at
@@ -22,7 +23,7 @@ def mend_slopes(cells: Cells, values: Values) -> None:
     leaving = cells.actions[..., JUMPS].sum(axis=2) + cells.discount
     reach = np.maximum(speeds, leaving * np.diff(cells.edges) / TERMS**2) / (fastest or 1.0)
     smooth = cells.nodal >= 0
-    blind = (reach < np.where(smooth, _BLIND, _SLOW)) & (leaving > 0)
+    blind = (reach < np.where(smooth, _BLIND, _SLOW)) & (leaving > EPSILON * leaving.max())
     for mode, cell in np.argwhere(blind).tolist():
         if smooth[mode, cell]:
             _from_behind(cells, values, blind[mode], mode, cell)
