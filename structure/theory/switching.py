@@ -20,8 +20,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from hjbsolve.base.arrays import EPSILON
+from hjbsolve.model.ties import TIE
 from structure.theory.arcs import Arc, Line, march_to_root
-from structure.theory.envelope import Level, intercept, slope
+from structure.theory.envelope import Level, height, intercept, slope
 from structure.theory.machine import Machine
 
 _ROUNDING = 32 * EPSILON
@@ -52,8 +53,7 @@ def solve_switching(machine: Machine, levels: Sequence[Level], held: float) -> S
     last = levels[-1]
     criticality = machine.demand * last.failure_rate / machine.surplus(last)
     rounding = _ROUNDING * (len(levels) + 1 + criticality)
-    if (untied := abs(held / machine.envelope.at_demand.failure_rate - 1)) < _NEAR_TIE:
-        rounding += 4 * untied  # holding stands in for a mixture that ties with it
+    rounding += 4 * _slack_of_ties(machine, held)
     thresholds, errors = [], []
     for index, (level, ray) in enumerate(zip(levels, rays, strict=True)):
         if index < len(entries):
@@ -85,6 +85,36 @@ def hedging_decay(machine: Machine, level: Level, ray: float) -> float:
     return (machine.repair_rate + ray) / machine.demand - rise
 
 
+def _slack_of_ties(machine: Machine, held: float) -> float:
+    """How far, relatively, the ways of standing still that tie with ``held`` are from it."""
+    envelope = machine.envelope
+    slow, fast = envelope.slower[0], envelope.faster[0]
+    chord = Level(machine.demand, intercept(slow, fast, machine.demand))
+    ways = envelope.at_demand, chord, machine.at_demand
+    tying = [way for way in ways if abs(height(slow, way, fast)) <= 2 * TIE]
+    shares = [abs(held / way.failure_rate - 1) for way in (envelope.at_demand, *tying)]
+    return max((share for share in shares if share < _NEAR_TIE), default=0.0)
+
+
+def _held_slope(machine: Machine, level: Level, held: float) -> tuple[float, float]:
+    """φ from standing still to the first level, and the size of the terms that give it.
+
+    A mixture has its slope from its two levels, which keeps its digits for U near d.
+    """
+    envelope, low = machine.envelope, Level(machine.demand, held)
+    if held == envelope.at_demand.failure_rate:
+        if machine.chatters and level == envelope.faster[0] and not envelope.has_corner_at_demand:
+            low = envelope.slower[0]
+        elif held == level.failure_rate:
+            return 0.0, 0.0
+    return slope(low, level), held / (level.rate - low.rate)
+
+
+def _held_decay(machine: Machine, level: Level, held: float) -> float:
+    """`hedging_decay` at the hedging level."""
+    return (machine.repair_rate + held) / machine.demand - _held_slope(machine, level, held)[0]
+
+
 def _blur_left(machine: Machine, slower: Level, level: Level, ray: float, climb: float) -> float:
     """The share of a plain difference's rounding that `Arc.lead_at` has after a steep arc."""
     decay = machine.decay(slower)
@@ -96,15 +126,16 @@ def _blur_left(machine: Machine, slower: Level, level: Level, ray: float, climb:
 
 def _hedging_spread(machine: Machine, level: Level, held: float) -> float:
     """The change in 1 / (α + β q(d)) for a unit relative change in each of its terms."""
-    terms = (machine.repair_rate + held) / machine.demand
-    if not held == level.failure_rate == machine.envelope.at_demand.failure_rate:  # else exact
-        terms += held / (level.rate - machine.demand)
-    return terms / hedging_decay(machine, level, held) ** 2
+    terms = (machine.repair_rate + held) / machine.demand + _held_slope(machine, level, held)[1]
+    return terms / _held_decay(machine, level, held) ** 2
 
 
 def _check_sequence(machine: Machine, levels: Sequence[Level], rays: Sequence[float]) -> None:
+    # At a corner just beside the demand, the rays differ by less than their rounding.
+    corners = tuple(levels) == machine.envelope.faster[: len(levels)]
+    corners &= rays[0] >= machine.envelope.at_demand.failure_rate
     for index, (level, ray) in enumerate(zip(levels, rays, strict=True)):
-        if index and ray >= rays[index - 1]:
+        if index and ray >= rays[index - 1] and not corners:
             raise SequenceError(
                 f"The rate {levels[index - 1].rate:g} holds no interval: it is not a corner of "
                 "the failure rate's convex envelope."
@@ -151,7 +182,7 @@ def _surplus_curve(
 ) -> tuple[float, list[float]]:
     """From the hedging level down to x = 0: the cost, and the saving at each threshold passed."""
     price = machine.holding_cost
-    saving = price / hedging_decay(machine, levels[0], rays[0])
+    saving = price / _held_decay(machine, levels[0], rays[0])
     if saving >= exits[0]:
         return exits[0], []
     gap, entries = saving / rays[0], []

@@ -175,6 +175,18 @@ def test_a_corner_just_beside_the_demand_is_still_a_corner(index):
     assert verdict in ("confirmed", "no-feedback-optimum")
 
 
+@pytest.mark.parametrize("excess", [1e-11, 1e-9, 1e-8])
+def test_a_level_just_above_the_demand_that_is_barely_a_corner(excess):
+    table = {"rates": [6, 7 * (1 + excess), 10], "failure_rates": [0.006, 0.007, 0.01]}
+    result = structure.compare(reference_model("one-level", demand=7, **table))
+    assert result.verdict == "no-feedback-optimum"
+
+
+def test_the_slack_of_a_tie_is_no_contradiction():
+    verdict = structure.compare(hjbsolve.Model(**tied_machine(22, 629)[0])).verdict
+    assert verdict != "contradicted"
+
+
 @pytest.mark.parametrize(
     ("pair", "verdict"), [((3, 5), "no-feedback-optimum"), ((1, 9), "contradicted")]
 )
