@@ -7,12 +7,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hjbsolve.model.ties import TIE
 from hjbsolve.results.solution import Solution
 from structure.shape.policy import Policy
 from structure.theory.optimum import Optimum, cost_of_keeping
 
 # An error estimate is no bound, so a near miss contradicts nothing.
 _CLEAR_MISS = 3
+# The two sides may settle a tie differently, which can move a figure by this share.
+_WITHIN_TIES = 50 * TIE
 # A threshold is too rough to confirm if its error is this share of its size.
 _TOO_ROUGH = 0.01
 # A smooth feedback must match to this share of the top rate, after a like shift in stock.
@@ -99,8 +102,9 @@ def findings(
         miss = abs(row.grid - row.theory)
         size = abs(row.grid) + (0 if row.quantity == "cost" else solution.model.trend.excursion)
         if miss > row.error:
+            clear = miss > _CLEAR_MISS * row.error and miss > _WITHIN_TIES * size
             yield Finding(
-                "contradicted" if miss > _CLEAR_MISS * row.error else "inconclusive",
+                "contradicted" if clear else "inconclusive",
                 f"The {row.quantity} differs by {miss:.1e}, and its error is {row.error:.1e}.",
             )
         elif row.error > _TOO_ROUGH * size:
