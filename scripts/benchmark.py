@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -50,20 +50,19 @@ def plain_iteration(repeats: int) -> Iterator[Row]:
             yield faster(work, ours, theirs, target, agreement(ours.cost, theirs.cost, 2 * TOL))
 
 
-def policy_iteration(repeats: int) -> Iterator[Row]:
+def policy_iteration(name: str, extent: tuple[int, int], repeats: int) -> Iterator[Row]:
     """The default method on the peer's grid, and the polished solve."""
-    for name, extent in (("example3", (-200, 5)), ("example2", (-5000, 1000))):
-        model, grid = hjbsolve.load(name), Grid.uniform(*extent, 100_001)
-        process = peers.DecisionProcess.of(model, grid)
-        peer = functools.partial(peers.quantecon, process, QUANTECON_DISCOUNT)
-        runs: list[Run] = [solving(model, grid=grid), solving(model, tol=1e-10), peer]
-        same, polished, theirs = in_turns(runs, repeats)
-        # The peer's slight discount shifts its answer, so check it against the same discount.
-        discounted = hjbsolve.solve(model.replace(discount_rate=QUANTECON_DISCOUNT), grid=grid)
-        answers = agreement(QUANTECON_DISCOUNT * discounted.cost, theirs.cost, 1e-5)
-        yield faster(f"default method, {name}, 100,001 nodes: QuantEcon", same, theirs, 10, answers)
-        work = f"solve to 1e-10, {name}: that QuantEcon run"
-        yield faster(work, polished, theirs, 50, _true_errors(model, polished, theirs))
+    model, grid = hjbsolve.load(name), Grid.uniform(*extent, 100_001)
+    process = peers.DecisionProcess.of(model, grid)
+    peer = functools.partial(peers.quantecon, process, QUANTECON_DISCOUNT)
+    runs: list[Run] = [solving(model, grid=grid), solving(model, tol=1e-10), peer]
+    same, polished, theirs = in_turns(runs, repeats)
+    # The peer's slight discount shifts its answer, so check it against the same discount.
+    discounted = hjbsolve.solve(model.replace(discount_rate=QUANTECON_DISCOUNT), grid=grid)
+    answers = agreement(QUANTECON_DISCOUNT * discounted.cost, theirs.cost, 1e-5)
+    yield faster(f"default method, {name}, 100,001 nodes: QuantEcon", same, theirs, 10, answers)
+    work = f"solve to 1e-10, {name}: that QuantEcon run"
+    yield faster(work, polished, theirs, 50, _true_errors(model, polished, theirs))
 
 
 def polishing(repeats: int) -> Iterator[Row]:
@@ -167,9 +166,10 @@ def describe_machine() -> str:
     return f"{processor}, {os.cpu_count()} cores. {software}."
 
 
-GROUPS = {
+GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
     "plain": plain_iteration,
-    "default": policy_iteration,
+    "default": functools.partial(policy_iteration, "example3", (-200, 5)),
+    "wide": functools.partial(policy_iteration, "example2", (-5000, 1000)),
     "polish": polishing,
     "nodes": node_scaling,
     "levels": level_scaling,

@@ -91,7 +91,8 @@ def _slack_of_ties(machine: Machine, held: float) -> float:
     slow, fast = envelope.slower[0], envelope.faster[0]
     chord = Level(machine.demand, intercept(slow, fast, machine.demand))
     ways = envelope.at_demand, chord, machine.at_demand
-    tying = [way for way in ways if abs(height(slow, way, fast)) <= 2 * TIE]
+    is_table = machine.sags is None  # a law's samples have an error of their own
+    tying = [way for way in ways if is_table and abs(height(slow, way, fast)) <= 2 * TIE]
     shares = [abs(held / way.failure_rate - 1) for way in (envelope.at_demand, *tying)]
     return max((share for share in shares if share < _NEAR_TIE), default=0.0)
 

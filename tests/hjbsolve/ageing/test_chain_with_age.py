@@ -1,6 +1,7 @@
 """One grid of stock by age, against a linear programme that is built from a model's numbers."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,6 +122,14 @@ def test_a_saved_solution_comes_back(tmp_path):
     assert (loaded.feedback == solution.feedback).all()
     assert loaded.options_at(0, 12) == {"service": {"start": 1.0}}
     assert (loaded.rate_at(-12, 0), loaded.rate_at(8, 0, "down")) in [(SLOW, 0), (TOP, 0)]
+
+
+def test_a_stored_file_with_age_still_opens():
+    loaded = hjbsolve.load_solution(Path(__file__).with_name("solution-format-2.npz"))
+    fresh = hjbsolve.solve(machine("output", True, 0), grid=Grid(X), age_nodes=5)
+    assert (loaded.model, loaded.cost) == (fresh.model, pytest.approx(fresh.cost))
+    assert (loaded.feedback == fresh.feedback).all()
+    assert loaded.options_at(0, 12) == {"service": {"start": 1.0}}
 
 
 @pytest.mark.parametrize(
