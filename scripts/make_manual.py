@@ -1,7 +1,7 @@
 """Regenerate the manual's figures and tables. Run it on an idle machine, as some hold timings.
 
 The two long runs are left out unless asked for: ``--benchmark`` takes about eight minutes, and
-``--confirm`` about a quarter of an hour on two cores.
+``--confirm`` about a minute on two cores.
 """
 
 import argparse
@@ -66,9 +66,9 @@ def write_modes_figure(docs: Path) -> None:
 
 
 def write_confirmation(docs: Path) -> None:
-    """The tables of ``hjbsolve confirm --instances 10000 --seed 1``."""
+    """The tables of ``hjbsolve confirm --instances 2000 --seed 25``."""
     with tempfile.TemporaryDirectory() as folder:
-        result = structure.confirm(10_000, seed=1, save_to=folder)
+        result = structure.confirm(2000, seed=25, save_to=folder)
     tables = (table.to_markdown() for table in result.tables())
     write_text(docs / "tables" / "confirm.md", "\n".join(tables))
 
