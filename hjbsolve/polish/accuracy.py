@@ -13,7 +13,8 @@ from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import RATE, SMOOTH
 from hjbsolve.polish.reading import Reading
 
-_ROUNDING = 8 * EPSILON
+_ROUNDING = 4 * EPSILON  # beside the residual, which is measured and has rounding of its own
+_DRIFT_ROUNDING = 2 * EPSILON  # half a step each for speed, share, output and demand
 _NOISE = 6 * EPSILON  # no split can lower a residual below this share of its terms
 _LOCAL_ERROR = 1e-9  # of V's equation, and of the law, in any one cell
 _NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion
@@ -25,7 +26,7 @@ class Accuracy:
 
     def __init__(self, evaluation: Evaluation, readings: Sequence[Reading]) -> None:
         self._evaluation, self._sizes = evaluation, evaluation.values.sizes
-        residuals = np.array([reading.probes[1] for reading in readings])
+        residuals = np.array([reading.probe(thorough=True)[1] for reading in readings])
         self._residuals, self._gains = residuals[:, 0], residuals[:, 1]
         self._residuals += evaluation.cells.cost_error
         self._unit = evaluation.cells.discount or 1.0
@@ -55,10 +56,10 @@ class Accuracy:
         # A drift is the difference of output and demand, and has their rounding.
         rates = evaluation.cells.actions[..., RATE] * (evaluation.cells.ways != 0)
         slopes = abs(evaluation.values.series[:, : len(rates), 0]).T
-        terms += float((self._weights * rates * slopes).sum())
+        of_drifts = _DRIFT_ROUNDING * float((self._weights * rates * slopes).sum())
         smooth = self._evaluation.cells.labels <= SMOOTH
         return ErrorBudget(
-            iteration=_ROUNDING * (terms + least_cost) + self.gain * optimal,
+            iteration=_ROUNDING * (terms + least_cost) + of_drifts + self.gain * optimal,
             discretisation=self.residual,
             truncation=float(sum(self.tail(side) for side in open_sides)),
             controls=LAW_ERROR * float((self._weights * self._sizes)[smooth].sum()),

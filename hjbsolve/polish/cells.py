@@ -52,8 +52,6 @@ class Cells(NamedTuple):
         A cost for each unit of time that counts as zero.
     targets
         The modes that each mode's jump rates lead to.
-    is_draft
-        Whether the series are cut short. A draft only moves the switches, and is never the answer.
     """
 
     edges: Floats
@@ -74,7 +72,6 @@ class Cells(NamedTuple):
     discount: float
     least_level: float
     targets: np.ndarray
-    is_draft: bool
 
 
 def lay_out(
@@ -87,7 +84,8 @@ def lay_out(
 ) -> Cells:
     """Lay out a policy over a domain, with further edges at ``cuts``.
 
-    The actions at the nodes of smooth pieces are left to be filled.
+    The actions at the nodes of smooth pieces are left to be filled. A draft's series are cut short:
+    it only moves the switches, and is never the answer.
     """
     plant, (low, high) = scales.plant, domain
     breaks = np.concatenate([[low, 0.0, high], *(feedback.ends[1:-1] for feedback in policy)])
@@ -129,7 +127,7 @@ def lay_out(
         edges, terms, widths / np.maximum(lengths, 1.0), cost, cost_slope, cost_error,
         plant.running_cost(edges), ways, labels, actions, closing, nodal,
         np.empty((smooth_count, TERMS, actions.shape[2])), edge_ways, edge_actions, plant.discount,
-        scales.least_cost * (plant.discount or 1.0), menu.targets, is_draft,
+        scales.least_cost * (plant.discount or 1.0), menu.targets,
     )  # fmt: skip
 
 

@@ -73,6 +73,8 @@ def is_settled(reading: Reading, scales: Scales, feedback: Feedback, side: int) 
     table, label = scales.plant.actions[reading.mode], feedback.labels[end]
     stock, row = float(reading.edges[end]), options.menu.origins(label)
     attains = scales.plant.far_actions(side, stock)[reading.mode]
+    if label == GIVEN:  # the grid's action, kept while its standstill moves
+        return bool((far_action(scales, options, side, stock) == feedback.actions[end]).all())
     if not options.continuous or (label >= 0 and attains[row]):
         return bool(attains[row])
     point = reading.point(stock, -side)

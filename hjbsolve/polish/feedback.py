@@ -12,6 +12,8 @@ from hjbsolve.model.plant import Plant
 from hjbsolve.polish.menu import SMOOTH
 from hjbsolve.polish.standstill import Options, Stop
 
+_UNSEEN = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
@@ -59,15 +61,31 @@ class Feedback:
         return set(self.labels[self.labels <= SMOOTH].tolist())
 
     def distance(self, other: "Feedback", length: float) -> float:
-        """The greatest relative move of a switch, or infinity if the two differ in shape."""
-        if self.ends.size != other.ends.size or (self.labels != other.labels).any():
+        """The greatest relative move of a switch, or infinity if the two differ in shape.
+
+        Where a law ends in a corner the action hardly changes, so a move counts by its cube. For
+        the same reason, to take a corner for a short way is no change of shape.
+        """
+        if self.ends.size == other.ends.size and (self.labels == other.labels).all():
+            ours, theirs, reshaped = self.ends[1:-1], other.ends[1:-1], False
+            sides = (self, slice(-1)), (self, slice(1, None))
+        elif self.smooth_labels and other.smooth_labels and self.regions[1] == other.regions[1]:
+            ends, reshaped = np.union1d(self.ends, other.ends), True
+            own, new = (one.ends.searchsorted(ends[:-1], "right") - 1 for one in (self, other))
+            differ = self.labels[own] != other.labels[new]
+            ours, theirs = ends[:-1][differ], ends[1:][differ]
+            sides = (self, own[differ]), (other, new[differ])
+        else:
             return math.inf
-        ours, theirs = self.ends[1:-1], other.ends[1:-1]
+        if not np.isfinite(ours - theirs).all():
+            return math.inf
         shifts = abs(ours - theirs) / (abs(ours) + length)
-        if self.smooth_labels:  # where a law ends in a corner, the action hardly changes
-            smooth = np.minimum(self.labels[1:], self.labels[:-1]) <= SMOOTH
-            shifts[smooth & (self.ways[1:] == self.ways[:-1])] **= 3
+        if self.smooth_labels:
+            labels, ways = zip(*((one.labels[k], one.ways[k]) for one, k in sides), strict=True)
+            shifts[(np.minimum(*labels) <= SMOOTH) & (ways[0] == ways[1])] **= 3
         moves = [float(shifts.max(initial=0.0))]
+        if reshaped and moves[0] > _UNSEEN:
+            return math.inf
         for one, two in zip(self.stops.values(), other.stops.values(), strict=True):
             if one.pair or two.pair or one.hold != two.hold or one.lost or two.lost:
                 size = abs(one.action) + abs(two.action) + 1e-300

@@ -25,6 +25,7 @@ ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
 _SLIVER = 1e-3
 _ROUNDING_WIDTH = 1e-10  # of the stock level
 _UNRESOLVED = 1e-5  # of the stock level: what so narrow a piece gains is of second order
+_AT_REST = 1e-7  # of the stock level
 _AT_CORNER = 1e-6  # of the range of drifts
 _MAX_PIECES = 100
 _FAR = 1.0  # in excursions
@@ -37,18 +38,18 @@ Stretch = tuple[float, float, int]
 def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
     """The next feedback of policy iteration."""
     probes = reading.probes[0]
-    stocks = reading.stocks(probes)
+    stocks, length = reading.stocks(probes), min(scales.excursion, scales.layer)
     ends, ways = _with_standstills(reading, feedback)
     inner = (_move(reading, feedback, (ends, ways), k, scales) for k in range(1, len(ways)))
     moved = [ends[0], *inner, ends[-1]]
     regions = _without_empty(moved, ways, scales)
     swept = [(min(pair), max(pair)) for pair in zip(ends, moved, strict=True) if pair[0] != pair[1]]
     swept += _ends_of_glides(feedback, scales)
-    for stretch in _better_ways(reading, probes, stocks, swept) + _lost_sales(reading, scales):
+    for stretch in _better_ways(reading, stocks, swept, length) + _lost_sales(reading, scales):
         regions = _without_empty(*_painted(regions, stretch), scales)
     pieces = _best_pieces(reading, probes, stocks, regions)
     if reading.options.continuous:
-        pieces = _without_rounding_at_turns(pieces, ends[-1], min(scales.excursion, scales.layer))
+        pieces = _without_rounding_at_turns(pieces, ends[-1], length)
     for k, (old, new) in enumerate(zip(ends, moved, strict=True)):
         if old != new and ways[k - 1] < ways[k]:
             pieces = _with_spread(pieces, old, new)
@@ -157,9 +158,10 @@ def _ends_of_glides(feedback: Feedback, scales: Scales) -> list[tuple[float, flo
 
 
 def _better_ways(
-    reading: Reading, probes: Floats, stocks: Floats, swept: list[tuple[float, float]]
+    reading: Reading, stocks: Floats, swept: list[tuple[float, float]], length: float
 ) -> list[Stretch]:
     """Each stretch on which another way wins, unless a moving end of a region touches it."""
+    probes = reading.probes[0]
     winning = np.flatnonzero(probes[:, 2])
     if not winning.size:
         return []
@@ -170,7 +172,9 @@ def _better_ways(
         # It reaches to the nearest probes that lose, within its own region.
         before, after = max(run[0] - 1, 0), min(run[-1] + 1, stocks.size - 1)
         low, high = float(stocks[before]), float(stocks[after])
-        if any(start <= high and low <= end for start, end in swept):
+        # A move by rounding must not hide a win over a real stretch.
+        won = stocks[run[-1]] - stocks[run[0]] - _AT_REST * (abs(low) + length)
+        if any(a <= high and low <= b and b - a >= _SLIVER * won for a, b in swept):
             continue
         best = run[np.argmax(probes[run, 2])]
         # The new standstill belongs where the gain is greatest.

@@ -22,6 +22,7 @@ from hjbsolve.model.scales import Scales
 from hjbsolve.polish import residual
 from hjbsolve.polish.accuracy import Accuracy
 from hjbsolve.polish.cells import Cells, cost_cuts, lay_out
+from hjbsolve.polish.course import Course
 from hjbsolve.polish.equations import Values
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.extent import Extent, is_settled, with_tail
@@ -36,15 +37,10 @@ from hjbsolve.polish.strides import Strides
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_MAX_TURNS, _MAX_RESHAPINGS = 80, 50  # the second in a row
+_MAX_TURNS = 80
 _MAX_CUTS = 300  # and some for each switch
-_SETTLED = 1e-11  # the relative move of a switch
-_JITTER = 1e-7  # moves below this that no longer shrink are rounding
-_CREEP = 0.05  # the end of a glide may converge only linearly, and is then left at the jitter
-_FLAT = 1e-9  # a relative change of the cost
 _AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
 _TAIL_SHARE = 0.01
-_DRAFTED, _MAX_DRAFTS = 3e-3, 10  # with many modes, drafts serve until the moves are this small
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,31 +73,21 @@ def polish(
     """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it."""
     scales, menu = extent.scales, options[0].menu
     strides, rough = Strides(scales.excursion), math.inf
-    cuts, source, last_change, last_cost, stalls = np.empty(0), None, math.inf, math.inf, 0
-    reshapings, draft = 0, improving and len(policy) > FEW_MODES
-    for turn in range(1, _MAX_TURNS + 1):
+    cuts, source, course = np.empty(0), None, Course(draft=improving and len(policy) > FEW_MODES)
+    while course.turns < _MAX_TURNS and not course.hopeless:
         began, domain = monitor.seconds, extent.around(policy)
         edges = np.append(cuts, cost_cuts(scales, domain))
-        cells = lay_out(scales, menu, policy, domain, edges, draft)
+        cells = lay_out(scales, menu, policy, domain, edges, course.draft)
         if source is not None:
             _fill_smooth(cells, source, menu, policy)
         evaluation = Evaluation(cells)
         readings, cost = [Reading(evaluation, mode) for mode in options], evaluation.cost
         step = _improved(extent, readings, policy) if improving else _Step(policy, extent)
-        monitor.record(cells.edges.size, turn, cost - step.gain, cost)
+        course.record(step.change, cost, on_law=bool(cells.at_nodes.size))
+        monitor.record(cells.edges.size, course.turns, cost - step.gain, cost)
 
-        wider, change = step.extent, step.change
-        reshapings = reshapings + 1 if change == math.inf and not draft else 0
-        if reshapings > _MAX_RESHAPINGS:
-            break
-        if draft:
-            draft, change, last_cost = change > _DRAFTED and turn < _MAX_DRAFTS, math.inf, math.inf
-        slow = change >= last_change / 2
-        stalls = stalls + 1 if slow and abs(cost - last_cost) <= _FLAT * abs(cost) else 0
-        creeps = bool(cells.at_nodes.size) and change >= last_change * _CREEP
-        settled = change <= _SETTLED or ((slow or creeps) and change < _JITTER)
-        # A switch in a cell that is too wide may never settle.
-        if settled or stalls > (1 if cells.at_nodes.size else 3):
+        wider, change, settled = step.extent, step.change, course.settled
+        if settled or course.stalled:
             accuracy, allowed = Accuracy(evaluation, readings), tolerance.allowed(cost)
             aim, ends = allowed * min(0.1, _AIM / tolerance.relative), _open_ends(scales, cells)
             for side, end in ends.items():
@@ -110,20 +96,21 @@ def polish(
             # If the last cuts did not lower the residual, it is rounding.
             more = accuracy.cuts(scales, policy, aim if accuracy.residual < rough / 2 else math.inf)
             rough = accuracy.residual if settled and more.size else rough
-            settled &= slow or not change or accuracy.gain <= aim
+            settled &= course.slow or not change or accuracy.gain <= aim
             if settled and wider is extent and not more.size:
                 errors = accuracy.errors([*ends], tolerance.least_cost, optimal=improving)
                 blur = 8 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
                 return Polished(scales, *found)
             if more.size:
-                cuts, change, stalls = np.append(cuts, more), math.inf, -1
+                cuts = np.append(cuts, more)
+                course.restart()
                 if cuts.size > _MAX_CUTS + 20 * sum(feedback.ends.size for feedback in policy):
                     raise Unpolished("its cells keep splitting")
         if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
             raise Unpolished("a cap was reached", final=True)
         policy = strides.lengthened(policy, step.policy)
-        source, extent, last_change, last_cost = evaluation.values, wider, change, cost
+        source, extent = evaluation.values, wider
         del evaluation, readings  # their factors make room for the next
     raise Unpolished("the policy keeps changing")
 

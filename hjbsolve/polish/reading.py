@@ -27,9 +27,13 @@ class Reading:
 
     @cached_property
     def probes(self) -> tuple[Floats, Floats]:
+        """What `probe` gives, with no more places than an improvement needs."""
+        return self.probe(thorough=False)
+
+    def probe(self, *, thorough: bool) -> tuple[Floats, Floats]:
         """The list and the residuals that `residual.probe` gives."""
         residuals = np.empty((2, self.edges.size - 1))
-        parts = self.cells, self.values, self.options.menu, self.mode
+        parts = self.cells, self.values, self.options.menu, self.mode, thorough
         return residual.probe(*parts, residuals, *self._buffers), residuals
 
     def choose(self, places: Floats, ways: np.ndarray) -> Floats:

@@ -165,6 +165,7 @@ def probe(
     values: Values,
     menu: Menu,
     mode: int,
+    thorough: bool,
     residuals: Floats,
     work: Floats,
     basis: Floats,
@@ -173,6 +174,7 @@ def probe(
 
     Those are the residual of the policy, and the gain beyond noise of any other action. Each row of
     the list is a cell, a place in it, the gain beyond noise of going another way, and that way.
+    Unless ``thorough``, a cell in which no other action comes near is read only at its ends.
     """
     places, rivals = [(0.0, 0.0, 0.0, 0.0)], np.empty(len(menu.rows), dtype=np.int64)
     before, action = np.empty((2, work.shape[1])), np.empty(work.shape[1])
@@ -181,14 +183,15 @@ def probe(
         smooth, way = cells.labels[mode, cell] <= SMOOTH, cells.ways[mode, cell]
         _copy(cells.actions[mode, cell], action)
         steps, step, last, dipped = cells.terms[cell] + 2, 0, -1.0, True
-        if cells.is_draft and rows.size == 1 and rows[0] == cells.labels[mode, cell]:
-            steps = 1  # no other action comes near, and a draft's residual is not read
+        alone = rows.size == 1 and rows[0] == cells.labels[mode, cell]
+        if alone and not thorough:
+            steps = 1
         residuals[0, cell] = residuals[1, cell] = 0.0
         while step <= steps:
             place = -np.cos(np.pi * step / steps)
             read_point(values, mode, cell, place, work, basis)
             dip = np.nan
-            if not (dipped or smooth):
+            if not (dipped or smooth or alone):
                 at = mode, cell, last, place
                 dip = _deepest_dip(values, menu, rows, action, at, before, work, basis)
             dipped = last < dip < place
@@ -201,7 +204,7 @@ def probe(
                 best_action(menu, rows, way, work[_POINT], 0.0, action)
             residual = abs(product(action, work[_POINT]) + work[_POINT, -1])
             residuals[0, cell], gain, better = max(residuals[0, cell], residual), 0.0, way
-            for other in range(-1, 2):
+            for other in range(-1, -1 if alone else 2):
                 label = best_action(menu, rows, other, work[_POINT], 0.0, work[_BEST])
                 if label != NONE:
                     lead = _lead(work[_BEST], action, work[_POINT])

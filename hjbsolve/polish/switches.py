@@ -1,7 +1,8 @@
 """The switches of a polished policy, each with its error.
 
 A switch belongs where some sum of the values changes sign. Its error is the distance to where that
-sum is clear of its noise, and so is 0 where a kink of the cost or a limit pins it.
+sum is clear of its noise. That is 0 where the sum leaps through zero, but the switch is exact only
+if a kink of the cost or a limit pins it there.
 """
 
 from collections.abc import Iterator
@@ -25,7 +26,28 @@ from hjbsolve.readout.switches import LEAP
 def switches_of(polished: Polished) -> tuple[Switch, ...]:
     """Every switch, by mode and then by stock."""
     modes = (r.mode for r in polished.readings if r.options.rows.size > 1)
-    return tuple(switch for mode in modes for switch in _Finder(polished, mode).find())
+    switches = [switch for mode in modes for switch in _Finder(polished, mode).find()]
+    # A switch may be pinned by the kink that another mode's switch gives V, and is then no surer.
+    errors: dict[float, float] = {}
+    for switch in switches:
+        errors[switch.stock] = max(switch.error, errors.get(switch.stock, 0.0))
+    plant = polished.scales.plant
+    exact = 0.0, plant.floor, plant.ceiling
+    return tuple(
+        switch
+        if switch.error or switch.stock in exact
+        else replace(switch, error=errors[switch.stock] or _blurred(polished, switch))
+        for switch in switches
+    )
+
+
+def _blur(polished: Polished, table: Actions) -> float:
+    return polished.blur + 10 * STRAIGHT * table.continuous
+
+
+def _blurred(polished: Polished, switch: Switch) -> float:
+    blur = _blur(polished, polished.scales.plant.actions[switch.mode])
+    return blur * (abs(switch.stock) + polished.scales.spread)
 
 
 class _Finder:
@@ -78,23 +100,30 @@ class _Finder:
         if stop.hold != NONE:
             hold = int(self.menu.origin[stop.hold])
         pair, mass = self._pair(stop, hold), self._mass(stock, below, above)
-        for kind, way, piece in (("arrival", 1, below), ("departure", -1, above)):
-            if (piece is None and way < 0) or (piece is not None and ways[piece] != way):
+        movers = {
+            way: self._choice(piece, stock, -way)
+            for way, piece in ((1, below), (-1, above))
+            if piece is not None and ways[piece] == way
+        }
+        gliding = [
+            way
+            for way, mover in movers.items()
+            if mover.label <= SMOOTH and abs(mover.action[DRIFT]) <= LEAP * self.table.span
+        ]
+        for kind, way in (("arrival", 1), ("departure", -1)):
+            if way not in movers and (way < 0 or below is not None):
                 continue
-            beside = hold
-            if piece is not None:
-                mover = self._choice(piece, stock, -way)
-                glides = (
-                    mover.label <= SMOOTH and abs(mover.action[DRIFT]) <= LEAP * self.table.span
-                )
-                beside = hold if glides and hold != NO_ROW else self._row(mover)
+            leaps = way in movers and (way not in gliding or hold == NO_ROW)
+            beside = self._row(movers[way]) if leaps else hold
             error = (
                 self._doubt(self.reading.multiplier(stop, way), stock)
                 if way in stop.tangents
                 else 0.0
             )
             lower, upper = (beside, hold)[::way]
-            yield self._switch(kind, stock, error, (lower, upper), pair, mass)
+            switch = self._switch(kind, stock, error, (lower, upper), pair, mass)
+            # A glide never quite arrives, so the mass may all lie just beside the level.
+            yield replace(switch, mass_error=mass + switch.mass_error) if gliding else switch
 
     def _pair(self, stop: Stop, hold: int) -> tuple[int, int] | None:
         if stop.pair is None:
@@ -125,7 +154,7 @@ class _Finder:
         pair: tuple[int, int] | None,
         mass: float,
     ) -> Switch:
-        blur = self.polished.blur + 10 * STRAIGHT * self.table.continuous
+        blur = _blur(self.polished, self.table)
         error = 2 * error + blur * (abs(stock) + self.scales.spread) if error else 0.0
         blur += error / self.scales.excursion
         point, noise = self.reading.point_and_noise(stock, 1 if kind == "departure" else -1)

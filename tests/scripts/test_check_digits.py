@@ -2,6 +2,7 @@ import dataclasses
 
 import hjbsolve
 from scripts import check_digits
+from structure.batch.machines import random_machine
 
 
 def test_the_examples_and_a_few_tables_have_twelve_digits(tmp_path, capsys):
@@ -17,3 +18,8 @@ def test_a_cost_that_is_off_in_the_eleventh_digit_differs(monkeypatch):
     wrong = dataclasses.replace(right, cost=right.cost * (1 + 1e-11))
     monkeypatch.setattr(hjbsolve, "solve", lambda *_, **__: wrong)
     assert check_digits.misses(model)["outcome"] == "differs"
+
+
+def test_a_table_near_its_full_load_has_twelve_digits():
+    model = hjbsolve.Model(**random_machine(23, 303)[0])
+    assert check_digits.misses(model)["outcome"] == "agrees"

@@ -123,3 +123,16 @@ def test_it_stops_when_the_time_is_up(monkeypatch):
         hjbsolve.solve(reference_model("example2"), max_seconds=turns - 2)
     partial = caught.value.solution
     assert abs(partial.cost - expected("example2")["cost"]) <= partial.cost_error
+
+
+@pytest.mark.parametrize(("seed", "index", "decisions"), [(14, 130, True), (12, 3, False)])
+def test_a_cycle_at_the_corner_of_a_law_ends(seed, index, decisions):
+    model = hjbsolve.Model(**random_plant(seed, index, decisions)[0])
+    solution, rough = hjbsolve.solve(model), hjbsolve.solve(model, tol=1e-3, polish=False)
+    assert solution.polished
+    assert abs(solution.cost - rough.cost) <= rough.cost_error
+
+
+def test_a_level_that_a_glide_never_reaches_is_not_said_to_hold_mass():
+    arrival = max(hjbsolve.solve(hjbsolve.load("convex-law")).switches, key=lambda s: s.mass)
+    assert arrival.mass <= arrival.mass_error

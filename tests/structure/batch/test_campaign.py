@@ -26,6 +26,12 @@ def test_ties_at_a_turn_or_in_one_mode_and_a_parting_that_moves_far(index):
     assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
 
 
+@pytest.mark.parametrize("index", [79, 157])
+def test_a_narrow_standstill_that_should_fall_and_a_switch_that_only_seems_pinned(index):
+    row = Trial(14, 1e-6, decisions=True)(index)
+    assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
+
+
 def test_the_draws_reach_every_class():
     plants = [random_plant(2, index) for index in range(200)]
     assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
