@@ -16,6 +16,7 @@ from hjbsolve.model.ageing.tables import AgeTables
 
 _RARE = 1e-7  # of all jumps: rarer events have no mean age that the law could resolve
 _LEAST_ERROR = 1e-7
+_MARGIN = 2.5  # a switch may stay on one node for three grids, which then agree too well
 
 
 def averages(
@@ -34,7 +35,7 @@ def averages(
             others = [[g[part][key] for g in grids if key in g[part]] for grids in coarser]
             value, error = extrapolate_roughly(last, *others)
             found[key] = Estimate(
-                value if last < 0 else max(value, 0.0), error + _LEAST_ERROR * abs(last)
+                value if last < 0 else max(value, 0.0), _MARGIN * error + _LEAST_ERROR * abs(last)
             )
         return found
 

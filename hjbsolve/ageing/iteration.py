@@ -22,10 +22,10 @@ from hjbsolve.scheme.grid import Grid
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_MARGIN = 1 / 16  # of the allowed span: a smaller gain counts as a tie
+_MARGIN, _LEAST_MARGIN = 1 / 16, 1e-5  # of the allowed span: a smaller gain counts as a tie
 _LEFT = 0.002  # of the span, after one correction
 _NEAR = 30  # allowed spans: so close, one more greedy step is enough as a rule
-_PATIENCE = 60  # evaluations without a narrower bracket
+_CIRCLE, _PATIENCE = 4, 60  # evaluations without a narrower bracket
 _SWEEPS_PER_TEST = 64
 
 
@@ -52,7 +52,7 @@ class Iteration:
     ) -> None:
         self._chain, self._tables, self._grid, self._state = chain, tables, grid, state
         self._fixed, self._residuals = fixed, np.empty(chain.shape)
-        self._buffer = bellman.buffer_for(chain)
+        self._buffer, self._margin = bellman.buffer_for(chain), _MARGIN
         self._work = 4.0 * chain.drift.size * grid.nodes
 
     def accelerated(self, tolerance: Tolerance, monitor: Monitor, inherited: bool) -> None:
@@ -69,6 +69,9 @@ class Iteration:
                 narrowest, since = (span, 0) if span < 0.99 * narrowest else (narrowest, since + 1)
                 if self._is_over(span <= allowed, count, monitor, since > _PATIENCE):
                     return
+            # A step may lose up to the margin, which on a fine grid can be enough to go in circles.
+            if since > _CIRCLE:
+                self._margin = max(self._margin / 4, _LEAST_MARGIN)
             evaluator.factorise(state.policy)
             try:
                 state.gain += evaluator.correct(self._residuals, max(_LEFT * span, allowed / 4))
@@ -79,7 +82,7 @@ class Iteration:
             # Near ties can make it undo each greedy step, so without progress it takes turns.
             settles = not self._fixed and span > _NEAR * allowed and not (settles and since)
             if settles:
-                settle(self._chain, state.values, state.gain, state.policy, _MARGIN * allowed)
+                settle(self._chain, state.values, state.gain, state.policy, self._margin * allowed)
             self._anchor()
 
     def plain(self, tolerance: Tolerance, monitor: Monitor) -> None:
@@ -108,7 +111,7 @@ class Iteration:
     def _sweep(self, allowed: float, greedy: bool) -> float:
         """Find the residuals, of the greedy policy or of the last. Return their span."""
         chain, state, tables = self._chain, self._state, self._tables
-        shared, margin = (chain, state.values, state.policy), _MARGIN * allowed * greedy
+        shared, margin = (chain, state.values, state.policy), self._margin * allowed * greedy
         if greedy:
             choosing = *shared, margin, self._buffer, np.empty((len(self._buffer), 2))
             interruptibly(self._work, bellman.choose, *choosing)

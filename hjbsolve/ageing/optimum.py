@@ -18,7 +18,7 @@ from hjbsolve.scheme.grid import Grid
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_COLD_NODES = 48  # a larger grid with no forerunner starts from one with half its nodes
+_COLD_NODES, _COLD_STEP = 48, 4  # a larger grid with no forerunner starts from a thinned one
 _START_TOLERANCE = 1e-2
 
 
@@ -76,7 +76,7 @@ class AgeProblem:
         if last is None and grid.nodes > _COLD_NODES and not (self.plain or self.rule):
             rough = replace(self, monitor=replace(self.monitor, max_iterations=None))
             share = max(_START_TOLERANCE / self.tolerance.relative, 1.0)
-            last = rough.tightened(share).solve(tables, grid.thinned(2))
+            last = rough.tightened(share).solve(tables, grid.thinned(_COLD_STEP))
         began = self.monitor.seconds
         # Half the upper estimate is near the true price, so the edge bends the policy little.
         chain = build_chain(self.plant, tables, grid, self.edge_price(grid) / 2)

@@ -91,8 +91,9 @@ class AgeTables:
             np.concatenate([getattr(table, key) for table in flat])[source]
             for key in ("drift", "cost", "rate")
         )
-        exits = zip(flat, itertools.cycle(targets))
-        jumps = np.concatenate([table.towards(own, table.jumps) for table, own in exits])[source]
+        exits = dict(zip(flat, itertools.cycle(targets)))  # a mode without age has one table
+        by_exit = {table: table.towards(own, table.jumps) for table, own in exits.items()}
+        jumps = np.concatenate([by_exit[table] for table in flat])[source]
         age_of, mode_of = np.divmod(owner, len(modes))
         speed = np.empty(rate.size)
         for index, mode in enumerate(modes):

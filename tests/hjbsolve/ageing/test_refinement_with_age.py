@@ -43,7 +43,7 @@ def test_a_hazard_that_ignores_age_gives_the_answer_without_age(hazard, clock):
 
 
 def test_a_weibull_machine_has_the_availability_of_the_renewal_formula():
-    solution = hjbsolve.solve(machine({"shape": 2.5, "scale": 10}, 40), tol=1e-3)
+    solution = hjbsolve.solve(machine({"shape": 2.5, "scale": 10}, 40))
     life = 10 * math.gamma(1 + 1 / 2.5)
     for name, exact in (
         ("availability", life / (life + 2)),
@@ -80,6 +80,11 @@ def test_errors_of_opposite_signs_do_not_hide_each_other():
     found = extrapolate_table(7 + (h + h**2 + h**3) - (k + k**2 + k**3) + 3 * h * k)
     assert found.value == pytest.approx(7, abs=1e-12)
     assert min(found.stock_error, found.age_error) > 1e-3
+
+
+def test_the_margin_for_ties_does_not_make_the_iteration_go_in_circles():
+    solution = hjbsolve.solve(hjbsolve.Model(**random_ageing_plant(2027, 53)), tol=1e-3)
+    assert max(step.iteration for step in solution.history) < 20
 
 
 def test_near_ties_do_not_stall_the_iteration():
