@@ -4,18 +4,11 @@ The peers come with the extra ``benchmark``. Both sides of a ratio take turns in
 and compilation are left out of the peers' times. A full run takes about eight minutes.
 """
 
-import argparse
 import functools
-import os
-import platform
 import subprocess
 import sys
 import time
-import tracemalloc
-from collections.abc import Callable, Iterable, Iterator
-from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from structure.cli.exits import guard_imports, run_and_exit
 
@@ -23,14 +16,26 @@ if __name__ == "__main__":
     guard_imports()
 
 import peers
-from timing import COLUMNS, Row, Run, Timing, agreement, at_most, faster, in_turns, slower, solving
+from timing import (
+    Group,
+    Row,
+    Run,
+    Timing,
+    agreement,
+    at_most,
+    faster,
+    in_turns,
+    measure_groups,
+    peak_bytes,
+    run_groups,
+    slower,
+    solving,
+)
 
 import hjbsolve
 import structure
 from hjbsolve import Grid, Model
-from hjbsolve.files.writing import check_writable
 from structure.reports.tables import Table
-from structure.studies.study import format_of
 
 TOL = 1e-6
 QUANTECON_DISCOUNT = 1e-7
@@ -82,7 +87,7 @@ def polishing(repeats: int) -> Iterator[Row]:
     critical, easy = in_turns([solving(machine) for machine in loaded], repeats)
     yield slower("example1 at a load of 99.99% against 80%", critical, easy, 10)
     models = [*(hjbsolve.load(f"example{number}") for number in range(1, 6)), *loaded]
-    peak = max(_peak_bytes(model) for model in models)
+    peak = max(peak_bytes(model) for model in models)
     yield at_most(
         "peak memory of a default solve: the examples, and those loads", peak / 1e6, "MB", 10
     )
@@ -95,7 +100,7 @@ def node_scaling(repeats: int) -> Iterator[Row]:
     small, middle, large = in_turns([solving(model, grid=grid) for grid in grids], repeats)
     yield slower("1 million nodes against 100,000", middle, small, 15)
     yield slower("10 million nodes against 1 million", large, middle, 15)
-    each = (_peak_bytes(model, grid=grids[-1]) + grids[-1].x.nbytes) / grids[-1].nodes
+    each = (peak_bytes(model, grid=grids[-1]) + grids[-1].x.nbytes) / grids[-1].nodes
     yield at_most("peak memory at 10 million nodes", each, "bytes a node", 200)
 
 
@@ -142,31 +147,7 @@ def _true_errors(model: Model, ours: Timing, theirs: Timing) -> str:
     return f"true errors {abs(ours.cost / exact - 1):.0e} and {abs(theirs.cost / exact - 1):.0e}"
 
 
-def _peak_bytes(model: Model, **options: Any) -> int:
-    tracemalloc.start()
-    hjbsolve.solve(model, **options)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def describe_machine() -> str:
-    """The hardware, and the versions that were timed."""
-    processor, cpuinfo = platform.processor(), Path("/proc/cpuinfo")
-    if cpuinfo.exists():
-        names = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]
-        processor = names[0].partition(": ")[2] if names else processor
-    versions = []
-    for package in ("numba", "numpy", "scipy", "pymdptoolbox", "mdpsolver", "quantecon"):
-        try:
-            versions.append(f"{package} {version(package)}")
-        except PackageNotFoundError:
-            continue
-    software = ", ".join([f"Python {platform.python_version()}", *versions])
-    return f"{processor}, {os.cpu_count()} cores. {software}."
-
-
-GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
+GROUPS: dict[str, Group] = {
     "plain": plain_iteration,
     "default": functools.partial(policy_iteration, "example3", (-200, 5)),
     "wide": functools.partial(policy_iteration, "example2", (-5000, 1000)),
@@ -180,33 +161,8 @@ GROUPS: dict[str, Callable[[int], Iterator[Row]]] = {
 
 def measure(groups: Iterable[str] = GROUPS, repeats: int = 3) -> Table:
     """Run some groups of the benchmark."""
-    rows: list[Row] = []
-    for group in groups:
-        print(f"Timing: {group}", file=sys.stderr)
-        try:
-            rows += GROUPS[group](repeats)
-        except ModuleNotFoundError as error:
-            print(
-                f'Skipped, as {error.name} is missing: pip install ".[benchmark]"', file=sys.stderr
-            )
-    return Table(COLUMNS, rows, notes=describe_machine())
-
-
-def main() -> None:
-    """Run the chosen groups, and print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
-    parser.add_argument("--repeats", type=int, default=3, help="turns of each side (default 3)")
-    parser.add_argument("--out", type=Path, help="also write the table: .md, .csv, .tex or .json")
-    arguments = parser.parse_args()
-    if arguments.out:
-        format_of(arguments.out)
-        check_writable(arguments.out)
-    table = measure(arguments.only, max(arguments.repeats, 1))
-    print(table)
-    if arguments.out:
-        table.save(arguments.out)
+    return measure_groups({name: GROUPS[name] for name in groups}, repeats)
 
 
 if __name__ == "__main__":
-    run_and_exit(main)
+    run_and_exit(lambda: run_groups(__doc__, GROUPS))

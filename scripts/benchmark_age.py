@@ -4,16 +4,11 @@ The peer comes with the extra ``benchmark``. Its set-up and compilation are left
 and ours includes the set-up, the stationary law and the thresholds. A run takes a few minutes.
 """
 
-import argparse
-import functools
 import math
-import statistics
-import sys
 import time
-import tracemalloc
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 from structure.cli.exits import guard_imports, run_and_exit
 
@@ -21,13 +16,22 @@ if __name__ == "__main__":
     guard_imports()
 
 import numpy as np
-from benchmark import describe_machine
 from scipy import sparse
+from timing import (
+    Row,
+    agreement,
+    at_most,
+    faster,
+    in_turns,
+    peak_bytes,
+    run_groups,
+    slower,
+    solving,
+)
 
 import hjbsolve
 from hjbsolve import Grid, Model
 from hjbsolve.ageing.building import build_chain
-from structure.reports.tables import Column, Table
 
 DISCOUNT = 1e-3  # QuantEcon needs one, so both sides get it
 TOL = 1e-8
@@ -35,33 +39,7 @@ TOL = 1e-8
 PEER_AGES = 21
 # With both limits, the grid's ends are the model's, and the peer needs no price for an edge.
 LIMITS = {"max_backlog": 100, "max_inventory": 25, "lost_sale_cost": 1000}
-COLUMNS = (
-    Column("work"),
-    Column("states"),
-    Column("seconds", "time (s)", ".3g"),
-    Column("cpu_seconds", "CPU (s)", ".3g"),
-    Column("result"),
-)
-Row = tuple[str, int | None, float, float, str]
-
-
-class Timed(NamedTuple):
-    """The medians of a run's times, and what it gave."""
-
-    seconds: float
-    cpu_seconds: float
-    result: Any
-
-
-def timed(run: Callable[[], Any], repeats: int) -> Timed:
-    """Repeat a run."""
-    clocks = []
-    for _ in range(repeats):
-        began = np.array([time.perf_counter(), time.process_time()])
-        result = run()
-        clocks.append(np.array([time.perf_counter(), time.process_time()]) - began)
-    seconds, cpu_seconds = map(statistics.median, np.transpose(clocks).tolist())
-    return Timed(seconds, cpu_seconds, result)
+SHARED_STATES, SIZES = 200_000, (100_000, 500_000, 2_000_000)
 
 
 def grid_of(states: int, ages: int | None = None) -> dict[str, Any]:
@@ -104,68 +82,45 @@ def decision_process(model: Model, grid: Grid, age_nodes: int) -> tuple[Any, int
     return process, int(number[0, 0, grid.origin])
 
 
-def against_quantecon(states: int) -> Iterator[Row]:
-    """One chain on both sides. The peer runs once, between two turns of ours."""
-    model, options = (
-        hjbsolve.load("ageing-machine", discount_rate=DISCOUNT, **LIMITS),
-        grid_of(states, PEER_AGES),
-    )
+def against_quantecon(repeats: int) -> Iterator[Row]:
+    """One chain on both sides."""
+    model = hjbsolve.load("ageing-machine", discount_rate=DISCOUNT, **LIMITS)
+    options = grid_of(SHARED_STATES, PEER_AGES)
     warnings.simplefilter("ignore", sparse.SparseEfficiencyWarning)
-    decision_process(model, **grid_of(100))[0].solve(method="policy_iteration")
-    hjbsolve.solve(model, tol=TOL, **options)
+    decision_process(model, **grid_of(100))[0].solve(method="policy_iteration")  # compiles
     process, start = decision_process(model, **options)
-    print(f"Timing QuantEcon on {process.num_states:,} states.", file=sys.stderr)
-    before = timed(lambda: hjbsolve.solve(model, tol=TOL, **options), 3)
-    theirs = timed(lambda: process.solve(method="policy_iteration"), 1)
-    ours = max(
-        before, timed(lambda: hjbsolve.solve(model, tol=TOL, **options), 3), key=lambda t: t[0]
-    )
-    gap, size = abs(theirs.result.v[start] / ours.result.cost + 1), ours.result.values.size
-    steps = f"{theirs.result.num_iter} iterations; the costs are {gap:.0e} apart"
-    yield "QuantEcon, sparse policy iteration", size, *theirs[:2], steps
-    ratios = theirs.seconds / ours.seconds, theirs.cpu_seconds / ours.cpu_seconds
-    yield (
-        "hjbsolve, the same chain",
-        size,
-        *ours[:2],
-        "{:.0f}× faster, {:.0f}× in CPU".format(*ratios),
-    )
+
+    def peer() -> tuple[float, float]:
+        began = time.perf_counter()
+        values = process.solve(method="policy_iteration").v
+        return time.perf_counter() - began, -float(values[start])
+
+    ours, theirs = in_turns([solving(model, tol=TOL, **options), peer], repeats)
+    work = f"ageing-machine, discounted, {process.num_states:,} states: QuantEcon"
+    yield faster(work, ours, theirs, 10, agreement(ours.cost, theirs.cost, 2 * TOL))
 
 
-def scaling(sizes: list[int]) -> Iterator[Row]:
+def scaling(repeats: int) -> Iterator[Row]:
     """The time and the peak memory for each state, under the average cost."""
-    model = hjbsolve.load("ageing-machine", **LIMITS)
-    hjbsolve.solve(model, **grid_of(1000))  # loads the kernels
-    for states in sizes:
-        run = functools.partial(hjbsolve.solve, model, tol=TOL, **grid_of(states))
-        tracemalloc.start()
-        size, peak = run().values.size, tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        took = timed(run, 3)
-        each = f"{1e6 * took.cpu_seconds / size:.2f} µs of CPU and {peak / size:.0f} bytes a state"
-        yield "a given grid", size, *took[:2], each
+    model, grids = hjbsolve.load("ageing-machine", **LIMITS), [grid_of(size) for size in SIZES]
+    states = [len(model.mode_names) * grid["grid"].nodes * grid["age_nodes"] for grid in grids]
+    timings = in_turns([solving(model, tol=TOL, **grid) for grid in grids], repeats)
+    each = [timing.per(count / 1e6) for timing, count in zip(timings, states, strict=True)]
+    for count, timing in zip(states[:-1], each, strict=False):
+        work = f"time for a million states: a grid of {count:,} against {states[-1]:,}"
+        yield slower(work, timing, each[-1], 2)
+    for count, grid in zip(states, grids, strict=True):
+        memory = peak_bytes(model, tol=TOL, **grid) / count
+        yield at_most(f"peak memory at {count:,} states", memory, "bytes a state", 300)
 
 
-def default_solve() -> Iterator[Row]:
+def default_solve(repeats: int) -> Iterator[Row]:
     """The built-in model, as a user solves it."""
-    took = timed(lambda: hjbsolve.solve(hjbsolve.load("ageing-machine")), 3)
-    result = f"{took.result.cost:.5f} ± {took.result.cost_error:.1e}"
-    yield "the default solve", took.result.values.size, *took[:2], result
+    (timing,) = in_turns([solving(hjbsolve.load("ageing-machine"))], repeats)
+    yield "the default solve of ageing-machine", timing.seconds, None, "", "", "", None, ""
 
 
-def main() -> None:
-    """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--states", type=int, default=200_000, help="of the chain for QuantEcon")
-    parser.add_argument("--sizes", type=int, nargs="*", default=[100_000, 500_000, 2_000_000])
-    arguments, rows = parser.parse_args(), list[Row]()
-    try:
-        rows += against_quantecon(max(arguments.states, 100))
-    except ModuleNotFoundError as error:
-        print(f'Skipped, as {error.name} is missing: pip install ".[benchmark]"', file=sys.stderr)
-    rows += [*scaling([max(size, 100) for size in arguments.sizes]), *default_solve()]
-    print(Table(COLUMNS, rows, notes=describe_machine()).to_markdown())
-
+GROUPS = {"peer": against_quantecon, "states": scaling, "default": default_solve}
 
 if __name__ == "__main__":
-    run_and_exit(main)
+    run_and_exit(lambda: run_groups(__doc__, GROUPS))

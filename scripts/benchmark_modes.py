@@ -1,18 +1,6 @@
-"""How a solve's time and memory grow with the modes. A run takes about three minutes.
+"""How a solve's time and memory grow with the modes. Run it on an idle machine."""
 
-Times are CPU seconds, the least of some runs, without compilation. With --against, the same 63
-machines are also solved by another copy of hjbsolve, such as an earlier release.
-"""
-
-import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import time
-import tracemalloc
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from structure.cli.exits import guard_imports, run_and_exit
@@ -20,20 +8,14 @@ from structure.cli.exits import guard_imports, run_and_exit
 if __name__ == "__main__":
     guard_imports()
 
-import tomli_w
+from timing import Row, in_turns, peak_bytes, run_groups, slower, solving
 
 import hjbsolve
 from hjbsolve import Grid, Model
-from structure.reports.tables import Column, Table
 
 COSTS: dict[str, Any] = {"holding_cost": 1, "backlog_cost": 20}
 ONE_MACHINE: dict[str, Any] = {"rates": [2, 3], "failure_rates": [0.03, 0.1], "repair_rate": 0.5}
-_TIME_A_FILE = """
-import sys, time, hjbsolve
-hjbsolve.solve(hjbsolve.load("two-machines"))
-model, began = hjbsolve.load(sys.argv[1]), time.process_time()
-print(hjbsolve.solve(model).cost, time.process_time() - began)
-"""
+FEW, MANY, NODES = 32, 512, 401
 
 
 def keys_of(tops: list[float], ways: list[tuple[int, int, float]], demand: float) -> dict[str, Any]:
@@ -59,7 +41,7 @@ def machines(count: int) -> Model:
 
 
 def plain_machines(count: int) -> dict[str, Any]:
-    """The same with one speed, as modes that any release can read."""
+    """The same with one speed, as a list of modes."""
     ways = [(k, k + 1, 0.1 * (count - k)) for k in range(count)]
     ways += [(k + 1, k, 0.5 * (k + 1)) for k in range(count)]
     return keys_of([3.0 * (count - k) for k in range(count + 1)], ways, 2.125 * count)
@@ -74,71 +56,31 @@ FAMILIES: dict[str, Callable[[int], Model]] = {
 }
 
 
-def timed(model: Model, repeats: int, **options: Any) -> tuple[float, hjbsolve.Solution]:
-    """The least CPU time of some solves, and their solution."""
-    seconds = []
-    for _ in range(repeats):
-        began = time.process_time()
-        solution = hjbsolve.solve(model, **options)
-        seconds.append(time.process_time() - began)
-    return min(seconds), solution
-
-
-def on_a_grid(counts: list[int], nodes: int, repeats: int) -> Iterator[tuple[Any, ...]]:
-    """For each family and size: the time of an iteration, and the peak memory, for each state."""
-    grid = Grid.uniform(-30, 10, nodes)
+def on_a_grid(repeats: int) -> Iterator[Row]:
+    """For each family, the time of an iteration and the peak memory, for each state."""
+    grid = Grid.uniform(-30, 10, NODES)
     for name, family in FAMILIES.items():
-        for count in counts:
-            tracemalloc.start()
-            hjbsolve.solve(model := family(count), grid=grid)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            seconds, solution = timed(model, repeats, grid=grid)
-            states = sum(step.nodes for step in solution.history) * count
-            yield name, count, seconds, 1e6 * seconds / states, peak / nodes / count
+        models = {count: family(count) for count in (FEW, MANY)}
+        timings = in_turns([solving(model, grid=grid) for model in models.values()], repeats)
+        each, memory = [], []
+        for (count, model), timing in zip(models.items(), timings, strict=True):
+            nodes = sum(step.nodes for step in hjbsolve.solve(model, grid=grid).history)
+            each.append(timing.per(nodes * count / 1e6))
+            memory.append(peak_bytes(model, grid=grid) / NODES / count)
+        work = f"{name}, an iteration on a million states: {MANY} modes against {FEW}"
+        held = "{1:.0f} against {0:.0f} bytes a state".format(*memory)
+        yield *slower(work, each[1], each[0], 2)[:-1], held
 
 
-def default_solves(repeats: int, against: Path | None) -> Iterator[tuple[Any, ...]]:
-    """63 machines against 15, and against the other copy."""
+def default_solves(repeats: int) -> Iterator[Row]:
+    """63 machines against 15."""
     plants = {"two speeds": machines, "one speed": lambda n: Model(**plain_machines(n))}
     for speeds, plant in plants.items():
-        few, (many, solution) = timed(plant(15), 2 * repeats)[0], timed(plant(63), repeats)
-        yield f"63 machines against 15, {speeds}", many, few, many / few, None
-    if against is not None:
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "plant.toml")).write_text(tomli_w.dumps(plain_machines(63)))
-            command = [sys.executable, "-c", _TIME_A_FILE, str(path)]
-            paths = {**os.environ, "PYTHONPATH": str(against.resolve())}
-            printed = subprocess.check_output(command, cwd=folder, env=paths)
-        cost, seconds = map(float, printed.split())
-        gap = abs(cost / solution.cost - 1)
-        yield f"63 machines against {against.name}, one speed", many, seconds, many / seconds, gap
+        many, few = in_turns([solving(plant(count)) for count in (63, 15)], repeats)
+        yield slower(f"default solve, {speeds}: 63 machines against 15", many, few, 12)
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """Print the two tables."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--modes", type=int, nargs="*", default=[32, 512])
-    parser.add_argument("--nodes", type=int, default=401)
-    parser.add_argument("--repeats", type=int, default=2)
-    parser.add_argument("--against", type=Path, metavar="FOLDER", help="another source tree")
-    given = parser.parse_args(arguments)
-    if given.repeats < 1:
-        parser.error("--repeats must be at least 1")
-    if given.against is not None and not (given.against / "hjbsolve").is_dir():
-        parser.error(f"{given.against} has no folder hjbsolve")
-    hjbsolve.solve(FAMILIES["ring"](32))
-    hjbsolve.solve(FAMILIES["ring"](32), grid=Grid.uniform(-30, 10, 41))
-    columns = [Column("family"), Column("modes"), Column("seconds", "time (s)", ".3g")]
-    columns.append(Column("each", "µs for a state and iteration", ".2g"))
-    columns.append(Column("bytes", "bytes for a state", ".0f"))
-    rows = list(on_a_grid(given.modes, given.nodes, given.repeats))
-    print(Table(columns, rows, f"A given grid of {given.nodes:,} nodes"), end="\n\n")
-    columns = [Column("work"), Column("seconds", "time (s)", ".3g")]
-    columns += [Column("other", "against (s)", ".3g"), Column("ratio", format=".3g")]
-    columns.append(Column("gap", "costs differ by", ".1e"))
-    print(Table(columns, list(default_solves(given.repeats, given.against)), "Default solves"))
-
+GROUPS = {"grid": on_a_grid, "default": default_solves}
 
 if __name__ == "__main__":
-    run_and_exit(main)
+    run_and_exit(lambda: run_groups(__doc__, GROUPS))

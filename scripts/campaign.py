@@ -1,16 +1,13 @@
-"""Solve random plants of every class, as drawn and as restated, and list those that disagree.
+"""Solve random plants of every class, as drawn and as restated, and list those that disagree."""
 
-With --out, a run that was stopped goes on from where it was.
-"""
-
-import argparse
 import sys
-from pathlib import Path
 
 from structure.cli.exits import guard_imports, run_and_exit
 
 if __name__ == "__main__":
     guard_imports()
+
+from trial_options import trial_parser
 
 from structure.batch.campaign import campaign
 from structure.cli import output
@@ -18,16 +15,10 @@ from structure.cli import output
 
 def main(arguments: list[str] | None = None) -> int:
     """Print the outcomes, and return the exit code."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
+    parser = trial_parser(__doc__, "--plants", 100)
     parser.add_argument("--decisions", action="store_true", help="draw costs and decisions too")
     parser.add_argument("--no-polish", dest="polish", action="store_false", help="test the grids")
     parser.add_argument("--tol", type=float, default=1e-6)
-    parser.add_argument("--save-to", type=Path, default=Path("failures"), metavar="FOLDER")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file with every row")
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--scheduler", metavar="ADDRESS")
     with output.progress("Solving") as update:
         result = campaign(**vars(parser.parse_args(arguments)), progress=update)
     print(result.table())

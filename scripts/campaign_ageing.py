@@ -1,17 +1,15 @@
 """Solve random plants with age at the default tolerance and at a tenth of it, and count how often
 the first error estimate covers the distance.
-
-With --out, a run that was stopped goes on from where it was.
 """
 
-import argparse
 import sys
-from pathlib import Path
 
 from structure.cli.exits import guard_imports, run_and_exit
 
 if __name__ == "__main__":
     guard_imports()
+
+from trial_options import trial_parser
 
 from hjbsolve.base.tolerance import AGE_TOL
 from structure.batch.ageing_trial import AgeingTrial, summary
@@ -21,14 +19,8 @@ from structure.cli import output
 
 def main(arguments: list[str] | None = None) -> int:
     """Print the counts, and return the exit code."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
+    parser = trial_parser(__doc__, "--plants", 200)
     parser.add_argument("--tol", type=float, default=AGE_TOL)
-    parser.add_argument("--save-to", type=Path, default=Path("failures"), metavar="FOLDER")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file with every row")
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--scheduler", metavar="ADDRESS")
     options = vars(parser.parse_args(arguments))
     trial, count = AgeingTrial(options.pop("seed"), options.pop("tol")), options.pop("plants")
     with output.progress("Solving") as update:

@@ -1,10 +1,8 @@
 """Solve tables at the tightest tolerance, and compare with the analytic optimum in 80 digits.
 
 It takes the report's five examples, and then the machines of ``hjbsolve confirm``. It needs mpmath.
-With --out, a run that was stopped goes on from where it was.
 """
 
-import argparse
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +15,7 @@ if __name__ == "__main__":
     guard_imports()
 
 from precise import least_held_failure_rate, refine
+from trial_options import trial_parser
 
 import hjbsolve
 import structure
@@ -114,12 +113,7 @@ def summary(rows: Sequence[dict[str, Any]], seed: int) -> Table:
 
 def main(arguments: list[str] | None = None) -> int:
     """Print the worst misses, and return the exit code."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--save-to", type=Path, default=Path("failures"), metavar="FOLDER")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file with every row")
-    parser.add_argument("--workers", type=int)
+    parser = trial_parser(__doc__, "--tables", 100)
     options = vars(parser.parse_args(arguments))
     seed, count = options.pop("seed"), EXAMPLES + max(options.pop("tables"), 1)
     with output.progress("Solving") as update:

@@ -3,10 +3,9 @@
 The report charges nothing for a failure but its downtime. For each machine, this asks whether the
 optimal feedback still uses only levels of the convex envelope, whether it still steps down as the
 stock rises, and whether the levels below the hedging level are still those of Algorithm 1, which
-never sees the price. With --out, a run that was stopped goes on from where it was.
+never sees the price.
 """
 
-import argparse
 import itertools
 import sys
 from collections import Counter
@@ -20,6 +19,8 @@ from structure.cli.exits import guard_imports, run_and_exit
 
 if __name__ == "__main__":
     guard_imports()
+
+from trial_options import trial_parser
 
 import hjbsolve
 from hjbsolve.base import checks
@@ -126,13 +127,7 @@ def summary(rows: Sequence[Mapping[str, Any]], seed: int) -> Table:
 
 def main(arguments: list[str] | None = None) -> int:
     """Print the outcomes, and return the exit code. A counterexample is a finding, and no fault."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--machines", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--save-to", type=Path, default=Path("failures"), metavar="FOLDER")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file with every row")
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--scheduler", metavar="ADDRESS")
+    parser = trial_parser(__doc__, "--machines", 1000)
     options = vars(parser.parse_args(arguments))
     trial = PricedTrial(checks.whole("seed", options.pop("seed"), 0))
     count = checks.whole("machines", options.pop("machines"), 1)

@@ -1,7 +1,7 @@
 """Regenerate the manual's figures and tables. Run it on an idle machine, as some hold timings.
 
-The two long runs are left out unless asked for: ``--benchmark`` takes about eight minutes, and
-``--confirm`` about a minute on two cores.
+The two long runs are left out unless asked for: ``--benchmark`` takes a quarter of an hour, and
+``--confirm`` half an hour on two cores.
 """
 
 import argparse
@@ -14,6 +14,8 @@ if __name__ == "__main__":
     guard_imports()
 
 import benchmark
+import benchmark_age
+import benchmark_modes
 import converge_domain
 import converge_iteration
 import converge_levels
@@ -21,6 +23,7 @@ import converge_mesh
 import converge_work
 import explore_concavity
 import reproduce_report
+from timing import measure_groups
 
 import hjbsolve
 import structure
@@ -66,9 +69,9 @@ def write_modes_figure(docs: Path) -> None:
 
 
 def write_confirmation(docs: Path) -> None:
-    """The tables of ``hjbsolve confirm --instances 2000 --seed 25``."""
+    """The tables of ``hjbsolve confirm --instances 100000 --seed 26``."""
     with tempfile.TemporaryDirectory() as folder:
-        result = structure.confirm(2000, seed=25, save_to=folder)
+        result = structure.confirm(100_000, seed=26, save_to=folder)
     tables = (table.to_markdown() for table in result.tables())
     write_text(docs / "tables" / "confirm.md", "\n".join(tables))
 
@@ -82,7 +85,9 @@ def run() -> None:
     arguments = parser.parse_args()
     write_quick_parts(arguments.out)
     if arguments.benchmark:
-        benchmark.measure().save(arguments.out / "tables" / "benchmark.md")
+        for script in (benchmark, benchmark_modes, benchmark_age):
+            name = script.__name__.replace("_", "-")
+            measure_groups(script.GROUPS).save(arguments.out / "tables" / f"{name}.md")
     if arguments.confirm:
         write_confirmation(arguments.out)
 

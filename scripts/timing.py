@@ -1,15 +1,25 @@
 """Timings in which both sides take turns, and the rows that report their ratios."""
 
+import argparse
+import os
+import platform
 import statistics
+import sys
 import time
-from collections.abc import Callable
+import tracemalloc
+from collections.abc import Callable, Iterator, Mapping
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import hjbsolve
-from structure.reports.tables import Column
+from hjbsolve.files.writing import check_writable
+from structure.reports.tables import Column, Table
+from structure.studies.study import format_of
 
 Run = Callable[[], tuple[float, float]]  # returns seconds and a cost
 Row = tuple[str, float | None, float | None, str, str, str, bool | None, str]
+Group = Callable[[int], Iterator[Row]]  # takes the number of turns
 
 COLUMNS = (
     Column("work"),
@@ -33,6 +43,10 @@ class Timing(NamedTuple):
     def seconds(self) -> float:
         """The median of the turns."""
         return statistics.median(self.turns)
+
+    def per(self, units: float) -> "Timing":
+        """The seconds for each unit of work."""
+        return Timing([seconds / units for seconds in self.turns], self.cost)
 
 
 def solving(model: hjbsolve.Model, **options: Any) -> Run:
@@ -61,6 +75,15 @@ def in_turns(runs: list[Run], repeats: int) -> list[Timing]:
     return [Timing(*pair) for pair in zip(turns, costs, strict=True)]
 
 
+def peak_bytes(model: hjbsolve.Model, **options: Any) -> int:
+    """The most memory that one solve holds."""
+    tracemalloc.start()
+    hjbsolve.solve(model, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def faster(work: str, ours: Timing, theirs: Timing, target: float, answers: str) -> Row:
     """The row of a speed-up."""
     ratio, least, _, spread = _ratios(theirs, ours)
@@ -84,6 +107,52 @@ def agreement(ours: float, theirs: float, allowed: float) -> str:
     """Say whether two costs agree to the tolerance that both sides were given."""
     gap = abs(theirs / ours - 1)
     return f"{'agree' if gap <= allowed else 'DIFFER'}, {gap:.0e} apart"
+
+
+def describe_machine() -> str:
+    """The hardware, and the versions that were timed."""
+    processor, cpuinfo = platform.processor(), Path("/proc/cpuinfo")
+    if cpuinfo.exists():
+        names = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]
+        processor = names[0].partition(": ")[2] if names else processor
+    versions = []
+    for package in ("numba", "numpy", "scipy", "pymdptoolbox", "mdpsolver", "quantecon"):
+        try:
+            versions.append(f"{package} {version(package)}")
+        except PackageNotFoundError:
+            continue
+    software = ", ".join([f"Python {platform.python_version()}", *versions])
+    return f"{processor}, {os.cpu_count()} cores. {software}."
+
+
+def measure_groups(groups: Mapping[str, Group], repeats: int = 3) -> Table:
+    """Run some groups. One whose peer is missing is skipped."""
+    rows: list[Row] = []
+    for name, group in groups.items():
+        print(f"Timing: {name}", file=sys.stderr)
+        try:
+            rows += group(repeats)
+        except ModuleNotFoundError as error:
+            print(
+                f'Skipped, as {error.name} is missing: pip install ".[benchmark]"', file=sys.stderr
+            )
+    return Table(COLUMNS, rows, notes=describe_machine())
+
+
+def run_groups(description: str | None, groups: Mapping[str, Group]) -> None:
+    """Run the groups that the command line chooses, and print their table."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
+    parser.add_argument("--repeats", type=int, default=3, help="turns of each side (default 3)")
+    parser.add_argument("--out", type=Path, help="also write the table: .md, .csv, .tex or .json")
+    arguments = parser.parse_args()
+    if arguments.out:
+        format_of(arguments.out)
+        check_writable(arguments.out)
+    chosen = {name: groups[name] for name in arguments.only}
+    print(table := measure_groups(chosen, max(arguments.repeats, 1)))
+    if arguments.out:
+        table.save(arguments.out)
 
 
 def _ratios(upper: Timing, lower: Timing) -> tuple[float, float, float, str]:
