@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hjbsolve.ageing.ladder import AGE, STOCK, Ladder, extrapolate_roughly
-from hjbsolve.ageing.optimum import AgeOptimum
+from hjbsolve.ageing.optimum import AgeOptimum, AgeProblem
 from hjbsolve.base.arrays import Floats, sums_by
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.model.accounts import STOCK_PARTS, Item, Usage, failures, tally
@@ -16,13 +16,14 @@ from hjbsolve.model.ageing.tables import AgeTables
 
 _RARE = 1e-7  # of all jumps: rarer events have no mean age that the law could resolve
 _LEAST_ERROR = 1e-7
-_MARGIN = 2.5  # a switch may stay on one node for three grids, which then agree too well
+_MARGIN = 2.5  # an optimal switch may stay on one node for three grids, which agree too well
 
 
 def averages(
-    plant: AgeingPlant, ladder: Ladder, mass: Floats
+    problem: AgeProblem, ladder: Ladder, mass: Floats
 ) -> tuple[dict[str, Estimate], dict[Item, Estimate]]:
     """The extrapolated measures and accounts. ``mass`` is the finest grid's."""
+    plant, margin = problem.plant, 1.0 if problem.rule else _MARGIN
     finest = _on_grid(plant, ladder.finest, mass)
     coarser = [
         [_on_grid(plant, grid, grid.stationary_mass()) for grid in ladder.coarser(axis)]
@@ -35,7 +36,7 @@ def averages(
             others = [[g[part][key] for g in grids if key in g[part]] for grids in coarser]
             value, error = extrapolate_roughly(last, *others)
             found[key] = Estimate(
-                value if last < 0 else max(value, 0.0), _MARGIN * error + _LEAST_ERROR * abs(last)
+                value if last < 0 else max(value, 0.0), margin * error + _LEAST_ERROR * abs(last)
             )
         return found
 

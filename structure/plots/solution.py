@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from hjbsolve.base.arrays import Floats
 from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.results.solution import Solution
 from structure.plots.ageing import map_figure, refuse_age
@@ -171,10 +172,7 @@ def plot_density(
     """
     refuse_age(solution.model, "plot_density")
     ax, window = axes_or_new(ax), mass_window(solution)
-    nodes = nodes_in(solution, window)
-    moving = nodes[~solution.point_masses[:, nodes].any(axis=0)]
-    nodes = thinned(solution, moving if moving.size else nodes)
-    x, density = solution.grid.x[nodes], solution.density[:, nodes]
+    x, density = _density_samples(solution, window)
     if analytic := _with_thresholds(analytic):
         law = stationary_law(solution.model, analytic.rates, analytic.thresholds, relaxed=True)
         below = np.union1d(np.linspace(*window, 400), x)
@@ -194,6 +192,20 @@ def plot_density(
     _draw_point_masses(ax, solution)
     add_legend(ax)
     return ax
+
+
+def _density_samples(solution: Solution, window: Window) -> tuple[Floats, Floats]:
+    nodes = nodes_in(solution, window)
+    moving = nodes[~solution.point_masses[:, nodes].any(axis=0)]
+    nodes = thinned(solution, moving if moving.size else nodes)
+    x = solution.grid.x[nodes]
+    if solution.profile is None:
+        return x, solution.density[:, nodes]
+    # The density leaps at a switch, so it is read on both sides.
+    levels = np.array([switch.stock for switch in solution.switches])
+    beside = np.add.outer(levels, np.array([-1e-6, 1e-6]) * (window[1] - window[0])).ravel()
+    x = np.union1d(x, beside[(beside > x[0]) & (beside < x[-1])])
+    return x, solution.profile.density_at(x)
 
 
 def _has_many_modes(solution: Solution) -> bool:

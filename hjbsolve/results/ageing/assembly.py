@@ -26,7 +26,7 @@ def from_outcome(
     """The extrapolated figures, with the finest grid's arrays."""
     ladder, errors, finest = outcome.ladder, outcome.errors, outcome.ladder.finest
     tables, cost, window = finest.tables, ladder.cost, trusted(problem, finest.grid)
-    measures, items = averages(problem.plant, ladder, outcome.mass)
+    measures, items = averages(problem, ladder, outcome.mass)
     falling, rising = tables.picks[tables.pairs.T]
     picks = np.where(falling == rising, falling, NO_OPTION).astype(np.int32)
     no_options = [()] * len(model.mode_names)

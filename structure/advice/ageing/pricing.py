@@ -71,7 +71,7 @@ def price_stages(
     problem, model = given.problem(tol, monitor), given.model
     outcome = refine(problem, max_nodes)
     cost = Estimate(outcome.ladder.cost.value, outcome.errors.total)
-    measures, items = averages(problem.plant, outcome.ladder, outcome.mass)
+    measures, items = averages(problem, outcome.ladder, outcome.mass)
     fields = account_fields(model, cost.value, items, (), [()] * len(model.dynamics))
     errors = fields["cost_part_errors"]
     parts = {name: Estimate(value, errors[name]) for name, value in fields["cost_parts"].items()}
