@@ -74,11 +74,17 @@ class Reading:
         edge = int(self.edges.searchsorted(stock))
         return residual.march(self.values, weights, edge, stock, limit, self._series)
 
+    def constant(self, value: float) -> Floats:
+        """The sum that has one value at every stock."""
+        weights = np.zeros(2 * self._modes + 4)
+        weights[2 * self._modes + 2] = value
+        return weights
+
     def product(self, action: Floats) -> Floats:
         """The sum for an action's part of the Hamiltonian, or for a difference of two."""
         modes = self._modes
-        weights = np.zeros(2 * modes + 4)
-        weights[self.mode], weights[2 * modes + 2] = action[DRIFT], action[COST]
+        weights = self.constant(action[COST])
+        weights[self.mode] = action[DRIFT]
         weights[modes + self._targets] = action[JUMPS]
         weights[modes + self.mode] -= action[JUMPS].sum()
         return weights

@@ -5,12 +5,12 @@ sum is clear of its noise. That is 0 where the sum leaps through zero, but the s
 if a kink of the cost or a limit pins it there.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hjbsolve.base.arrays import Floats
+from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.quantities import Switch
 from hjbsolve.model.actions import Actions
 from hjbsolve.polish.arcs import STRAIGHT
@@ -39,6 +39,26 @@ def switches_of(polished: Polished) -> tuple[Switch, ...]:
         else replace(switch, error=errors[switch.stock] or _blurred(polished, switch))
         for switch in switches
     )
+
+
+def loss_in_noise(polished: Polished, switches: Sequence[Switch]) -> float:
+    """What the steps could cost by lying anywhere within their errors.
+
+    The noise on each side may hide a gain, which would last for as long as the other side's action
+    takes to cross the doubt. That matters where an action hardly moves.
+    """
+    evaluation, loss = polished.evaluation, 0.0
+    cells = evaluation.cells
+    for switch in switches:
+        edge, mode = int(cells.edges.searchsorted(switch.stock)), switch.mode
+        sides = slice(edge - 1, edge + 1)
+        if switch.kind == "step" and cells.ways[mode, sides].prod() > 0:
+            weights = polished.readings[mode].product(np.subtract(*cells.actions[mode, sides]))
+            hidden = 2 * evaluation.values.noise[sides] @ abs(weights)
+            widths = np.diff(cells.edges[edge - 1 : edge + 2])
+            times = abs(evaluation.masses[mode, sides]) / widths * switch.error / 2
+            loss += float(hidden @ np.minimum(times[::-1], 1.0))
+    return loss / (cells.discount or 1.0)
 
 
 def _blur(polished: Polished, table: Actions) -> float:
@@ -115,15 +135,22 @@ class _Finder:
                 continue
             leaps = way in movers and (way not in gliding or hold == NO_ROW)
             beside = self._row(movers[way]) if leaps else hold
-            error = (
-                self._doubt(self.reading.multiplier(stop, way), stock)
-                if way in stop.tangents
-                else 0.0
-            )
+            error = 0.0
+            if way in stop.tangents:
+                slack = self._tangent_rounding(stop, way, movers.get(way), stock)
+                error = self._doubt(self.reading.multiplier(stop, way), stock, slack)
             lower, upper = (beside, hold)[::way]
             switch = self._switch(kind, stock, error, (lower, upper), pair, mass)
             # A glide never quite arrives, so the mass may all lie just beside the level.
             yield replace(switch, mass_error=mass + switch.mass_error) if gliding else switch
+
+    def _tangent_rounding(self, stop: Stop, way: int, mover: Choice | None, stock: float) -> float:
+        """The multiplier's noise from a tangent that is a difference of two like actions."""
+        if stop.pair or mover is None or mover.label <= SMOOTH:
+            return 0.0
+        differing = (stop.action * (stop.tangents[way] != 0))[1:-1]
+        size = float(abs(differing) @ abs(self.reading.point(stock)[1:-1]))
+        return 2 * EPSILON * size / abs(mover.action[DRIFT]) * self.reading.leaving(stop.action)
 
     def _pair(self, stop: Stop, hold: int) -> tuple[int, int] | None:
         if stop.pair is None:
@@ -170,10 +197,12 @@ class _Finder:
             **labels(self.table, kind, *rows, pair),
         )
 
-    def _doubt(self, weights: Floats, stock: float) -> float:
+    def _doubt(self, weights: Floats, stock: float, slack: float = 0.0) -> float:
         """How far from a stock a sum, which should rise through zero there, is clear of noise."""
+        lowered = self.reading.constant(slack)
         marches = (
-            self.reading.march(way * weights, stock, self._limit(stock, way)) for way in (-1, 1)
+            self.reading.march(way * weights - lowered, stock, self._limit(stock, way))
+            for way in (-1, 1)
         )
         return max(abs(end - stock) for _, end in marches)
 

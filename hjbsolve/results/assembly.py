@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.polish.iteration import Polished
 from hjbsolve.polish.readout import averages_of, profile_of
 from hjbsolve.polish.start import Start
-from hjbsolve.polish.switches import switches_of
+from hjbsolve.polish.switches import loss_in_noise, switches_of
 from hjbsolve.readout.optimum import GridOptimum, Problem
 from hjbsolve.refinement.domain import is_settled
 from hjbsolve.refinement.ladder import Ladder
@@ -23,7 +24,9 @@ def from_polish(
     model: Model, problem: Problem, start: Start, polished: Polished, method: str, max_nodes: int
 ) -> Solution:
     """The continuous problem's figures, with arrays that sample them."""
-    profile, switches, errors = profile_of(polished), switches_of(polished), polished.errors
+    profile, switches = profile_of(polished), switches_of(polished)
+    unseen = polished.errors.iteration + loss_in_noise(polished, switches)
+    errors = replace(polished.errors, iteration=unseen)
     arrays = sampled(profile, model.plant.actions, max_nodes)
     ends = {-1: float(profile.edges[0]), 1: float(profile.edges[-1])}
     measures, items = averages_of(polished, switches)

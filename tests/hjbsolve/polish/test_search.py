@@ -136,3 +136,11 @@ def test_a_cycle_at_the_corner_of_a_law_ends(seed, index, decisions):
 def test_a_level_that_a_glide_never_reaches_is_not_said_to_hold_mass():
     arrival = max(hjbsolve.solve(hjbsolve.load("convex-law")).switches, key=lambda s: s.mass)
     assert arrival.mass <= arrival.mass_error
+
+
+@pytest.mark.parametrize("demand", [2 - 1e-8, 1.9999999891760931, 2 - 1e-9])
+def test_the_estimate_counts_a_gain_that_the_noise_of_a_slow_action_hides(demand):
+    table = {"rates": [1, 2, 6, 10, 11], "failure_rates": [0.02, 0.04, 0.24, 0.44, 0.49]}
+    model = hjbsolve.Model(demand=demand, repair_rate=1, holding_cost=1, backlog_cost=20, **table)
+    solution = hjbsolve.solve(model)
+    assert abs(solution.cost - structure.analytic_optimum(model).cost) <= solution.cost_error < 1e-9
