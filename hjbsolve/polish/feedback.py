@@ -12,7 +12,9 @@ from hjbsolve.model.plant import Plant
 from hjbsolve.polish.menu import SMOOTH
 from hjbsolve.polish.standstill import Options, Stop
 
-_UNSEEN = 1e-7
+Pieces = tuple[Floats, np.ndarray, np.ndarray, Floats]  # starts, ways, labels and actions
+
+_UNSEEN = 1e-7  # a larger move makes a new shape count as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +35,12 @@ class Feedback:
     @classmethod
     def with_best_stops(
         cls,
-        pieces: tuple[Floats, np.ndarray, np.ndarray, Floats],
+        pieces: Pieces,
         plant: Plant,
         options: Options,
         point_at: Callable[[float], Floats],
     ) -> "Feedback":
-        """``pieces`` are the starts, ways, labels and actions. The first start is not read."""
+        """The first start of ``pieces`` is not read."""
         starts, ways, labels, actions = pieces
         ends = np.concatenate([[plant.floor], starts[1:], [plant.ceiling]])
         levels = starts[1:][ways[1:] < ways[:-1]].tolist()

@@ -16,22 +16,18 @@ from numpy.typing import ArrayLike
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
-from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.feedback import Feedback, Pieces
 from hjbsolve.polish.menu import DRIFT, SMOOTH
 from hjbsolve.polish.reading import Reading
+from hjbsolve.polish.slivers import SLIVER, UNRESOLVED, real_pieces, without_rounding_at_turns
 from hjbsolve.polish.standstill import Stop
 
 ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
-_SLIVER = 1e-3
-_ROUNDING_WIDTH = 1e-10  # of the stock level
-_UNRESOLVED = 1e-5  # of the stock level: what so narrow a piece gains is of second order
 _AT_REST = 1e-7  # of the stock level
-_AT_CORNER = 1e-6  # of the range of drifts
 _MAX_PIECES = 100
 _FAR = 1.0  # in excursions
 
 Regions = tuple[list[float], list[int]]
-Pieces = tuple[Floats, np.ndarray, np.ndarray, Floats]  # starts, ways, labels and actions
 Stretch = tuple[float, float, int]
 
 
@@ -49,7 +45,7 @@ def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
         regions = _without_empty(*_painted(regions, stretch), scales)
     pieces = _best_pieces(reading, probes, stocks, regions)
     if reading.options.continuous:
-        pieces = _without_rounding_at_turns(pieces, ends[-1], length)
+        pieces = without_rounding_at_turns(pieces, ends[-1], length)
     for k, (old, new) in enumerate(zip(ends, moved, strict=True)):
         if old != new and ways[k - 1] < ways[k]:
             pieces = _with_spread(pieces, old, new)
@@ -153,7 +149,7 @@ def _ends_of_glides(feedback: Feedback, scales: Scales) -> list[tuple[float, flo
         return []
     glides = np.minimum(feedback.labels[1:], feedback.labels[:-1]) <= SMOOTH
     rests = feedback.ends[1:-1][glides & (feedback.ways[1:] < feedback.ways[:-1])]
-    reach = _UNRESOLVED * (abs(rests) + min(scales.excursion, scales.layer))
+    reach = UNRESOLVED * (abs(rests) + min(scales.excursion, scales.layer))
     return list(zip(rests - reach, rests + reach, strict=True))
 
 
@@ -174,7 +170,7 @@ def _better_ways(
         low, high = float(stocks[before]), float(stocks[after])
         # A move by rounding must not hide a win over a real stretch.
         won = stocks[run[-1]] - stocks[run[0]] - _AT_REST * (abs(low) + length)
-        if any(a <= high and low <= b and b - a >= _SLIVER * won for a, b in swept):
+        if any(a <= high and low <= b and b - a >= SLIVER * won for a, b in swept):
             continue
         best = run[np.argmax(probes[run, 2])]
         # The new standstill belongs where the gain is greatest.
@@ -201,7 +197,7 @@ def _lost_sales(reading: Reading, scales: Scales) -> list[Stretch]:
     blur = 4 * (abs(action) @ noise[:-1] + noise[-1])
     if action @ point[:-1] + point[-1] >= -blur:
         return []
-    return [(floor, floor + _SLIVER * (reading.edges[1] - floor), -1)]
+    return [(floor, floor + SLIVER * (reading.edges[1] - floor), -1)]
 
 
 def _painted(regions: Regions, stretch: Stretch) -> Regions:
@@ -226,11 +222,7 @@ def _best_pieces(reading: Reading, probes: Floats, stocks: Floats, regions: Regi
     starts = reading.stocks(pieces)
     turns = np.flatnonzero(pieces[1:, 2] != pieces[:-1, 2]) + 1
     starts[turns] = ends[1:-1]  # exactly, so that a level which has not moved stays the same
-    wide = starts < np.minimum.accumulate(np.append(starts[1:], ends[-1])[::-1])[::-1]
-    if reading.options.continuous:
-        wide[wide] = ~_slivers_of_a_leap(pieces[wide], starts[wide])
-        wide[wide] = ~_gaps_in_a_glide(reading, pieces[wide], starts[wide])
-    wide[wide] = ~_hasty_slivers(pieces[wide], starts[wide])
+    wide = real_pieces(reading.options, pieces, starts, ends[-1])
     pieces, starts = pieces[wide], starts[wide]
     if len(pieces) > _MAX_PIECES + 4 * len(set(pieces[:, 3].tolist())):
         raise Unpolished("the policy breaks into ever more pieces")
@@ -272,50 +264,3 @@ def _with_old_climb(pieces: Pieces, feedback: Feedback, stock: float) -> Pieces:
         for new, own in zip(pieces, kept, strict=True)
     )
     return starts, ways, labels, actions
-
-
-def _slivers_of_a_leap(pieces: Floats, starts: Floats) -> np.ndarray:
-    """Mark what rounding puts between the two sides of a leap, as from one law to another."""
-    marked = np.zeros(len(pieces), dtype=bool)
-    inside = (pieces[:-2, 2] == pieces[1:-1, 2]) & (pieces[1:-1, 2] == pieces[2:, 2])
-    marked[1:-1] = inside & (np.diff(starts[1:]) < _ROUNDING_WIDTH * abs(starts[2:]))
-    return marked
-
-
-def _without_rounding_at_turns(pieces: Pieces, top: float, length: float) -> Pieces:
-    """Give a smooth piece of no real width, at the start of a region, to the piece after it."""
-    starts, ways, labels, actions = pieces
-    first, followed = np.append(True, np.diff(ways) != 0), np.append(np.diff(ways) == 0, False)
-    narrow = np.diff(starts, append=top) < _ROUNDING_WIDTH * (abs(starts) + length)
-    dropped = first & followed & narrow & (labels <= SMOOTH)
-    return starts[~np.roll(dropped, 1)], ways[~dropped], labels[~dropped], actions[~dropped]
-
-
-def _hasty_slivers(pieces: Floats, starts: Floats) -> np.ndarray:
-    """Mark each sliver of a much faster action between two pieces of one slow action.
-
-    A step to an action that hardly moves overshoots like an end of a standstill, and a tie leaves
-    the old action just at the old place. The stock crosses that at once, so nothing is lost.
-    """
-    label, drift = pieces[:, 3], pieces[:, 4 + DRIFT]
-    marked = np.zeros(len(pieces), dtype=bool)
-    marked[1:-1] = (label[:-2] >= 0) & (label[:-2] == label[2:]) & (drift[1:-1] * drift[2:] > 0)
-    marked[1:-1] &= abs(drift[2:]) < _SLIVER * abs(drift[1:-1])
-    marked[1:-1] &= np.diff(starts[1:]) < _UNRESOLVED * abs(starts[2:])
-    return marked
-
-
-def _gaps_in_a_glide(reading: Reading, pieces: Floats, starts: Floats) -> np.ndarray:
-    """Mark each sliver of a corner within a smooth piece, and the piece that resumes after it.
-
-    Where a law comes very slowly to its corner, rounding picks either. A smooth piece may take
-    its corner too, so nothing is lost.
-    """
-    label, drift = pieces[:, 3], pieces[:, 4 + DRIFT]
-    found = (label[:-2] <= SMOOTH) & (label[:-2] == label[2:]) & (label[1:-1] >= 0)
-    found &= abs(drift[2:] - drift[1:-1]) < _AT_CORNER * reading.options.span
-    found &= np.diff(starts[1:]) < _SLIVER * abs(starts[2:])
-    marked = np.zeros(len(pieces), dtype=bool)
-    marked[1:-1] |= found
-    marked[2:] |= found
-    return marked

@@ -20,8 +20,8 @@ from hjbsolve.scheme.chain import Chain, build_chain, check_memory
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.scheme.monitor import Monitor
 
-_COARSEST_START = 200
-_COARSENING = 4
+_COARSEST_START = 100
+_COARSENING = 8
 
 
 @dataclass(frozen=True, eq=False)
