@@ -10,6 +10,7 @@ from hjbsolve.model.scales import Scales
 from hjbsolve.polish.arcs import LAW_ERROR
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.legendre import TERMS
 from hjbsolve.polish.menu import RATE, SMOOTH
 from hjbsolve.polish.reading import Reading
 
@@ -19,18 +20,50 @@ _NOISE = 6 * EPSILON  # no split can lower a residual below this share of its te
 _LOCAL_ERROR = 1e-9  # of V's equation, and of the law, in any one cell
 _NARROWEST, _NARROWEST_FOR_LAW = 1e-11, 2e-4  # of the stock level plus an excursion
 _HALVINGS = 0.5 ** np.arange(2, 14)
+_NEAR_END = 0.5 ** np.arange(1, 60, 0.25)
+_PLACES = np.concatenate([[0.0], _NEAR_END, 1 - _NEAR_END])  # as shares of a cell
+
+
+def hidden_gains(
+    scales: Scales, evaluation: Evaluation, readings: Sequence[Reading], policy: Sequence[Feedback]
+) -> Floats:
+    """For each cell, what a standstill at its end would gain by resting inside it.
+
+    No series follows a power near zero, so the true cost may sag below it. No density need pass
+    there, and then the residual has no weight.
+    """
+    cells, values = evaluation.cells, evaluation.values
+    gains = np.zeros(cells.cost_error.size)
+    rough = cells.cost_error > _NOISE * values.sizes.min(axis=0)
+    for reading in readings if rough.any() else ():
+        for stock, stop in policy[reading.mode].stops.items():
+            for cell, place in {reading.locate(stock, side) for side in (-1, 1)}:
+                if not rough[cell] or stock not in cells.edges[cell : cell + 2]:
+                    continue
+                edge = cell + (place > 0)
+                x = stock - place * (cells.edges[cell + 1] - cells.edges[cell]) * _PLACES
+                rises = scales.plant.running_cost(x) - cells.edge_cost[edge]
+                # At an end of a cell, each Legendre polynomial is a power of the place.
+                powers = place ** np.arange(TERMS + 1)
+                own_slope = cells.cost_slope[cell] @ powers[:-1]
+                for way in stop.tangents:
+                    pull = reading.multiplier(stop, way) @ values.series[cell] @ powers - own_slope
+                    best = min((pull * (stock - x) - rises).max(), 2 * cells.cost_error[cell])
+                    gains[cell] += abs(evaluation.law.atoms[reading.mode, edge]) * max(best, 0.0)
+    return gains
 
 
 class Accuracy:
     """For any V, a policy's cost is V's level plus the mean of its residual under its own law."""
 
-    def __init__(self, evaluation: Evaluation, readings: Sequence[Reading]) -> None:
+    def __init__(self, evaluation: Evaluation, readings: Sequence[Reading], hidden: Floats) -> None:
+        """``hidden`` is what `hidden_gains` gives."""
         self._evaluation, self._sizes = evaluation, evaluation.values.sizes
         residuals = np.array([reading.probe(thorough=True)[1] for reading in readings])
         self._residuals, self._gains = residuals[:, 0], residuals[:, 1]
         self._residuals += evaluation.cells.cost_error
         self._unit = evaluation.cells.discount or 1.0
-        self._weights = abs(evaluation.masses) / self._unit
+        self._weights, self._hidden = abs(evaluation.masses) / self._unit, hidden / self._unit
 
     def tail(self, side: int) -> float:
         """What the outermost cell adds to the cost, at most."""
@@ -45,8 +78,8 @@ class Accuracy:
 
     @property
     def residual(self) -> float:
-        """The mean size of the residual."""
-        return float((self._weights * self._residuals).sum())
+        """The mean size of the residual, with the hidden gains."""
+        return float((self._weights * self._residuals).sum() + self._hidden.sum())
 
     def errors(self, open_sides: Sequence[int], least_cost: float, *, optimal: bool) -> ErrorBudget:
         """``optimal`` adds what other actions could gain."""
@@ -75,7 +108,7 @@ class Accuracy:
         widths, reach = high - low, np.maximum(abs(low), abs(high)) + scales.excursion
         noise = 4 * LAW_ERROR if cells.at_nodes.size else _NOISE
         excess = np.maximum(self._residuals - noise * self._sizes, 0.0)
-        shares = (self._weights * excess).sum(axis=0)
+        shares = (self._weights * excess).sum(axis=0) + self._hidden
         costly = (shares > shares.max() / 30) & (shares.sum() > aim)
         # Where a law glides to a halt, narrower cells only magnify the rounding of V'.
         on_law = (cells.nodal >= 0).any(axis=0)

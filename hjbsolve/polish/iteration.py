@@ -20,7 +20,7 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import ErrorBudget
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import residual
-from hjbsolve.polish.accuracy import Accuracy
+from hjbsolve.polish.accuracy import Accuracy, hidden_gains
 from hjbsolve.polish.cells import Cells, cost_cuts, lay_out
 from hjbsolve.polish.course import Course
 from hjbsolve.polish.equations import Values
@@ -88,7 +88,8 @@ def polish(
 
         wider, change, settled = step.extent, step.change, course.settled
         if settled or course.stalled:
-            accuracy, allowed = Accuracy(evaluation, readings), tolerance.allowed(cost)
+            hidden = hidden_gains(scales, evaluation, readings, policy) * improving
+            accuracy, allowed = Accuracy(evaluation, readings, hidden), tolerance.allowed(cost)
             aim, ends = allowed * min(0.1, _AIM / tolerance.relative), _open_ends(scales, cells)
             for side, end in ends.items():
                 if accuracy.tail(side) > _TAIL_SHARE * aim:

@@ -1,9 +1,12 @@
 """The polish against closed forms, from wrong starts, and where it must give up."""
 
 import dataclasses
+import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.optimize import minimize_scalar
 
 import hjbsolve
 import structure
@@ -144,3 +147,24 @@ def test_the_estimate_counts_a_gain_that_the_noise_of_a_slow_action_hides(demand
     model = hjbsolve.Model(demand=demand, repair_rate=1, holding_cost=1, backlog_cost=20, **table)
     solution = hjbsolve.solve(model)
     assert abs(solution.cost - structure.analytic_optimum(model).cost) <= solution.cost_error < 1e-9
+
+
+@pytest.mark.parametrize("exponent", [1.1, 1.3, 1.5, 1.9])
+@pytest.mark.parametrize("failure", [1e-2, 1e-3, 5e-4, 1e-5, 1e-7])
+def test_a_hedging_level_a_hair_above_zero_under_a_fractional_power(exponent, failure):
+    """With rate 2, demand 1 and repair 1, the law is an atom and one exponential below it."""
+    decay, away = 1 - failure, 2 * failure / (1 + failure)
+    at_zero = away * math.gamma(exponent + 1) / decay**exponent
+
+    def cost(level):
+        between = quad(lambda x: x**exponent * math.exp(decay * (x - level)), 0, level)[0]
+        backlog = at_zero * math.exp(-decay * level)
+        return (1 - away) * level**exponent + away * decay * between + backlog
+
+    guess = (at_zero * decay / exponent / (1 - away)) ** (1 / (exponent - 1))
+    search = {"bounds": (0, 2), "method": "bounded", "options": {"xatol": 1e-9}}
+    least = minimize_scalar(lambda share: cost(share * guess), **search).fun
+    costs = {"holding_cost": 1, "backlog_cost": 1, "cost_exponent": exponent}
+    model = hjbsolve.Model(rates=[2], failure_rates=[failure], repair_rate=1, demand=1, **costs)
+    solution = hjbsolve.solve(model)
+    assert abs(solution.cost - least) <= solution.cost_error < 1e-11 * least
