@@ -20,21 +20,25 @@ _ROUGH_TOL = 1e-3
 def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
     """Start from one small grid, or else from a rough ladder of grids.
 
-    A user's own cost needs the ladder, whose search for a domain finds a well that lies far out.
+    A second try from the small grid leaves out the search for far switches, which carry no mass and
+    may never settle. A user's own cost needs the ladder, whose search for a domain finds a well
+    that lies far out.
 
     Raises
     ------
     Unpolished
-        If neither start leads to a policy that settles.
+        If no start leads to a policy that settles.
     """
     menu = build_menu(problem.plant)
     options = [Options(menu, mode) for mode in range(len(problem.plant.actions))]
     if not isinstance(problem.plant.running_cost, OwnCost):
-        try:
-            return _polish_from(Start.on_small_grid(problem, menu, max_nodes), problem, options)
-        except Unpolished as failure:
-            if failure.final:
-                raise
+        start = Start.on_small_grid(problem, menu, max_nodes)
+        for searching in (True, False):
+            try:
+                return _polish_from(start, problem, options, searching=searching)
+            except Unpolished as failure:
+                if failure.final:
+                    raise
     tolerance = replace(problem.tolerance, relative=max(problem.tolerance.relative, _ROUGH_TOL))
     plant = problem.plant.sampled(LAW_ACCURACY * tolerance.relative)
     status, ladder = refine(replace(problem, plant=plant, tolerance=tolerance), max_nodes)
@@ -46,8 +50,12 @@ def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
         raise Unpolished("the running cost fails far out") from None
 
 
-def _polish_from(start: Start, problem: Problem, options: list[Options]) -> tuple[Start, Polished]:
+def _polish_from(
+    start: Start, problem: Problem, options: list[Options], *, searching: bool = True
+) -> tuple[Start, Polished]:
     scales = problem.scales
     policy = [start.feedback(scales, mode) for mode in options]
     extent = Extent.first(scales, float(start.x[0]), float(start.x[-1]))
+    if not searching:
+        extent = replace(extent, farthest=max(-extent.low, extent.high))
     return start, polish(extent, options, policy, start.tolerance(problem), problem.monitor)

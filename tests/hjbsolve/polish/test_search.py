@@ -12,6 +12,7 @@ import hjbsolve
 import structure
 from hjbsolve import NotConvergedError
 from hjbsolve.polish.start import Start
+from hjbsolve.results.notes import unsettled_note
 from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
 from tests.reference import EXAMPLES, expected, reference_model
@@ -168,3 +169,13 @@ def test_a_hedging_level_a_hair_above_zero_under_a_fractional_power(exponent, fa
     model = hjbsolve.Model(rates=[2], failure_rates=[failure], repair_rate=1, demand=1, **costs)
     solution = hjbsolve.solve(model)
     assert abs(solution.cost - least) <= solution.cost_error < 1e-11 * least
+
+
+def test_far_switches_that_never_settle_cost_only_a_note(monkeypatch):
+    monkeypatch.setattr("hjbsolve.polish.iteration._MAX_TURNS", 25)  # give up sooner
+    model = hjbsolve.Model(**random_plant(14, 866, True)[0])
+    solution = hjbsolve.solve(model)
+    assert solution.polished
+    assert not solution.settled
+    assert unsettled_note(1, solution.trusted_to) in solution.notes
+    assert solution.cost == pytest.approx(2.718397, abs=1e-6)  # from the grids alone
