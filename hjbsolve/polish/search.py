@@ -15,14 +15,15 @@ from hjbsolve.refinement.plan import LAW_ACCURACY
 from hjbsolve.refinement.search import refine
 
 _ROUGH_TOL = 1e-3
+# A grid's nodes, and whether to search for far switches. Under a heavy load, the first grid's own
+# diffusion can put the switches too far out. Far switches carry no mass, and may never settle.
+_TRIES = (400, True), (3200, True), (3200, False)
 
 
 def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
-    """Start from one small grid, or else from a rough ladder of grids.
+    """Start from a small grid, or else from a rough ladder of grids.
 
-    A second try from the small grid leaves out the search for far switches, which carry no mass and
-    may never settle. A user's own cost needs the ladder, whose search for a domain finds a well
-    that lies far out.
+    A user's own cost needs the ladder, whose search for a domain finds a well that lies far out.
 
     Raises
     ------
@@ -32,9 +33,9 @@ def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
     menu = build_menu(problem.plant)
     options = [Options(menu, mode) for mode in range(len(problem.plant.actions))]
     if not isinstance(problem.plant.running_cost, OwnCost):
-        start = Start.on_small_grid(problem, menu, max_nodes)
-        for searching in (True, False):
+        for nodes, searching in _TRIES:
             try:
+                start = Start.on_small_grid(problem, menu, min(nodes, max_nodes))
                 return _polish_from(start, problem, options, searching=searching)
             except Unpolished as failure:
                 if failure.final:

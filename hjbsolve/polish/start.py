@@ -20,7 +20,6 @@ from hjbsolve.scheme import iteration
 from hjbsolve.scheme.chain import build_chain
 from hjbsolve.scheme.grid import Grid
 
-_NODES = 400
 _CORE = 0.25  # in excursions
 
 
@@ -37,14 +36,13 @@ class Start:
     least_cost: float
 
     @classmethod
-    def on_small_grid(cls, problem: Problem, menu: Menu, max_nodes: int) -> "Start":
+    def on_small_grid(cls, problem: Problem, menu: Menu, nodes: int) -> "Start":
         """Solve one graded grid. It needs only to find the policy's shape, roughly."""
         scales, domain = problem.scales, Domain.first(problem.scales)
         plant = scales.plant
         if any(table.continuous for table in plant.actions):
             plant = replace(plant, actions=menu.tables())
-        nodes, core = min(_NODES, max_nodes), _CORE * scales.excursion
-        grid = Grid.graded(domain.low, domain.high, nodes, core=core)
+        grid = Grid.graded(domain.low, domain.high, nodes, core=_CORE * scales.excursion)
         chain = build_chain(plant, grid)
         if grid.low > plant.floor:  # free backlog at the edge would tempt the stock to stay there
             chain = chain._replace(edge_price=scales.backlog_price(grid.low, 0.0))

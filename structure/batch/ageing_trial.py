@@ -14,6 +14,7 @@ from hjbsolve.base.tolerance import AGE_TOL
 from hjbsolve.model.definition import Model
 from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.results.solution import NotConvergedError
+from hjbsolve.scheme.grid import MAX_NODES
 from hjbsolve.solver import solve
 from structure.batch.ageing_plants import random_ageing_plant
 from structure.batch.trials import save_model
@@ -24,7 +25,10 @@ _FIGURES = ("measures", "thresholds")
 
 @dataclass(frozen=True)
 class AgeingTrial:
-    """A `Trial`. A plant is ``undecided`` if either solve stops short of its tolerance."""
+    """A `Trial`. A plant is ``undecided`` if either solve stops short of its tolerance.
+
+    The closer solve may use all the memory that is free.
+    """
 
     seed: int
     tol: float = AGE_TOL
@@ -47,7 +51,7 @@ class AgeingTrial:
         try:
             model = Model(**random_ageing_plant(self.seed, index))
             usual, seconds = _timed(model, self.tol)
-            closer, closer_seconds = _timed(model, self.tol / 10)
+            closer, closer_seconds = _timed(model, self.tol / 10, max_nodes=MAX_NODES)
         except Exception as error:
             return {"outcome": "failed", "reason": f"{type(error).__name__}: {error}"}
         outcome, reason = "covered", None
@@ -92,10 +96,10 @@ def summary(rows: Sequence[Mapping[str, Any]]) -> Table:
     return Table([Column("figure"), Column("value", format=".5g")], lines, "Random ageing plants")
 
 
-def _timed(model: Model, tol: float) -> tuple[AgeingSolution, float]:
+def _timed(model: Model, tol: float, max_nodes: int | None = None) -> tuple[AgeingSolution, float]:
     began = time.process_time()
     try:
-        solution = solve(model, tol=tol)
+        solution = solve(model, tol=tol, max_nodes=max_nodes)
     except NotConvergedError as error:
         solution = error.solution
     return cast(AgeingSolution, solution), time.process_time() - began

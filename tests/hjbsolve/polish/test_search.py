@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 import hjbsolve
 import structure
 from hjbsolve import NotConvergedError
+from hjbsolve.polish import search
 from hjbsolve.polish.start import Start
 from hjbsolve.results.notes import unsettled_note
 from structure.batch.plants import random_plant
@@ -163,8 +164,8 @@ def test_a_hedging_level_a_hair_above_zero_under_a_fractional_power(exponent, fa
         return (1 - away) * level**exponent + away * decay * between + backlog
 
     guess = (at_zero * decay / exponent / (1 - away)) ** (1 / (exponent - 1))
-    search = {"bounds": (0, 2), "method": "bounded", "options": {"xatol": 1e-9}}
-    least = minimize_scalar(lambda share: cost(share * guess), **search).fun
+    within = {"bounds": (0, 2), "method": "bounded", "options": {"xatol": 1e-9}}
+    least = minimize_scalar(lambda share: cost(share * guess), **within).fun
     costs = {"holding_cost": 1, "backlog_cost": 1, "cost_exponent": exponent}
     model = hjbsolve.Model(rates=[2], failure_rates=[failure], repair_rate=1, demand=1, **costs)
     solution = hjbsolve.solve(model)
@@ -172,10 +173,17 @@ def test_a_hedging_level_a_hair_above_zero_under_a_fractional_power(exponent, fa
 
 
 def test_far_switches_that_never_settle_cost_only_a_note(monkeypatch):
-    monkeypatch.setattr("hjbsolve.polish.iteration._MAX_TURNS", 25)  # give up sooner
+    monkeypatch.setattr(search, "_TRIES", search._TRIES[-1:])  # the others take seconds to fail
     model = hjbsolve.Model(**random_plant(14, 866, True)[0])
     solution = hjbsolve.solve(model)
     assert solution.polished
     assert not solution.settled
     assert unsettled_note(1, solution.trusted_to) in solution.notes
     assert solution.cost == pytest.approx(2.718397, abs=1e-6)  # from the grids alone
+
+
+def test_a_heavy_load_that_misleads_the_first_grid_starts_again_from_a_finer_one():
+    solution = hjbsolve.solve(hjbsolve.Model(**random_plant(15, 318)[0]))
+    assert solution.polished
+    assert solution.settled
+    assert solution.cost == pytest.approx(5.207747e12, abs=1.2e8)  # from the grids alone
