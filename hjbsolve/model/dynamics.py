@@ -145,8 +145,12 @@ class Dynamics:
 
 
 def without_rounding(modes: Sequence[Dynamics]) -> tuple[Dynamics, ...]:
-    """Make tied rates equal in each mode. A demand that gives way does so in all that share it."""
-    moved = sorted((mode.demand, mode.without_rounding().demand) for mode in modes)
-    demands = {typed: new for typed, new in moved if new != typed}
+    """Make tied rates equal in each mode. A demand that gives way does so in all that share it.
+
+    It goes to the nearest of the rates that it ties with, so a rounding step moves it no further.
+    """
+    rounded = ((mode.demand, mode.without_rounding()) for mode in modes)
+    ties = [(typed, m.demand) for typed, m in rounded if m.demand in (m.max_rate, *m.steps)]
+    demands = dict(sorted(ties, key=lambda tie: (abs(tie[1] - tie[0]), tie[1]), reverse=True))
     shared = (replace(mode, demand=demands.get(mode.demand, mode.demand)) for mode in modes)
     return tuple(mode.without_rounding() for mode in shared)

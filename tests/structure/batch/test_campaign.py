@@ -32,6 +32,11 @@ def test_a_narrow_standstill_a_false_pin_and_a_tangent_lost_in_rounding(index):
     assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
 
 
+@pytest.mark.parametrize("index", [1197, 1827])
+def test_a_demand_that_ties_with_unequal_rates_in_several_modes(index):
+    assert Trial(15, 1e-6)(index)["outcome"] == "agrees"
+
+
 def test_the_draws_reach_every_class():
     plants = [random_plant(2, index) for index in range(200)]
     assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
