@@ -19,15 +19,28 @@ FEW_MODES = 8  # these are soon done, and do not repay the loading of more kerne
 
 def factorise(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
     """``first`` has the first unknown of each edge. A singular matrix raises `LinAlgError`."""
-    modes, size = len(cells.ways), parts[2].size - 1
+    modes = len(cells.ways)
     if modes > FEW_MODES:
         return _by_fronts(cells, first, parts)
-    matrix = csr_matrix(parts, shape=(size, size)).tocsc()
+    matrix = _with_diagonal(*parts).tocsc()
     try:
         factors = interruptibly(20.0 * parts[0].size * modes, _by_superlu, matrix)
     except RuntimeError:
         raise np.linalg.LinAlgError from None
     return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
+
+
+def _with_diagonal(entries: Floats, columns: Indices, starts: Indices) -> csr_matrix:
+    """The matrix with a stored zero at each place of the diagonal.
+
+    SuperLU reports a zero pivot, but corrupts memory if a column has no place left for one.
+    """
+    rows = np.arange(starts.size, dtype=starts.dtype)
+    entries, columns = (
+        np.insert(entries, starts[:-1], 0),
+        np.insert(columns, starts[:-1], rows[:-1]),
+    )
+    return csr_matrix((entries, columns, starts + rows), shape=(rows[-1], rows[-1]))
 
 
 def _by_superlu(matrix: Any) -> Any:
