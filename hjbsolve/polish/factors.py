@@ -1,30 +1,28 @@
 """Factorise the equations of one policy."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import splu
 
 from hjbsolve.base.arrays import Floats, Indices
-from hjbsolve.base.jit import interruptibly
 from hjbsolve.polish.cells import Cells
 
 Parts = tuple[Floats, Indices, Indices]  # entries, their columns, and where each row starts
 Solver = Callable[[Floats, bool], Floats]  # from a right side, and whether to transpose
 
 FEW_MODES = 8  # these are soon done, and do not repay the loading of more kernels
+_FEW_ENTRIES = 3_000_000  # SuperLU is deaf to Ctrl-C, and takes about half a second for these
 
 
 def factorise(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
     """``first`` has the first unknown of each edge. A singular matrix raises `LinAlgError`."""
-    modes = len(cells.ways)
-    if modes > FEW_MODES:
+    if len(cells.ways) > FEW_MODES or parts[0].size > _FEW_ENTRIES:
         return _by_fronts(cells, first, parts)
-    matrix = _with_diagonal(*parts).tocsc()
     try:
-        factors = interruptibly(20.0 * parts[0].size * modes, _by_superlu, matrix)
+        # The blocks are too small for wide panels. In a thread, SciPy would never free the factors.
+        factors = splu(_with_diagonal(*parts).tocsc(), relax=1, panel_size=1)
     except RuntimeError:
         raise np.linalg.LinAlgError from None
     return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
@@ -41,10 +39,6 @@ def _with_diagonal(entries: Floats, columns: Indices, starts: Indices) -> csr_ma
         np.insert(columns, starts[:-1], rows[:-1]),
     )
     return csr_matrix((entries, columns, starts + rows), shape=(rows[-1], rows[-1]))
-
-
-def _by_superlu(matrix: Any) -> Any:
-    return splu(matrix, relax=1, panel_size=1)  # the blocks are too small for wide panels
 
 
 def _by_fronts(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:

@@ -100,6 +100,8 @@ def polish(
             settled &= course.slow or not change or accuracy.gain <= aim
             if settled and wider is extent and not more.size:
                 errors = accuracy.errors([*ends], tolerance.least_cost, optimal=improving)
+                if improving and errors.total > max(allowed, abs(cost)):
+                    raise Unpolished("its rounding hides a cost so near zero", final=True)
                 blur = 8 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
                 return Polished(scales, *found)

@@ -1,8 +1,15 @@
-"""Equations with no single solution must end in an exception, and leave the process sound."""
+"""Both ways to factorise, and the process must stay sound after either."""
 
 import os
 import subprocess
 import sys
+
+import psutil
+
+import hjbsolve
+from hjbsolve.base import jit
+from hjbsolve.polish import factors
+from tests.reference import expected
 
 _SOLVE = """
 import hjbsolve
@@ -20,3 +27,20 @@ def test_a_policy_on_the_way_whose_matrix_is_singular_by_its_pattern():
     run = subprocess.run(command, env=spoiling, capture_output=True, text=True, check=True)
     polished, on_grids = map(float, run.stdout.split())
     assert abs(polished - on_grids) <= 1e-6 * on_grids
+
+
+def test_large_equations_of_few_modes_go_by_fronts(monkeypatch):
+    monkeypatch.setattr(factors, "_FEW_ENTRIES", 0)
+    monkeypatch.delattr(factors, "splu")
+    solution = hjbsolve.solve(hjbsolve.load("example2"))
+    assert solution.polished
+    assert abs(solution.cost / expected("example2")["cost"] - 1) < 1e-9
+
+
+def test_solves_whose_kernels_run_in_threads_give_their_memory_back(monkeypatch):
+    monkeypatch.setattr(jit, "_BRIEF_WORK", 0)
+    model, sizes = hjbsolve.load("convex-law"), []
+    for _ in range(8):
+        hjbsolve.solve(model)
+        sizes.append(psutil.Process().memory_info().vms)
+    assert sizes[-1] - sizes[2] < 100e6

@@ -37,6 +37,11 @@ def test_a_demand_that_ties_with_unequal_rates_in_several_modes(index):
     assert Trial(15, 1e-6)(index)["outcome"] == "agrees"
 
 
+def test_a_cost_of_zero_after_a_costly_first_mode():
+    row = Trial(14, 1e-6, decisions=True)(1563)
+    assert (row["outcome"], row["cost"]) == ("agrees", 0)
+
+
 def test_the_draws_reach_every_class():
     plants = [random_plant(2, index) for index in range(200)]
     assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
