@@ -53,6 +53,20 @@ def hidden_gains(
     return gains
 
 
+def rounding_of_mixtures(
+    evaluation: Evaluation, readings: Sequence[Reading], policy: Sequence[Feedback]
+) -> float:
+    """What the drifts' rounding does to the cost through the shares of each mixture."""
+    edges, total = evaluation.cells.edges, 0.0
+    for reading in readings:
+        for stock, stop in policy[reading.mode].stops.items():
+            if stop.pair and edges[0] <= stock <= edges[-1]:
+                price = stop.tangents[1][1:-1] @ reading.point(stock)[1:-1]
+                mass = evaluation.law.atoms[reading.mode, edges.searchsorted(stock)]
+                total += abs(float(mass * stop.action[RATE] * price))
+    return _DRIFT_ROUNDING * total / (evaluation.cells.discount or 1.0)
+
+
 class Accuracy:
     """For any V, a policy's cost is V's level plus the mean of its residual under its own law."""
 

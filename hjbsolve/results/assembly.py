@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hjbsolve.model.definition import Model
+from hjbsolve.polish.accuracy import rounding_of_mixtures
 from hjbsolve.polish.iteration import Polished
 from hjbsolve.polish.readout import averages_of, profile_of
 from hjbsolve.polish.start import Start
@@ -26,6 +27,7 @@ def from_polish(
     """The continuous problem's figures, with arrays that sample them."""
     profile, switches = profile_of(polished), switches_of(polished)
     unseen = polished.errors.iteration + loss_in_noise(polished, switches)
+    unseen += rounding_of_mixtures(polished.evaluation, polished.readings, polished.policy)
     errors = replace(polished.errors, iteration=unseen)
     arrays = sampled(profile, model.plant.actions, max_nodes)
     ends = {-1: float(profile.edges[0]), 1: float(profile.edges[-1])}

@@ -26,8 +26,8 @@ def test_ties_at_a_turn_or_in_one_mode_and_a_parting_that_moves_far(index):
     assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
 
 
-@pytest.mark.parametrize("index", [79, 157, 609, 932])
-def test_a_narrow_standstill_a_false_pin_and_a_tangent_lost_in_rounding(index):
+@pytest.mark.parametrize("index", [79, 157, 609, 932, 1929])
+def test_standstills_that_are_narrow_falsely_pinned_or_lost_in_rounding(index):
     row = Trial(14, 1e-6, decisions=True)(index)
     assert (row["outcome"], row["unpolished"]) == ("agrees", 0)
 
