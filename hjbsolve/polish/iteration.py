@@ -41,6 +41,7 @@ _MAX_TURNS = 80
 _MAX_CUTS = 300  # and some for each switch
 _AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
 _TAIL_SHARE = 0.01
+_GRIDS_REACH = 1e-7  # a relative error that grids can beat
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +101,8 @@ def polish(
             settled &= course.slow or not change or accuracy.gain <= aim
             if settled and wider is extent and not more.size:
                 errors = accuracy.errors([*ends], tolerance.least_cost, optimal=improving)
-                if improving and errors.total > max(allowed, abs(cost)):
-                    raise Unpolished("its rounding hides a cost so near zero", final=True)
+                if improving and errors.total > max(allowed, _GRIDS_REACH * abs(cost)):
+                    raise Unpolished("its error stays large beside the cost")
                 blur = 8 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
                 return Polished(scales, *found)

@@ -42,6 +42,12 @@ def test_a_cost_of_zero_after_a_costly_first_mode():
     assert (row["outcome"], row["cost"]) == ("agrees", 0)
 
 
+def test_a_polish_that_ends_with_a_large_residual_gives_way_to_another_start():
+    solution = hjbsolve.solve(hjbsolve.Model(**Trial(15, 1e-6).form(2760, "twins").keys))
+    drawn = hjbsolve.solve(hjbsolve.Model(**random_plant(15, 2760)[0]))
+    assert abs(solution.cost - drawn.cost) <= solution.cost_error + drawn.cost_error
+
+
 def test_the_draws_reach_every_class():
     plants = [random_plant(2, index) for index in range(200)]
     assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
