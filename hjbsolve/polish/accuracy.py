@@ -95,18 +95,22 @@ class Accuracy:
         """The mean size of the residual, with the hidden gains."""
         return float((self._weights * self._residuals).sum() + self._hidden.sum())
 
+    @property
+    def of_drifts(self) -> float:
+        """A drift is the difference of output and demand, and has their rounding in any method."""
+        cells, series = self._evaluation.cells, self._evaluation.values.series
+        rates = cells.actions[..., RATE] * (cells.ways != 0)
+        slopes = abs(series[:, : len(rates), 0]).T
+        return _DRIFT_ROUNDING * float((self._weights * rates * slopes).sum())
+
     def errors(self, open_sides: Sequence[int], least_cost: float, *, optimal: bool) -> ErrorBudget:
         """``optimal`` adds what other actions could gain."""
         evaluation = self._evaluation
         resting = abs(evaluation.law.atoms * evaluation.resting_sizes()).sum()
         terms = float((self._weights * self._sizes).sum() + resting / self._unit)
-        # A drift is the difference of output and demand, and has their rounding.
-        rates = evaluation.cells.actions[..., RATE] * (evaluation.cells.ways != 0)
-        slopes = abs(evaluation.values.series[:, : len(rates), 0]).T
-        of_drifts = _DRIFT_ROUNDING * float((self._weights * rates * slopes).sum())
         smooth = self._evaluation.cells.labels <= SMOOTH
         return ErrorBudget(
-            iteration=_ROUNDING * (terms + least_cost) + of_drifts + self.gain * optimal,
+            iteration=_ROUNDING * (terms + least_cost) + self.of_drifts + self.gain * optimal,
             discretisation=self.residual,
             truncation=float(sum(self.tail(side) for side in open_sides)),
             controls=LAW_ERROR * float((self._weights * self._sizes)[smooth].sum()),

@@ -44,7 +44,8 @@ class Evaluation:
         filled = rows.starts[-1]
         parts = rows.entries[:filled], rows.columns[:filled], rows.starts
         # Pivots are chosen by size, which must not depend on the units of an equation.
-        self._scale = 1 / np.maximum.reduceat(abs(parts[0]), rows.starts[:-1].clip(max=filled - 1))
+        largest = np.maximum.reduceat(abs(parts[0]), rows.starts[:-1].clip(max=filled - 1))
+        self._scale = 1 / np.maximum(largest, np.finfo(float).tiny)
         parts[0][:] *= np.repeat(self._scale, np.diff(rows.starts))
         self._parts = parts
         try:

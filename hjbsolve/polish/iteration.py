@@ -101,7 +101,8 @@ def polish(
             settled &= course.slow or not change or accuracy.gain <= aim
             if settled and wider is extent and not more.size:
                 errors = accuracy.errors([*ends], tolerance.least_cost, optimal=improving)
-                if improving and errors.total > max(allowed, _GRIDS_REACH * abs(cost)):
+                avoidable = errors.total - accuracy.of_drifts
+                if improving and avoidable > max(allowed, _GRIDS_REACH * abs(cost)):
                     raise Unpolished("its error stays large beside the cost")
                 blur = 8 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled

@@ -48,6 +48,13 @@ def test_a_polish_that_ends_with_a_large_residual_gives_way_to_another_start():
     assert abs(solution.cost - drawn.cost) <= solution.cost_error + drawn.cost_error
 
 
+def test_a_cost_that_is_all_from_a_near_tie_keeps_the_rounding_of_its_drift():
+    """The drift is 3.75e-11 beside a demand of 0.3, and so is known to six digits or less."""
+    with pytest.raises(hjbsolve.NotConvergedError, match="stalled") as stop:
+        hjbsolve.solve(hjbsolve.Model(**random_plant(15, 4605)[0]))
+    assert stop.value.solution.cost_error > 1e-6 * stop.value.solution.cost
+
+
 def test_the_draws_reach_every_class():
     plants = [random_plant(2, index) for index in range(200)]
     assert {len(keys.get("modes", "..")) for keys, _ in plants} == set(range(2, 9))
