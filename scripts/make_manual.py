@@ -27,6 +27,7 @@ from timing import measure_groups
 
 import hjbsolve
 import structure
+from hjbsolve.files.ledger import separate_ledger
 from hjbsolve.files.writing import write_text
 from structure.cli.starting import init
 from structure.plots.figures import save_figure
@@ -50,8 +51,14 @@ def write_quick_parts(docs: Path) -> None:
     ageing = hjbsolve.solve(hjbsolve.load("ageing-machine"))
     save_figure(structure.solution_figure(ageing), docs / "figures" / "age.png")
     write_modes_figure(docs)
+    write_tornado_figure(docs)
+
+
+def write_tornado_figure(docs: Path) -> None:
+    """The sensitivities of the sample workbook."""
     with tempfile.TemporaryDirectory() as folder:
-        init(press := Path(folder, "press.toml"), workbook=True)
+        with separate_ledger():  # a command of its own, whose output is this script's input
+            init(press := Path(folder, "press.toml"), workbook=True)
         tornado = structure.plot_sensitivity(structure.sensitivity(press, workers=1))
     save_figure(tornado.figure, docs / "figures" / "tornado.png")  # type: ignore[arg-type]
 
