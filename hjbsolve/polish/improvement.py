@@ -36,8 +36,7 @@ def improve(reading: Reading, feedback: Feedback, scales: Scales) -> Feedback:
     probes = reading.probes[0]
     stocks, length = reading.stocks(probes), min(scales.excursion, scales.layer)
     ends, ways = _with_standstills(reading, feedback)
-    inner = (_move(reading, feedback, (ends, ways), k, scales) for k in range(1, len(ways)))
-    moved = [ends[0], *inner, ends[-1]]
+    moved = _moved_ends(reading, feedback, (ends, ways), scales)
     regions = _without_empty(moved, ways, scales)
     swept = [(min(pair), max(pair)) for pair in zip(ends, moved, strict=True) if pair[0] != pair[1]]
     swept += _ends_of_glides(feedback, scales)
@@ -97,13 +96,29 @@ def _with_standstills(reading: Reading, feedback: Feedback) -> Regions:
     return [*ends, high], ways
 
 
+def _moved_ends(
+    reading: Reading, feedback: Feedback, regions: Regions, scales: Scales
+) -> list[float]:
+    """Where each end belongs, if the other modes' values stay as they are."""
+    ends, ways = regions
+    partings = [k for k in range(1, len(ways)) if ways[k - 1] < ways[k]]
+    rests = [
+        end if k in (0, len(ways), *partings) else _move(reading, feedback, regions, k, scales)
+        for k, end in enumerate(ends)
+    ]
+    moved = rests.copy()
+    for k in partings:
+        # Held to the old place of a standstill that retreats, a parting would never close it.
+        lowest, highest = min(ends[k - 1], rests[k - 1]), max(ends[k + 1], rests[k + 1])
+        raised = parting_reach(reading, ends[k], 1, highest)[0]
+        moved[k] = raised if raised != ends[k] else parting_reach(reading, ends[k], -1, lowest)[0]
+    return moved
+
+
 def _move(reading: Reading, feedback: Feedback, regions: Regions, k: int, scales: Scales) -> float:
-    """Where the lower end of region k belongs, if the other modes' values stay as they are."""
+    """Where the end of a standstill at the lower end of region k belongs."""
     ends, ways = regions
     stock, below, above = ends[k], ways[k - 1], ways[k]
-    if below < above:
-        raised = parting_reach(reading, stock, 1, ends[k + 1])[0]
-        return raised if raised != stock else parting_reach(reading, stock, -1, ends[k - 1])[0]
     stop: Stop = feedback.stops[stock]
     # One end of a standstill may run past the other, which then follows.
     lowest = ends[k - 1 - (below == 0 and k > 1 and ways[k - 2] > 0)]

@@ -14,7 +14,9 @@ from hjbsolve import NotConvergedError
 from hjbsolve.polish import search
 from hjbsolve.polish.start import Start
 from hjbsolve.results.notes import unsettled_note
+from structure.batch.campaign import Trial
 from structure.batch.plants import random_plant
+from structure.shape.extraction import distinct_switches
 from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
 from tests.reference import EXAMPLES, expected, reference_model
 
@@ -187,3 +189,11 @@ def test_a_heavy_load_that_misleads_the_first_grid_starts_again_from_a_finer_one
     assert solution.polished
     assert solution.settled
     assert solution.cost == pytest.approx(5.207747e12, abs=1.2e8)  # from the grids alone
+
+
+def test_a_parting_closes_a_false_standstill_that_retreats_from_it():
+    model = hjbsolve.Model(**Trial(16, 1e-6).form(3825, "order").keys)
+    solution = hjbsolve.solve(model)
+    stocks = [switch.stock for switch in distinct_switches(solution, solution.mode_index("m2"))]
+    assert solution.polished
+    assert stocks == pytest.approx([339.607, 342.265, 344.556, 349.735], abs=4e-3)  # from the grids
