@@ -4,11 +4,15 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import psutil
+import pytest
+from scipy.sparse import csr_matrix
 
 import hjbsolve
 from hjbsolve.base import jit
 from hjbsolve.polish import factors
+from structure.batch.plants import random_plant
 from tests.reference import expected
 
 _SOLVE = """
@@ -27,6 +31,35 @@ def test_a_policy_on_the_way_whose_matrix_is_singular_by_its_pattern():
     run = subprocess.run(command, env=spoiling, capture_output=True, text=True, check=True)
     polished, on_grids = map(float, run.stdout.split())
     assert abs(polished - on_grids) <= 1e-6 * on_grids
+
+
+@pytest.mark.parametrize("plant", [(14, 1499, True), (17, 1091)])
+def test_superlu_meets_no_zero_pivot_where_a_policy_traps_the_plant(monkeypatch, plant):
+    pivots, splu = [], factors.splu
+
+    def watched(matrix, **options):
+        pivots.append(0.0)
+        found = splu(matrix, **options)
+        pivots[-1] = abs(found.U.diagonal()).min()
+        return found
+
+    monkeypatch.setattr(factors, "splu", watched)
+    hjbsolve.solve(hjbsolve.Model(**random_plant(*plant)[0]))
+    assert min(pivots) > 0
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[1, 1, 0], [0, 0, 0], [0, 1, 1]],
+        [[0, 1, 0], [1, 0, 1], [0, 1, 0]],
+        [[1, 1, 0], [1, 1, 0], [0, 1, 1]],
+    ],
+)
+def test_a_singular_matrix_is_refused(rows):
+    matrix = csr_matrix(rows, dtype=float)
+    with pytest.raises(np.linalg.LinAlgError):
+        factors._refuse_singular((matrix.data, matrix.indices, matrix.indptr))
 
 
 def test_large_equations_of_few_modes_go_by_fronts(monkeypatch):
