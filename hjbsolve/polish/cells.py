@@ -13,6 +13,7 @@ import numpy as np
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.jit import kernel
 from hjbsolve.model.costs import PowerCost
+from hjbsolve.model.reach import reachable
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import legendre
 from hjbsolve.polish.failure import Unpolished
@@ -72,6 +73,13 @@ class Cells(NamedTuple):
     discount: float
     least_level: float
     targets: np.ndarray
+
+
+def reach_by(cells: Cells, jumps: np.ndarray) -> np.ndarray:
+    """Whether each mode leads to each, by those of its ``targets`` that ``jumps`` marks."""
+    possible = np.zeros((len(jumps), len(jumps)), dtype=bool)
+    possible[jumps.nonzero()[0], cells.targets[jumps]] = True
+    return reachable(possible)
 
 
 def lay_out(

@@ -8,9 +8,8 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel
 from hjbsolve.base.memory import most_nodes
-from hjbsolve.model.reach import reachable
 from hjbsolve.polish import equations, legendre
-from hjbsolve.polish.cells import Cells
+from hjbsolve.polish.cells import Cells, reach_by
 from hjbsolve.polish.equations import Values
 from hjbsolve.polish.factors import factorise
 from hjbsolve.polish.failure import Unpolished
@@ -105,7 +104,7 @@ class Evaluation:
         bottom = home - int(np.argmin(np.append(falls[:home][::-1], False)))
         density[top:] = density[:bottom] = atoms[:, top + 1 :] = atoms[:, :bottom] = 0.0
         times = atoms.sum(axis=1) + widths[:-1] @ density[..., 0]
-        entered = reachable(_jumps_taken(cells))[0 if cells.discount else np.argmax(times)]
+        entered = reach_by(cells, _jumps_taken(cells))[0 if cells.discount else np.argmax(times)]
         density[:, ~entered] = atoms[~entered] = 0.0
         return Law(density, atoms)
 
@@ -147,14 +146,11 @@ class Evaluation:
 
 
 def _jumps_taken(cells: Cells) -> np.ndarray:
-    """Whether the policy, at some stock, lets each mode jump to each."""
-    modes = len(cells.ways)
+    """Whether the policy, at some stock, lets each mode jump to each of its targets."""
     used = np.concatenate([cells.actions, cells.edge_actions], axis=1)[..., JUMPS].sum(axis=1) > 0
     smooth = cells.nodal >= 0
     np.logical_or.at(used, smooth.nonzero()[0], cells.at_nodes[..., JUMPS].any(axis=1))
-    taken = np.zeros((modes, modes), dtype=bool)
-    taken[used.nonzero()[0], cells.targets[used]] = True
-    return taken
+    return used
 
 
 @kernel(_nrt=False)

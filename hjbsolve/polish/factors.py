@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import SuperLU, splu
 
 from hjbsolve.base.arrays import Floats, Indices
-from hjbsolve.polish.cells import Cells
+from hjbsolve.polish.cells import Cells, reach_by
 from hjbsolve.polish.menu import JUMPS
 
 Parts = tuple[Floats, Indices, Indices]  # entries, their columns, and where each row starts
@@ -35,9 +35,7 @@ def _may_trap(cells: Cells) -> bool:
     at_edges = (cells.edge_actions[..., JUMPS] > 0) | (cells.edge_ways != 0)[..., None]
     always = (cells.actions[..., JUMPS] > 0).all(axis=1) & at_edges.all(axis=1)
     falls = cells.ways.max(axis=1) < 0
-    for _ in range(falls.size - 1):
-        falls |= (always & falls[cells.targets]).any(axis=1)
-    return not falls.all()
+    return not reach_by(cells, always)[:, falls].any(axis=1).all()
 
 
 def _refuse_singular(parts: Parts) -> None:
