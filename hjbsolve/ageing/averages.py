@@ -13,6 +13,7 @@ from hjbsolve.model.accounts import STOCK_PARTS, Item, Usage, failures, tally
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.ageing.plant import AgeingPlant
 from hjbsolve.model.ageing.tables import AgeTables
+from hjbsolve.model.dynamics import failure_matrix
 
 _RARE = 1e-7  # of all jumps: rarer events have no mean age that the law could resolve
 _LEAST_ERROR = 1e-7
@@ -101,14 +102,12 @@ def _prices(table: Actions) -> object:
 
 
 def _ages(plant: AgeingPlant, tables: AgeTables, shares: Floats) -> dict[str, float]:
-    """A failure is a transition that lowers the top rate. A service is an option's jump out of a
-    mode that can produce.
-    """
+    """A service is an option's jump out of a mode that can produce."""
     (node, mode), tops = tables.owners, np.array([mode.max_rate for mode in plant.modes])
     ages, added = np.mean(tables.spans, axis=1)[node], tables.added
-    lowers = tops[tables.targets] < tops[:, None]
+    fails = np.take_along_axis(failure_matrix(plant.modes), tables.targets, axis=1)
     events = {
-        "failure": shares * (np.maximum(tables.jumps - added, 0) * lowers[mode]).sum(axis=1),
+        "failure": shares * (np.maximum(tables.jumps - added, 0) * fails[mode]).sum(axis=1),
         "service": shares * added.sum(axis=1) * (tops[mode] > 0),
     }
     found, jumps = {"mean_age": float(shares @ ages)}, float((shares @ tables.jumps).sum())

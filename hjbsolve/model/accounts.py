@@ -3,6 +3,7 @@
 Each figure is linear in that use, so it can be extrapolated or integrated like any other average.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -98,13 +99,11 @@ def tally(
 
 
 def failures(tables: Sequence[Actions], items: dict[Item, float]) -> float:
-    """How often a transition lowers the top production rate. An option's jump is no failure."""
-    tops = {table.dynamics.name: table.dynamics.max_rate for table in tables if table.dynamics}
-    jumps = ((item, count) for item, count in items.items() if isinstance(item, Jump))
-    return float(
-        sum(
-            n
-            for jump, n in jumps
-            if jump.decision is None and tops[jump.target] < tops[jump.source]
-        )
+    """How often a transition is a failure. An option's jump is none."""
+    modes = [table.dynamics for table in tables if table.dynamics is not None]
+    return math.fsum(
+        items[Jump(mode.name, modes[way.target].name)]
+        for mode in modes
+        for way in mode.exits
+        if way.failure
     )

@@ -306,7 +306,7 @@ class Model:
             name="up",
             max_rate=self.max_rate or law.rates[-1],
             demand=self.demand or 0.0,
-            exits=(Exit(1, law, "failure_law", self.failure_cost),),
+            exits=(Exit(1, law, "failure_law", self.failure_cost, failure=True),),
             # With phases, a failure now can time the repair's end for when the stock runs out.
             exits_never_help=self.repair_phases == 1 and not (self.decisions or self.age),
             production_cost=self.production_cost,
@@ -319,11 +319,12 @@ class Model:
         modes = as_modes(self.modes)
         names = [mode.name for mode in modes]
         exits: dict[str, list[Exit]] = {name: [] for name in names}
+        tops = {mode.name: mode.max_rate for mode in modes}
         for index, way in enumerate(as_transitions(self.transitions, modes)):
             where = f"transitions[{index}].rate"
-            out = Exit(names.index(way.target), way.rate, where, way.cost)
+            out = Exit(names.index(way.target), way.rate, where, way.cost, way.renews)
             exits[way.source].append(
-                dataclasses.replace(out, renews=way.renews, age_factor=way.age_factor)
+                dataclasses.replace(out, age_factor=way.age_factor, failure=way.is_failure(tops))
             )
         shared = {key: getattr(self, key) for key in ("demand", "production_cost", "good_share")}
         given = [{key: own for key, own in vars(m).items() if own is not None} for m in modes]

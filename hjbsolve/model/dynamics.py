@@ -25,6 +25,7 @@ class Exit:
     cost: float = 0.0
     renews: bool = False
     age_factor: Curve | None = None
+    failure: bool = False
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,14 @@ class Dynamics:
         for way in self.exits:
             jumps[:, columns[way.target]] = evaluate_law(way.field, way.law, rates)
         return jumps
+
+
+def failure_matrix(modes: Sequence[Dynamics]) -> np.ndarray:
+    """Whether the transition from each mode to each other counts as a failure."""
+    fails = np.zeros((len(modes), len(modes)), dtype=bool)
+    for row, mode in zip(fails, modes, strict=True):
+        row[[way.target for way in mode.exits if way.failure]] = True
+    return fails
 
 
 def without_rounding(modes: Sequence[Dynamics]) -> tuple[Dynamics, ...]:

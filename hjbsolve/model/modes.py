@@ -19,6 +19,7 @@ _OPTIONAL = {
     "production_cost": as_cost,
     "good_share": as_share,
 }
+_OPTIONAL_IN_TRANSITION = ("cost", "renews", "age_factor", "failure")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,10 @@ class Mode:
 
 @dataclass(frozen=True)
 class Transition:
-    """A jump from one mode to another. A file's ``from`` and ``to`` are source and target."""
+    """A jump from one mode to another. A file's ``from`` and ``to`` are source and target.
+
+    ``failure`` says whether it counts as one. If None, it does where it lowers the top rate.
+    """
 
     source: str
     target: str
@@ -43,6 +47,13 @@ class Transition:
     cost: float = 0.0
     renews: bool = False
     age_factor: Curve | None = None
+    failure: bool | None = None
+
+    def is_failure(self, max_rates: Mapping[str, float]) -> bool:
+        """``max_rates`` has each mode's top rate, by its name."""
+        if self.failure is None:
+            return max_rates[self.target] < max_rates[self.source]
+        return self.failure
 
 
 def as_modes(entries: object) -> tuple[Mode, ...]:
@@ -77,7 +88,7 @@ def as_transitions(
         if isinstance(entry, Transition):
             entry = dict(vars(entry))
             entry |= {"from": entry.pop("source"), "to": entry.pop("target")}
-        table = checks.keys(where, entry, ("from", "to", "rate"), ("cost", "renews", "age_factor"))
+        table = checks.keys(where, entry, ("from", "to", "rate"), _OPTIONAL_IN_TRANSITION)
         source, target = (checks.known_mode(where, table[end], max_rates) for end in ("from", "to"))
         if source == target:
             raise InputError(f"{where} leads from {source!r} to itself: remove it.")
@@ -91,14 +102,19 @@ def as_transitions(
             )
         given = table.get("cost")
         cost = 0.0 if given is None else as_cost(f"{where}.cost", given)
-        transitions[source, target] = Transition(source, target, law, cost, *_ageing(where, table))
+        marks = *_ageing(where, table), _flag(where, table, "failure")
+        transitions[source, target] = Transition(source, target, law, cost, *marks)
     return tuple(transitions.values())
 
 
+def _flag(where: str, table: Mapping[str, Any], key: str) -> bool | None:
+    if not isinstance(value := table.get(key), bool | np.bool_ | None):
+        raise InputError(f"{where}.{key} is {value!r}: give true or false, with no quotes.")
+    return None if value is None else bool(value)
+
+
 def _ageing(where: str, table: Mapping[str, Any]) -> tuple[bool, Curve | None]:
-    renews, factor = table.get("renews"), table.get("age_factor")
-    if not isinstance(renews, bool | np.bool_ | None):
-        raise InputError(f"{where}.renews is {renews!r}: give true or false, with no quotes.")
+    renews, factor = _flag(where, table, "renews"), table.get("age_factor")
     if factor is None:
         return bool(renews), None
     if isinstance(as_law(f"{where}.rate", table["rate"]), InAge):

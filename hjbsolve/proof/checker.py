@@ -265,7 +265,8 @@ def listed_modes(keys: dict[str, Any]) -> dict[str, Mode]:
     require(len(set(names)) == len(names), "two modes have the same name")
     exits: dict[str, list[Exit]] = {name: [] for name in names}
     for way in items(keys.get("transitions", []), "transitions", 0, MAX_MODES**2):
-        table(way, "a transition", "from to rate", "cost")
+        table(way, "a transition", "from to rate", "cost failure")
+        require(type(way.get("failure", True)) is bool, "failure is neither true nor false")
         require(way["from"] in names and way["to"] in names, "a transition names no mode")
         cost = number(way.get("cost", 0), "cost")
         exits[way["from"]].append(Exit(names.index(way["to"]), Law(way["rate"]), cost))

@@ -79,7 +79,7 @@ def _steps(model: Model, rules: Sequence[Rule]) -> list[steps.Steps]:
     """A rule means what it does to the simulator, whose cells check it and give its actions."""
     cells = build_cells(model, rules, None)
     limits = np.array([mode.max_rate for mode in model.dynamics])
-    failures, jumps = cells.failures(limits), cells.jumps_by_mode(slice(None), limits.size)
+    failures, jumps = cells.failures(model.dynamics), cells.jumps_by_mode(slice(None), limits.size)
     costs: Floats = np.column_stack([model.plant.lost_sale_cost * cells.lost, cells.costs])
     actions = np.column_stack([cells.drift, jumps, costs.sum(axis=1), cells.rate])
     tallies = np.column_stack([limits[cells.mode] > 0, failures, cells.lost, costs])

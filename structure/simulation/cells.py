@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.model.dynamics import Dynamics
+from hjbsolve.model.dynamics import Dynamics, failure_matrix
 from structure.simulation.moves import Moves, holding
 from structure.simulation.rules import SHARE_ROUNDING, Band, Mixture, Rule, Taken
 
@@ -61,9 +61,10 @@ class Cells:
         np.put_along_axis(jumps, targets, self.jumps[rows], axis=1)
         return jumps
 
-    def failures(self, limits: Floats) -> Floats:
-        """The rate of the transitions that lower the top rate. ``limits`` has each mode's."""
-        return (self.transitions * (limits[self.targets] < limits[self.mode, None])).sum(axis=1)
+    def failures(self, modes: Sequence[Dynamics]) -> Floats:
+        """The rate of the transitions that are failures."""
+        fails = failure_matrix(modes)[self.mode[:, None], self.targets]
+        return (self.transitions * fails).sum(axis=1)
 
     def of_mode(self, mode: int) -> slice:
         """The rows of a mode, without a band's extra cell."""

@@ -57,7 +57,7 @@ class Walker:
         )  # fmt: skip
         self._absorbing = (cells.drift == 0) & (cumulative[:, -1] == 0)
         limits = np.array([mode.max_rate for mode in model.dynamics])
-        failing = cells.failures(limits)
+        failing = cells.failures(model.dynamics)
         self._per_time = np.array([limits[cells.mode] > 0, failing, cells.lost])
         self._cells, self.parts = cells, part_names(model.dynamics[0].decisions)
         self._leg_cell = np.empty(LEGS_PER_STRETCH, dtype=np.int64)

@@ -60,7 +60,7 @@ def _exit_at(way: Exit, start: float, end: float) -> Exit:
             law = PowerLaw(factor * law.a, law.beta, factor * law.b)
         else:
             law = _ScaledLaw(law, factor) if callable(law) else factor * law
-    return Exit(way.target, law, way.field, cost, way.renews)
+    return replace(way, law=law, cost=cost, age_factor=None)
 
 
 def check_hazards(modes: Sequence[Dynamics], age: Age) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from hjbsolve.model.ageing.modes import curves_in
 from hjbsolve.model.curves import Age, Curve, InAge, Weibull, value_at
 from hjbsolve.model.definition import Model
-from hjbsolve.model.dynamics import Dynamics
+from hjbsolve.model.dynamics import Dynamics, failure_matrix
 from hjbsolve.model.laws import evaluate_law
 from structure.simulation.ageing.kernel import FIRST_EXIT, Course
 from structure.simulation.ageing.stages import Stages
@@ -171,4 +171,5 @@ def _exits(modes: Sequence[Dynamics], exits: int) -> dict[str, Any]:
             renews[index, columns[way.target]] = way.renews
             if isinstance(way.law, Weibull):
                 weibull[index, columns[way.target]] = way.law.shape, way.law.scale
-    return {"targets": targets, "renews": renews, "weibull": weibull}
+    fails = np.take_along_axis(failure_matrix(modes), targets, axis=1)
+    return {"targets": targets, "renews": renews, "fails": fails, "weibull": weibull}

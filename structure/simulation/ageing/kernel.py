@@ -61,6 +61,7 @@ class Course(NamedTuple):
     max_rate: Floats
     targets: np.ndarray
     renews: np.ndarray
+    fails: np.ndarray
     weibull: Floats
     by_output: bool
     floor: float
@@ -218,7 +219,7 @@ def walk(
             if event == _TRANSITION:
                 cost = lines[FIRST_EXIT + exits + chosen]
                 totals[_JUMP_COST] += cost[0] + cost[1] * (since + speed * time)
-                if course.max_rate[target] < course.max_rate[mode]:
+                if course.fails[mode, chosen]:
                     totals[_FAILURES] += 1
                     totals[_FAILED_AT] += age
             elif course.max_rate[mode] > 0:
