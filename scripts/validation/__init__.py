@@ -1,0 +1,1 @@
+"""The families of random plants that scripts/validate.py runs."""
