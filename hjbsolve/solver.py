@@ -14,7 +14,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
-from hjbsolve.polish.search import find_polished
+from hjbsolve.polish.search import CutShort, find_polished
 from hjbsolve.readout.optimum import Problem
 from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.plan import LAW_ACCURACY
@@ -73,6 +73,7 @@ def solve(
         are never polished.
     max_iterations, max_seconds, max_nodes
         Caps on the iterations on any one grid, on the whole run's time, and on a grid's size.
+        The time leaves out the compiling of kernels.
     progress
         Called after each test of convergence.
 
@@ -116,7 +117,13 @@ def solve(
             start, polished = find_polished(problem, max_nodes)
             solution = from_polish(model, problem, start, polished, method, max_nodes)
         except Unpolished as failure:
-            solution = _on_grids(model, problem, method, None, max_nodes)
+            if isinstance(failure, CutShort):
+                ladder = failure.answer(problem, max_nodes)
+                solution = from_ladder(
+                    model, problem, ladder, "max-seconds", method, extrapolated=True
+                )
+            else:
+                solution = _on_grids(model, problem, method, None, max_nodes)
             note = (
                 f"The polish could not settle, because {failure}. The figures are the grids' own."
             )

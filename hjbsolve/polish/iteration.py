@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.clock import OutOfTime, checkpoint
 from hjbsolve.base.quantities import ErrorBudget
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import residual
@@ -71,7 +72,13 @@ def polish(
     *,
     improving: bool = True,
 ) -> Polished:
-    """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it."""
+    """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it.
+
+    Raises
+    ------
+    OutOfTime
+        If the next turn would pass the cap on time, or at a checkpoint.
+    """
     scales, menu = extent.scales, options[0].menu
     strides, rough = Strides(scales.excursion), math.inf
     cuts, source, course = np.empty(0), None, Course(draft=improving and len(policy) > FEW_MODES)
@@ -81,6 +88,7 @@ def polish(
         cells = lay_out(scales, menu, policy, domain, edges, course.draft)
         if source is not None:
             _fill_smooth(cells, source, menu, policy)
+        checkpoint()
         evaluation = Evaluation(cells)
         readings, cost = [Reading(evaluation, mode) for mode in options], evaluation.cost
         step = _improved(extent, readings, policy) if improving else _Step(policy, extent)
@@ -112,8 +120,8 @@ def polish(
                 course.restart()
                 if cuts.size > _MAX_CUTS + 20 * sum(feedback.ends.size for feedback in policy):
                     raise Unpolished("its cells keep splitting")
-        if not monitor.has_time_for(2 * monitor.seconds_since(began, cells.actions.size)):
-            raise Unpolished("a cap was reached", final=True)
+        if not monitor.has_time_for(2 * (monitor.seconds - began)):
+            raise OutOfTime
         policy = strides.lengthened(policy, step.policy)
         source, extent = evaluation.values, wider
         del evaluation, readings  # their factors make room for the next
@@ -135,6 +143,7 @@ def _improved(extent: Extent, readings: Sequence[Reading], policy: Sequence[Feed
     deciding = [reading for reading in readings if reading.options.rows.size > 1]
     better, unsettled = list(policy), list[int]()
     for reading in deciding:
+        checkpoint()
         better[reading.mode] = improve(reading, policy[reading.mode], scales)
     for side, end in _open_ends(scales, cells).items():
         if loose := [r for r in deciding if not is_settled(r, scales, better[r.mode], side)]:

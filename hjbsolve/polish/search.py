@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hjbsolve.base.clock import OutOfTime
 from hjbsolve.errors import InputError
 from hjbsolve.model.costs import OwnCost
 from hjbsolve.polish.extent import Extent
@@ -9,8 +10,9 @@ from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.iteration import Polished, polish
 from hjbsolve.polish.menu import build_menu
 from hjbsolve.polish.standstill import Options
-from hjbsolve.polish.start import Start
+from hjbsolve.polish.start import Start, small_grid
 from hjbsolve.readout.optimum import Problem
+from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.refinement.plan import LAW_ACCURACY
 from hjbsolve.refinement.search import refine
 
@@ -18,6 +20,21 @@ _ROUGH_TOL = 1e-3
 # A grid's nodes, and whether to search for far switches. Under a heavy load, the first grid's own
 # diffusion can put the switches too far out. Far switches carry no mass, and may never settle.
 _TRIES = (400, True), (3200, True), (3200, False)
+
+
+class CutShort(Unpolished):
+    """The time ran out. ``start`` is the best that a grid had given by then."""
+
+    def __init__(self, start: Start | None) -> None:
+        super().__init__("the time ran out", final=True)
+        self.start = start
+
+    def answer(self, problem: Problem, max_nodes: int) -> Ladder:
+        """The partial result, in the time that was kept for it."""
+        if self.start is not None:
+            return self.start.answer(problem)
+        grid = small_grid(problem.scales, min(_TRIES[0][0], max_nodes))
+        return Ladder(problem.scales, problem.sketch(grid))
 
 
 def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
@@ -28,25 +45,38 @@ def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
     Raises
     ------
     Unpolished
-        If no start leads to a policy that settles.
+        If no start leads to a policy that settles. It is `CutShort` if the time runs out.
     """
+    starts = list[Start]()
+    try:
+        return _search(problem, max_nodes, starts)
+    except OutOfTime:
+        pass  # the traceback would hold on to the memory of the work that was cut short
+    # A later grid may have been cut short after a step or two. Only a ladder has an error.
+    raise CutShort(min(starts, key=lambda start: start.error, default=None))
+
+
+def _search(problem: Problem, max_nodes: int, starts: list[Start]) -> tuple[Start, Polished]:
     menu = build_menu(problem.plant)
     options = [Options(menu, mode) for mode in range(len(problem.plant.actions))]
     if not isinstance(problem.plant.running_cost, OwnCost):
         for nodes, searching in _TRIES:
             try:
-                start = Start.on_small_grid(problem, menu, min(nodes, max_nodes))
-                return _polish_from(start, problem, options, searching=searching)
+                starts.append(Start.on_small_grid(problem, menu, min(nodes, max_nodes)))
+                return _polish_from(starts[-1], problem, options, searching=searching)
             except Unpolished as failure:
                 if failure.final:
                     raise
     tolerance = replace(problem.tolerance, relative=max(problem.tolerance.relative, _ROUGH_TOL))
     plant = problem.plant.sampled(LAW_ACCURACY * tolerance.relative)
     status, ladder = refine(replace(problem, plant=plant, tolerance=tolerance), max_nodes)
+    starts.append(Start.of(ladder))
+    if status == "max-seconds":
+        raise OutOfTime
     if status != "converged":
         raise Unpolished("no grid gave a policy to start from")
     try:
-        return _polish_from(Start.of(ladder.finest), problem, options)
+        return _polish_from(starts[-1], problem, options)
     except InputError:  # the cells reach further than the grid did
         raise Unpolished("the running cost fails far out") from None
 
@@ -54,9 +84,12 @@ def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
 def _polish_from(
     start: Start, problem: Problem, options: list[Options], *, searching: bool = True
 ) -> tuple[Start, Polished]:
-    scales = problem.scales
+    scales, monitor = problem.scales, problem.monitor.reserving(start.seconds)
+    if not monitor.has_time_for(0.0):
+        raise OutOfTime
     policy = [start.feedback(scales, mode) for mode in options]
     extent = Extent.first(scales, float(start.x[0]), float(start.x[-1]))
     if not searching:
         extent = replace(extent, farthest=max(-extent.low, extent.high))
-    return start, polish(extent, options, policy, start.tolerance(problem), problem.monitor)
+    with monitor.cutting_short():
+        return start, polish(extent, options, policy, start.tolerance(problem), monitor)

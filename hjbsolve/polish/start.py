@@ -1,21 +1,22 @@
 """The first policy: that of a grid, found by relative value iteration with no assumed structure."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.quantities import Rung
-from hjbsolve.model.actions import Actions
+from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.extent import far_action
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
 from hjbsolve.polish.standstill import Options
-from hjbsolve.readout.optimum import GridOptimum, Problem
+from hjbsolve.readout.optimum import Problem
 from hjbsolve.refinement.domain import Domain
+from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.scheme import iteration
 from hjbsolve.scheme.chain import build_chain
 from hjbsolve.scheme.grid import Grid
@@ -23,46 +24,75 @@ from hjbsolve.scheme.grid import Grid
 _CORE = 0.25  # in excursions
 
 
+def small_grid(scales: Scales, nodes: int) -> Grid:
+    """A graded grid over the first domain."""
+    domain = Domain.first(scales)
+    return Grid.graded(domain.low, domain.high, nodes, core=_CORE * scales.excursion)
+
+
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A grid's optimum. Only the nodes in ``inner`` are clear of the domain's edges."""
+    """A grid's optimum. Only the nodes in ``inner`` are clear of the domain's edges.
 
-    tables: Sequence[Actions]
-    x: Floats
+    ``seconds`` is the time to keep for `answer`, and ``ladder`` that which the grid comes from.
+    """
+
+    plant: Plant
+    grid: Grid
     controls: Indices
     gap: Floats
     inner: slice
     rung: Rung
     least_cost: float
+    seconds: float = 0.0
+    ladder: Ladder | None = None
 
     @classmethod
     def on_small_grid(cls, problem: Problem, menu: Menu, nodes: int) -> "Start":
         """Solve one graded grid. It needs only to find the policy's shape, roughly."""
-        scales, domain = problem.scales, Domain.first(problem.scales)
-        plant = scales.plant
+        scales, monitor, plant = problem.scales, problem.monitor, problem.scales.plant
         if any(table.continuous for table in plant.actions):
             plant = replace(plant, actions=menu.tables())
-        grid = Grid.graded(domain.low, domain.high, nodes, core=_CORE * scales.excursion)
+        grid, began = small_grid(scales, nodes), monitor.seconds
         chain = build_chain(plant, grid)
         if grid.low > plant.floor:  # free backlog at the edge would tempt the stock to stay there
             chain = chain._replace(edge_price=scales.backlog_price(grid.low, 0.0))
         tolerance, policy = problem.tolerance.on(chain), iteration.myopic_policy(chain)
-        found = iteration.iterate_accelerated(chain, policy, tolerance, problem.monitor)
-        if found.status not in ("converged", "stalled"):
+        found = iteration.iterate_accelerated(chain, policy, tolerance, monitor)
+        ends = [step.seconds for step in monitor.history[-monitor.history[-1].iteration :]]
+        seconds = iteration.READOUT_STEPS * float(np.diff(ends, prepend=began).max())
+        if found.status == "max-iterations":
             raise Unpolished("a cap was reached", final=True)
         first = 0 if grid.low == plant.floor else int(grid.x.searchsorted(grid.low / 2))
         last = nodes if grid.high == plant.ceiling else int(grid.x.searchsorted(grid.high * 0.75))
         controls, inner = found.policy - chain.first[:-1, None], slice(first, last)
         rung, gap = Rung(nodes, found.cost), found.values.gap
-        return cls(plant.actions, grid.x, controls, gap, inner, rung, tolerance.least_cost)
+        return cls(plant, grid, controls, gap, inner, rung, tolerance.least_cost, seconds)
 
     @classmethod
-    def of(cls, optimum: GridOptimum) -> "Start":
+    def of(cls, ladder: Ladder) -> "Start":
         """Take the finest grid of a ladder."""
+        optimum = ladder.finest
         inner = slice(optimum.low_edge.node, optimum.high_edge.node + 1)
-        rung, x = Rung(optimum.grid.nodes, optimum.cost), optimum.grid.x
-        arrays = x, optimum.controls, optimum.gap
-        return cls(optimum.plant.actions, *arrays, inner, rung, optimum.tolerance.least_cost)
+        rung, least = Rung(optimum.grid.nodes, optimum.cost), optimum.tolerance.least_cost
+        arrays = optimum.grid, optimum.controls, optimum.gap
+        return cls(optimum.plant, *arrays, inner, rung, least, ladder=ladder)
+
+    @property
+    def x(self) -> Floats:
+        """The grid's nodes."""
+        return self.grid.x
+
+    @property
+    def error(self) -> float:
+        """That of `answer`. One grid alone does not show it."""
+        return self.ladder.errors.total if self.ladder else math.inf
+
+    def answer(self, problem: Problem) -> Ladder:
+        """The result that stands if the polish runs out of time."""
+        one_step = replace(problem.monitor, max_iterations=1, max_seconds=None)
+        own = replace(problem, plant=self.plant, monitor=one_step)
+        return self.ladder or Ladder(problem.scales, own.solve_on(self.grid, self))
 
     def tolerance(self, problem: Problem) -> iteration.Tolerance:
         """The user's tolerance, with the floor under the cost that this grid has shown."""
@@ -70,7 +100,7 @@ class Start:
 
     def rates(self, mode: int) -> tuple[float, ...]:
         """The production rates that one mode takes in turn, from low stock to high."""
-        rates = self.tables[mode].rate[self.controls[mode, self.inner]]
+        rates = self.plant.actions[mode].rate[self.controls[mode, self.inner]]
         return tuple(rates[np.append(True, rates[1:] != rates[:-1])].tolist())
 
     def feedback(self, scales: Scales, options: Options) -> Feedback:
@@ -106,7 +136,8 @@ class Start:
         return Feedback.with_best_stops(pieces, plant, options, point_at)
 
     def _pieces(self, menu: Menu, mode: int) -> tuple[Floats, Floats]:
-        table, x, controls = self.tables[mode], self.x[self.inner], self.controls[mode, self.inner]
+        table = self.plant.actions[mode]
+        x, controls = self.x[self.inner], self.controls[mode, self.inner]
         firsts = np.append(0, np.flatnonzero(controls[1:] != controls[:-1]) + 1)
         lengths, rows = np.diff(firsts, append=x.size), controls[firsts]
         below, above = x[np.maximum(firsts - 1, 0)], x[firsts]

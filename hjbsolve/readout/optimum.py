@@ -1,11 +1,14 @@
 """Solve a plant on one grid, and read off all that refinement needs from it."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.clock import OutOfTime
 from hjbsolve.model.accounts import Item
 from hjbsolve.model.costs import OwnCost
 from hjbsolve.model.plant import Plant
@@ -22,6 +25,17 @@ from hjbsolve.scheme.monitor import Monitor
 
 _COARSEST_START = 100
 _COARSENING = 8
+_SKETCH_NODES = 32
+
+
+class KnownPolicy(Protocol):
+    """A policy to start from. ``controls`` holds rows of each mode's own table of actions."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def controls(self) -> Indices: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +88,32 @@ class Problem:
         If the time will not reach to ``grid``, the result is that of one of them.
         """
         if self.plain or grid.nodes < _COARSENING * _COARSEST_START:
-            return self.solve_on(grid)
+            with suppress(OutOfTime):
+                return self.solve_on(grid)
+            return self.sketch(grid)
         check_memory(grid.nodes, len(self.plant.actions))
         coarse = self.solve_afresh(grid.thinned(_COARSENING))
-        if not self.monitor.has_time_for(coarse.seconds_for(grid.nodes)):
-            return replace(coarse, status="max-seconds")
-        return self.solve_on(grid, coarse)
+        if self.monitor.has_time_for(coarse.seconds_for(grid.nodes)):
+            with suppress(OutOfTime):
+                return self.solve_on(grid, coarse)
+        return replace(coarse, status="max-seconds")
+
+    def sketch(self, grid: Grid) -> GridOptimum:
+        """What a run that is out of time gives: the result on a few of the grid's nodes."""
+        nodes = iteration.FEW_STATES // len(self.plant.actions) - 3  # thinning adds up to three
+        few = grid.thinned(math.ceil(grid.nodes / min(nodes, _SKETCH_NODES)))
+        return replace(replace(self, plain=False).solve_on(few), status="max-seconds")
 
     def solve_on(
-        self, grid: Grid, start: GridOptimum | None = None, *, final: bool = False
+        self, grid: Grid, start: KnownPolicy | None = None, *, final: bool = False
     ) -> GridOptimum:
-        """Iterate from ``start``. A ``final`` grid's results are made fit for extrapolation."""
+        """Iterate from ``start``. A ``final`` grid's results are made fit for extrapolation.
+
+        Raises
+        ------
+        OutOfTime
+            If the time does not reach for one step.
+        """
         plant, began = self.plant, self.monitor.seconds
         chain = build_chain(plant, grid)
         tolerance = self.tolerance.on(chain)
@@ -128,15 +157,15 @@ class Problem:
             switches=[_weighed(switch, weights) for switch in switches],
             measures=averages.service_measures(plant, chain, x, policy, weights, accounts),
             accounts=accounts,
-            seconds=self.monitor.seconds_since(began, grid.nodes),
+            seconds=self.monitor.seconds - began,
         )
 
     def _iterate(
-        self, chain: Chain, grid: Grid, tolerance: iteration.Tolerance, start: GridOptimum | None
+        self, chain: Chain, grid: Grid, tolerance: iteration.Tolerance, start: KnownPolicy | None
     ) -> iteration.Iterate:
         if self.plain:
             value = np.zeros(chain.shape)
-            if start is not None:
+            if isinstance(start, GridOptimum):
                 known = start.grid.integrate(start.slope[0]) + start.gap
                 value = np.array([np.interp(grid.x, start.grid.x, row) for row in known])
             length = grid.high - grid.low

@@ -13,6 +13,7 @@ Before any grid but the first, it stops if that grid would pass a cap on nodes, 
 
 from dataclasses import replace
 
+from hjbsolve.base.clock import OutOfTime
 from hjbsolve.base.memory import most_nodes
 from hjbsolve.readout.optimum import Problem
 from hjbsolve.refinement.domain import Domain
@@ -55,7 +56,9 @@ def refine(problem: Problem, max_nodes: int) -> tuple[str, Ladder]:
             optimum = plan.solve(plan.first_grid if new_plan else optimum.grid.refined(), optimum)
         except MemoryError:
             return "out-of-memory", ladder
-        if new_plan:
+        except OutOfTime:
+            return "max-seconds", ladder
+        if new_plan and optimum.status != "max-seconds":
             ladder = Ladder(problem.scales, optimum)
         elif optimum.status == "converged":
             ladder = ladder.extended(optimum)

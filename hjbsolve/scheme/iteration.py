@@ -6,8 +6,8 @@ current V. Both methods stop once the bracket's span is within the tolerance.
 """
 
 import math
-import time
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,8 @@ from hjbsolve.scheme.monitor import Monitor
 from hjbsolve.scheme.steering import Steering
 
 _MAX_EVALUATIONS = 1000
-_READOUT_STEPS = 3  # one more step, and reading the result, take about as long as so many
+READOUT_STEPS = 3  # one more step, and reading the result, take about as long as so many
+FEW_STATES = 5000  # a chain this small is never cut short, so that there is always a result
 _FIRST_BATCH = 32
 _BATCH_WORK = 5e8  # operations between two tests: about a twentieth of a second
 _SLOW_SECONDS = 120
@@ -75,12 +76,19 @@ def myopic_policy(chain: Chain) -> Indices:
 def iterate_accelerated(
     chain: Chain, policy: Indices, tolerance: Tolerance, monitor: Monitor
 ) -> Iterate:
-    """Evaluate the greedy policy exactly between sweeps, until the bracket is tight."""
+    """Evaluate the greedy policy exactly between sweeps, until the bracket is tight.
+
+    Raises
+    ------
+    OutOfTime
+        If the time does not reach for one step. That step's time foretells the others'.
+    """
     values, evaluator = blank_values(chain), evaluator_for(chain)
     steering, iteration = Steering(chain.drift), 0
     while True:
         iteration, began = iteration + 1, monitor.seconds
-        evaluator.factorise(policy)
+        with _unforeseen(chain, monitor) if iteration == 1 else nullcontext():
+            evaluator.factorise(policy)
         evaluator.evaluate(values)
         improved = policy.copy()
         lower, upper, changes = _bracket(chain, values, improved)
@@ -89,8 +97,7 @@ def iterate_accelerated(
         monitor.record(chain.shape[1], iteration, lower, upper)
         tight = upper - lower <= tolerance.allowed(cost)
         # A control far out in the tail cannot move the cost, so the policy must settle as well.
-        seconds = monitor.seconds_since(began, chain.shape[1])
-        status = monitor.cap_reached(iteration, _READOUT_STEPS * seconds)
+        status = monitor.cap_reached(iteration, READOUT_STEPS * (monitor.seconds - began))
         if not changes or (status is None and iteration >= _MAX_EVALUATIONS):
             status = "converged" if tight else "stalled"
         if status is not None:
@@ -109,28 +116,36 @@ def iterate_plain(
 
     sweeper, values = Sweeper(chain, start), blank_values(chain)
     rate, nodes, policy = sweeper.rate, chain.shape[1], greedy_policy(chain, values)
-    sweeper.run(0)  # compiles, so that the timing below is true
+    evaluator, began = evaluator_for(chain), monitor.seconds
+    if monitor.max_seconds is not None:  # to learn how long the one after the sweeps will take
+        with _unforeseen(chain, monitor):
+            evaluator.factorise(policy)
+    reading = READOUT_STEPS * (monitor.seconds - began)
     sweeps, status = 0, None
     while status is None:
         batch = _next_batch(sweeps, monitor, tolerance, int(_BATCH_WORK / sweeper.work) + 1)
-        began = time.perf_counter()
+        began = monitor.seconds
         sweeper.run(batch)
         sweeps += batch
-        _warn_if_slow(rate * settling_time, (time.perf_counter() - began) / batch, monitor)
+        _warn_if_slow(rate * settling_time, (monitor.seconds - began) / batch, monitor)
         _take_differences(chain, sweeper.values, values)
         lower, upper, _ = _bracket(chain, values, policy, rate)
         lower, upper = min(lower, upper), max(lower, upper)
         monitor.record(nodes, sweeps, lower, upper)
         cost = (lower + upper) / 2
         tight = upper - lower <= tolerance.allowed(cost)
-        status = "converged" if tight else monitor.cap_reached(sweeps)
+        status = "converged" if tight else monitor.cap_reached(sweeps, reading)
 
     values.level[:] += cost * (chain.discount or 1.0)
-    evaluator = evaluator_for(chain)
     evaluator.factorise(policy)
     noise = weighted_sum(evaluator.stationary_mass().ravel(), values.noise.ravel())
     rounding = 4 * bellman.ROUNDING * rate * noise / (chain.discount or 1.0)
     return Iterate(status, cost, (upper - lower) / 2 + rounding, values, policy, evaluator)
+
+
+def _unforeseen(chain: Chain, monitor: Monitor) -> AbstractContextManager[None]:
+    """A first factorisation may take half the time left, since reading it takes as long again."""
+    return monitor.cutting_short(0.5) if math.prod(chain.shape) > FEW_STATES else nullcontext()
 
 
 def _next_batch(sweeps: int, monitor: Monitor, tolerance: Tolerance, most: int) -> int:

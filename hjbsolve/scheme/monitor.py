@@ -1,13 +1,14 @@
 """The user's caps on a run, and the record of its iterations."""
 
-import time
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
 
+from hjbsolve.base.clock import cut_short_when, working_seconds
 from hjbsolve.base.quantities import Step
 
 _GRACE_SECONDS = 0.5
-_SMALL_GRID = 1000
 
 
 @dataclass
@@ -19,21 +20,29 @@ class Monitor:
     progress: Callable[[Step], None] | None = None
     history: list[Step] = field(default_factory=list)
     warned_of_slowness: bool = False
-    _started: float = field(default_factory=time.perf_counter)
+    _started: float = field(default_factory=working_seconds)
 
     @property
     def seconds(self) -> float:
-        """The time since the run began."""
-        return time.perf_counter() - self._started
+        """The time since the run began, less that spent on compiling."""
+        return working_seconds() - self._started
 
     @property
     def out_of_time(self) -> bool:
         """Whether ``max_seconds`` has passed."""
         return self.max_seconds is not None and self.seconds > self.max_seconds
 
-    def seconds_since(self, began: float, nodes: int) -> float:
-        """A time from which to foresee others. On a first, small grid it may be all compilation."""
-        return self.seconds - began if nodes > _SMALL_GRID else 0.0
+    def reserving(self, seconds: float) -> "Monitor":
+        """The same run and history, with a cap that leaves ``seconds`` for what must follow."""
+        if self.max_seconds is None:
+            return self
+        return replace(self, max_seconds=self.max_seconds - seconds)
+
+    def cutting_short(self, share: float = 1.0) -> AbstractContextManager[None]:
+        """A block in which a checkpoint raises `OutOfTime` after ``share`` of the time left."""
+        end, now = math.inf if self.max_seconds is None else self.max_seconds, self.seconds
+        end = now + share * (end + _GRACE_SECONDS - now)
+        return cut_short_when(lambda: self.seconds > end)
 
     def has_time_for(self, seconds: float) -> bool:
         """Whether work that cannot be cut short would end about in time."""

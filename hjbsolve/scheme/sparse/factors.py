@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.clock import checkpoint
 from hjbsolve.base.jit import interruptibly, kernel, subroutine
 from hjbsolve.base.memory import check_bytes
 from hjbsolve.scheme import lanes
@@ -25,6 +26,8 @@ from hjbsolve.scheme.sparse.fronts import (
 )
 
 _VECTOR_SUMS = {"contract", "reassoc"}
+_STINT = 1e9  # operations between two checkpoints
+_HANDLING = 30  # filling and storing a front costs as much as so many pivots
 
 
 class _Room(NamedTuple):
@@ -51,9 +54,12 @@ class Factors:
         Before the work, if the factors would not fit.
     numpy.linalg.LinAlgError
         If the matrix is singular.
+    OutOfTime
+        At a checkpoint, of which there are several in a second.
     """
 
     def __init__(self, matrix: Matrix, order: Order, *, is_chain: bool = False) -> None:
+        checkpoint()
         steps, size = (
             interruptibly(20.0 * matrix.entries.size, plan, matrix, order),
             order.rows.size,
@@ -68,11 +74,15 @@ class Factors:
         self._kept = table, steps.names, np.empty(stored), np.empty(size, dtype=np.uint32)
         self._longest, self._work = max(height, width), 4.0 * stored
         parts = matrix, steps, is_chain, *self._kept[2:], _Room(*floats, *indices)
-        if not interruptibly(20 * self._work, _factorise, *parts):
-            raise np.linalg.LinAlgError
+        reached = np.zeros(4, dtype=np.int64)
+        while reached[0] < len(table) - 1:
+            checkpoint()
+            if not interruptibly(20 * self._work, _factorise, *parts, reached, _STINT):
+                raise np.linalg.LinAlgError
 
     def solve(self, right: Floats, *, transposed: bool = False) -> Floats:
         """The solution for one right side."""
+        checkpoint()
         solver, solved = _solve_transposed if transposed else _solve, np.zeros(right.size + 1)
         buffers = np.append(right, 0.0), solved, np.empty(self._longest)
         interruptibly(self._work, solver, *self._kept, *buffers)
@@ -81,11 +91,21 @@ class Factors:
 
 @kernel(_nrt=False)
 def _factorise(
-    matrix: Matrix, steps: Plan, is_chain: bool, numbers: Floats, swaps: np.ndarray, room: _Room
+    matrix: Matrix,
+    steps: Plan,
+    is_chain: bool,
+    numbers: Floats,
+    swaps: np.ndarray,
+    room: _Room,
+    reached: np.ndarray,
+    work: float,
 ) -> bool:
-    """For each pivot, keep its column of the exchanged front, and its row beyond the pivots."""
-    table, depth, top, done = steps.table, 0, 0, 0
-    for index in range(len(table) - 1):
+    """For each pivot, keep its column of the exchanged front, and its row beyond the pivots.
+
+    It stops after so much ``work``, and keeps in ``reached`` where the next call goes on.
+    """
+    table, index, depth, top, done = steps.table, reached[0], reached[1], reached[2], reached[3]
+    while index < len(table) - 1 and work > 0:
         own = table[index]
         pivots, height, width = own[PIVOTS], own[HEIGHT], own[WIDTH]
         shape = padded(height, width)
@@ -117,6 +137,8 @@ def _factorise(
             _keep(front[i, pivots:], room.stack[top : top + width - pivots])
             top += width - pivots
         room.waiting[depth], depth, done = index, depth + 1, done + pivots
+        index, work = index + 1, work - (pivots + _HANDLING) * float(height) * width
+    reached[0], reached[1], reached[2], reached[3] = index, depth, top, done
     return True
 
 

@@ -63,7 +63,7 @@ def test_a_start_that_lacks_rates_still_ends_at_the_optimum(monkeypatch, name):
     def blunt(*arguments):
         """The last rate of the table's optimum below zero stock, and idle above."""
         start = on_small_grid(*arguments)
-        last = list(start.tables[0].rate).index(expected(name)["rates"][-1])
+        last = list(start.plant.actions[0].rate).index(expected(name)["rates"][-1])
         controls = start.controls.copy()
         controls[0] = np.where(start.x < 0, last, 0)
         return dataclasses.replace(start, controls=controls)
