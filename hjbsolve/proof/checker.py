@@ -20,7 +20,7 @@ import json
 import math
 import sys
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import accumulate, combinations_with_replacement, pairwise, product
@@ -204,9 +204,10 @@ class Mode:
         self.top, self.exits = number(keys["max_rate"], "max_rate"), exits
         self.output = machines * number(keys.get("good_share", 1), "good_share", 1)
         self.price = machines * number(keys.get("production_cost", 0), "production_cost")
-        demand, cost = number(keys.get("demand"), "demand"), number(keys.get("cost", 0), "cost")
+        self.demand = number(keys.get("demand"), "demand")
+        cost = number(keys.get("cost", 0), "cost")
         # For each set of options, the weights of an action before production and the exits.
-        self.options = [[ONE, -demand, cost, *[ZERO] * count]]
+        self.options = [[ONE, -self.demand, cost, *[ZERO] * count]]
         cuts = {ZERO, self.top, *(u for way in exits for u in way.law.levels if u < self.top)}
         self.cuts = sorted(cuts)
         self.pieces = [(ZERO, ZERO), *pairwise(self.cuts)]
@@ -532,6 +533,161 @@ class Claim:
                 progress(at + 1, len(self.line))
 
 
+# Keys that are no model, or another one to the solver ---------------------------------------------
+# This part only refuses, so no bound rests on it.
+
+MAX_LEVELS, MAX_DECISIONS, MAX_LABEL, SMALLEST, LARGEST = 10_000, 64, 40, 1e-50, 1e50
+TIE = 2e-12  # the solver takes rates this close for equal
+
+
+def check_model(keys: dict[str, Any], plant: Plant) -> None:
+    """Refuse what `Plant` can read, but a model file may not hold."""
+    for key in ("demand", "repair_rate", "max_rate", "good_share"):  # even if no mode reads it
+        require(number(keys.get(key, 1), key), f"{key} is 0")
+    number(keys.get("production_cost", 0), "production_cost")
+    for mode in (keys, *keys.get("modes", ())):
+        require(number(mode.get("good_share", 1), "good_share", 1), "good_share is 0")
+    check_values(keys, "the model")
+    require(any(mode.demand for mode in plant.modes), "demand is 0 in every mode")
+    for side in (-1, 1):
+        require(plant.price[side] or plant.limit[side] is not None, "a price of 0 needs a limit")
+    labels = keys.get("units", {}).values()
+    require(all(len(label) <= MAX_LABEL for label in labels), "a unit's label is too long")
+    decisions = items(keys.get("decisions", []), "decisions", 0, MAX_DECISIONS)
+    for decision in decisions:
+        items(decision["options"], "options", 1)
+        items(decision.get("modes", plant.names), "a decision's modes", 1, len(plant.names))
+    for entries in (keys.get("modes", ()), decisions, *(d["options"] for d in decisions)):
+        names = [entry["name"] for entry in entries]
+        distinct = all(map(str.strip, names)) and len(set(names)) == len(names)
+        require(distinct, "a name is blank, or is given twice")
+    check_transitions(keys.get("transitions", []), plant)
+    for mode in plant.modes:
+        check_rates(mode)
+    if "modes" in keys:
+        check_reach(plant.modes, plant.discount > 0)
+    if not plant.discount:
+        check_capacity(plant.modes, plant.limit[-1] is not None)
+
+
+def check_values(value: Any, key: str) -> None:
+    if type(value) is dict:
+        for inner, entry in value.items():
+            check_values(entry, inner)
+    elif type(value) is list:
+        for entry in items(value, key, 0, MAX_LEVELS):
+            check_values(entry, key)
+    elif type(value) in (int, float) and value:
+        require(SMALLEST <= value <= LARGEST, f"{key[:40]!a} must be 0, or from 1e-50 to 1e+50")
+        kept = Fraction(repr(value)) == Fraction(repr(float(value)))
+        require(kept, f"a double does not keep the digits of {value}")
+
+
+def check_transitions(ways: list[dict[str, Any]], plant: Plant) -> None:
+    require(len({(way["from"], way["to"]) for way in ways}) == len(ways), "a transition repeats")
+    for way in ways:
+        require(way["from"] != way["to"], "a transition leads from a mode to itself")
+        if type(way["rate"]) is dict and "rates" in way["rate"]:
+            top = float(plant.modes[plant.names.index(way["from"])].top)
+            require(way["rate"]["rates"][-1] * (1 + TIE) >= top, "a table stops short of max_rate")
+
+
+def check_rates(mode: Mode) -> None:
+    """Refuse a level that the solver would move to one that it ties with, and a huge jump rate."""
+    anchors = [float(mode.top)]
+    for _, law, _, machines in mode.exits:
+        for u in (levels := [float(u) for u in law.levels if u < mode.top]):
+            near = anchors[bisect_left(anchors, u * (1 - TIE))]
+            require(near == u or near > u * (1 + TIE), f"the rates {u} and {near} tie: merge them")
+        anchors = sorted(anchors + levels)
+        fastest = max(law.steps[: len(levels) + 1]) + law.a * power(mode.top, law.beta)[0]
+        overflows = power(machines * mode.top, law.beta)[0] > sys.float_info.max
+        require(machines * fastest <= LARGEST and not overflows, "a jump's rate is too large")
+
+
+def check_reach(modes: list[Mode], discounted: bool) -> None:
+    """Refuse a mode that is never reached, and a long-run average that the start would decide."""
+
+    def targets(weights: Iterable[Sequence[int | Fraction]]) -> set[int]:
+        return {j for row in weights for j, rate in enumerate(row[3:]) if rate}
+
+    budget, every = Budget(), set(range(len(modes)))
+    forced = [[targets(mode.corners(u, u, 0, budget)) for u in mode.cuts] for mode in modes]
+    reach = [targets(mode.options).union({m}, *forced[m]) for m, mode in enumerate(modes)]
+    for via, onward in enumerate(reach):
+        for reached in reach:
+            reached |= onward if via in reached else set()
+    require(reach[0] == every, "no transition or option leads to some mode")
+    if discounted or (last := every.intersection(*reach)) == every:
+        return
+    avoiding = every - last
+    for _ in modes:
+        avoiding = {m for m in avoiding if any(ways <= avoiding for ways in forced[m])}
+    require(not avoiding, "the average can depend on the mode in which the plant starts")
+    ends = [modes[m] for m in last]
+    makes = any(mode.top or len({option[1] for option in mode.options}) > 1 for mode in ends)
+    require(makes, "the plant would end up making nothing")
+    require(any(mode.demand for mode in ends), "the plant would end up with no demand")
+
+
+def check_capacity(modes: list[Mode], has_floor: bool) -> None:
+    """Refuse a demand that cannot be met. With a floor, refuse one that a tie decides."""
+    margin = Fraction(TIE) * max(mode.demand for mode in modes)
+    if not has_floor:
+        require(can_rise(modes, margin), "the demand cannot be met")
+        return
+    Budget().spend(100 * sum(len(mode.options) * len(mode.cuts) for mode in modes))
+    drifts = (
+        (mode.output * u + drift, mode.demand)
+        for mode in modes
+        for drift, u in product({option[1] for option in mode.options}, mode.cuts)
+    )
+    if any(0 < abs(drift) <= TIE * demand for drift, demand in drifts):
+        decided = can_rise(modes, margin) or not can_rise(modes, -margin)
+        require(decided, "the demand ties with the most that can be made: make them equal")
+
+
+def can_rise(modes: list[Mode], least: Fraction) -> bool:
+    """Whether some policy's mean drift is above ``least``, by policy iteration on the modes."""
+    budget, count = Budget(), len(modes)
+
+    def tried(mode: Mode, rate: Fraction) -> Iterator[tuple[Action, Fraction]]:
+        """The ends of each piece, or along a curve some rates that crowd towards the last one."""
+        near = (rate + way * mode.top / 2**k for k in range(1, 25) for way in (-1, 1))
+        above = (u + mode.top / 2**50 for u in mode.cuts)
+        points = {u for u in (*mode.cuts, *above, rate, *near) if 0 <= u <= mode.top}
+        spans = [(u, u) for u in points] if mode.curves else mode.pieces
+        for (u, v), options in product(spans, range(len(mode.options))):
+            budget.spend(100 * count)
+            yield from ((action, v) for action in mode.corners(u, v, options, budget))
+
+    with decimal.localcontext(prec=300):
+        # So slight a discount makes every policy's equations regular, and moves no verdict.
+        slight, gain = decimal.Decimal("1e-100"), decimal.Decimal(float(least))
+        rates, before = [mode.top for mode in modes], decimal.Decimal("-inf")
+        policy = [min(mode.corners(mode.top, mode.top, 0, budget)) for mode in modes]
+        while True:
+            budget.spend(10 * count**3)
+            rows: list[Any] = [[*(-q for q in a[3:]), a[1] - gain * a[0]] for a in policy]
+            for m, action in enumerate(policy):
+                rows[m][m] += sum(action[3:]) + slight * action[0]
+            for m, pivot in enumerate(rows):
+                pivot[:] = [c / pivot[m] for c in pivot]
+                for row in (row for row in rows if row[m] and row is not pivot):
+                    row[:] = [c - row[m] * p for c, p in zip(row, pivot, strict=True)]
+            values = [row[-1] for row in rows]
+            if values[0] > 0 or sum(values) <= before:
+                return values[0] > 0
+            before = sum(values)
+            for m, mode in enumerate(modes):
+                gaps = [0, 1, 0, *(value - values[m] for value in values)]
+                found = ((sum(map(mul, a, gaps)) / a[0], a, u) for a, u in tried(mode, rates[m]))
+                _, policy[m], rates[m] = max(found)
+
+
+# The verdict --------------------------------------------------------------------------------------
+
+
 def verify(data: bytes, progress: Callable[[int, int], None] | None = None) -> dict[str, Any]:
     """Return the certificate if it proves its bounds, and else raise `Rejected`."""
     proof = parse(data)
@@ -545,6 +701,7 @@ def verify(data: bytes, progress: Callable[[int, int], None] | None = None) -> d
     upper = Claim(plant, -1, proof["upper"], proof["upper_proof"])
     upper.check(progress)
     lower.check(progress)
+    check_model(proof["model"], plant)
     return proof
 
 

@@ -1,6 +1,7 @@
 """`certify`: solve a model, build both bounds from its V, and have the checker accept them."""
 
 import copy
+import decimal
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -13,15 +14,14 @@ import numpy as np
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.model.laws import PowerLaw, StepLaw
-from hjbsolve.model.plain_data import to_table
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.proof import checker
 from hjbsolve.proof.bound import Bound, Unfit
-from hjbsolve.proof.certificate import Certificate, NotProvedError, Progress, encoded
+from hjbsolve.proof.certificate import Certificate, NotProvedError, Progress, encoded, outwards
 from hjbsolve.proof.choices import Choices
 from hjbsolve.proof.spans import Values
+from hjbsolve.proof.statement import stated
 from hjbsolve.proof.values import far_values
 from hjbsolve.proof.writing import Proof, free_of_cost, never_negative, proof_of
 
@@ -29,6 +29,7 @@ WIDTHS = (1e-12, 0.1)
 EXACT_WIDTH, ENCLOSED_WIDTH = 1e-9, 1e-5
 # How far a bound lies from the computed cost, in widths. One of the two may take the second.
 _MARGINS = np.array([0.3, 0.65, *10.0 ** np.arange(1, 20)])
+_MAX_BUMPS = 30  # of a bound's last digit, each a thousandth of its margin at most
 
 Attempt = tuple[float, Proof]  # a bound and its proof
 
@@ -60,7 +61,7 @@ def certify(
     >>> certificate.lower < 2.978186864285 < certificate.upper, certificate.width <= 1e-9
     (True, True)
     """
-    keys, plant = _read(model)
+    keys, plant = stated(model)
     width = _default_width(plant) if width is None else check_width(width)
     choices, least = [Choices(mode) for mode in plant.modes], Scales.of(model.plant).least_cost
     attempts = {"lower": iter([(0.0, never_negative(plant))])}
@@ -77,7 +78,12 @@ def certify(
     reached = (upper - lower) / max(upper, least) if upper else 0.0
     status = "proved" if reached <= width else "too-wide"
     certificate = Certificate(
-        status=status, lower=lower, upper=upper, width=reached, width_asked=width, data=data
+        status=status,
+        lower=outwards(lower, +1),
+        upper=outwards(upper, -1),
+        width=reached,
+        width_asked=width,
+        data=data,
     )
     if status != "proved":
         raise NotProvedError(
@@ -93,30 +99,6 @@ def check_width(width: float) -> float:
     if not WIDTHS[0] <= checks.finite("width", width) <= WIDTHS[1]:
         raise InputError(f"width is {width:g}: give a value from {WIDTHS[0]:g} to {WIDTHS[1]:g}.")
     return float(width)
-
-
-def _read(model: Model) -> tuple[dict[str, Any], checker.Plant]:
-    """The model's keys, and what the checker makes of them."""
-    if not isinstance(model, Model):
-        raise InputError("certify needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
-    if "age" in (keys := to_table(model)):
-        raise InputError(
-            "A model with an age cannot be certified, since the proof covers a stock and a mode, "
-            "and no further state. Give the wear as modes in its place."
-        )
-    laws = [way.law for mode in model.dynamics for way in mode.exits]
-    plain = all(isinstance(law, float | PowerLaw | StepLaw) for law in laws)
-    if model.running_cost is not None or not plain:
-        raise InputError(
-            "A Python callable cannot be certified, since no finite check knows it between its "
-            "samples. Give a table, a law { a, beta, b } or a cost_exponent in its place."
-        )
-    if model.decisions and model.repair_phases > 1:  # the checker knows only modes' full names
-        keys = to_table(model.replace(decisions=model.decision_list))
-    try:
-        return keys, checker.Plant(keys)
-    except checker.Rejected as error:
-        raise InputError(f"The checker of proofs does not cover this model: {error}.") from None
 
 
 def _default_width(plant: checker.Plant) -> float:
@@ -142,9 +124,20 @@ def _attempts(
         digits = 4 - math.floor(math.log10(min(share, 1)))
         for values in copy.copy(each_values):  # a tee, which works out each V once
             margin = share * max(values.cost, least)
-            if (bound := float(f"{values.cost - sign * margin:.{digits}g}")) > 0:
+            if (bound := _short_bound(values.cost - sign * margin, sign, digits)) > 0:
                 with suppress(Unfit):
                     yield bound, proof_of(make(values, sign, bound, min(share, 1) / 3))
+
+
+def _short_bound(near: float, sign: int, digits: int) -> float:
+    """A short decimal whose double lies no further in than it does, so that both are bounds."""
+    context = decimal.Context(prec=digits)
+    written = context.create_decimal(near)
+    for _ in range(_MAX_BUMPS):
+        if outwards(float(written), sign) == float(written):
+            break
+        written = context.next_toward(written, decimal.Decimal(-sign * math.inf))
+    return float(written)
 
 
 def _first_accepted(

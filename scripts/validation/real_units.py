@@ -127,7 +127,8 @@ class _Factory:
         return {"modes": modes, "transitions": ways}
 
     def _way(self, source: str, target: str, rate: float | Keys) -> Keys:
-        way = {"from": source, "to": target, "rate": rate if type(rate) is dict else _typed(rate)}
+        law = rate if isinstance(rate, dict) else _typed(rate)
+        way = {"from": source, "to": target, "rate": law}
         return way | ({"cost": self._hours_of_output(0.01, 10)} if self._chance(0.2) else {})
 
     def _rate(self, top: float, stay: float) -> float | Keys:

@@ -49,6 +49,14 @@ ServiceAge = Annotated[
 Thresholds = Annotated[
     str | None, Option(metavar="X,X,...", help="Falling stock levels, the hedging level first.")
 ]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key of the model. May be repeated."),
+]
+Levels = Annotated[int | None, Option(help="Replace a continuous failure law by this many levels.")]
+WithoutDemand = Annotated[
+    bool, Option("--without-demand", help="Keep the demand out of those levels.")
+]
 
 
 @dataclass(frozen=True)
@@ -56,16 +64,9 @@ class ModelSource:
     """Which model, with what changes."""
 
     model: Annotated[str, Argument(help="A TOML or JSON file, or a name from `hjbsolve examples`.")]
-    changes: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Override a key of the model. May be repeated."),
-    ] = None
-    levels: Annotated[
-        int | None, Option(help="Replace a continuous failure law by this many levels.")
-    ] = None
-    without_demand: Annotated[
-        bool, Option("--without-demand", help="Keep the demand out of those levels.")
-    ] = False
+    changes: Changes = None
+    levels: Levels = None
+    without_demand: WithoutDemand = False
 
     def load(self) -> "Model":
         """Read the model and apply the changes."""

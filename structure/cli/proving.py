@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import hjbsolve
+from hjbsolve.errors import InputError
 from structure.cli import output
-from structure.cli.options import Json, ModelSource
+from structure.cli.options import Changes, Json, Levels, ModelSource, WithoutDemand
 from structure.reports.tables import Column, Table
 
 if TYPE_CHECKING:
     from hjbsolve.model.definition import Model
-    from hjbsolve.proof.certificate import Certificate
+    from hjbsolve.proof.certificate import Certificate, Check
 
 _BOUNDS = [Column("lower"), Column("upper")]
 
@@ -47,15 +48,24 @@ def certify(
 
 def check(
     certificate: Annotated[Path, Argument(help="A file that `hjbsolve certify --out` wrote.")],
+    model: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Accept it only for this model file, or built-in name."),
+    ] = None,
+    changes: Changes = None,
+    levels: Levels = None,
+    without_demand: WithoutDemand = False,
     json: Json = False,
 ) -> None:
     """Verify a certificate in exact arithmetic. Exit with 1 if it does not prove its bounds."""
+    if model is None and (changes or levels is not None or without_demand):
+        raise InputError("--set, --levels and --without-demand change a model: add --model.")
+    given = None if model is None else ModelSource(model, changes, levels, without_demand).load()
     with output.progress("Checking") as update:
-        result = hjbsolve.check(certificate, progress=update)
-    if result.valid:
-        notes = [f"The model: {json_module.dumps(result.model_keys, ensure_ascii=False)}"]
-        row = repr(result.lower), repr(result.upper)
-        table = Table(_BOUNDS, [row], f"{certificate.name}: valid", notes)
+        result = hjbsolve.check(certificate, model=given, progress=update)
+    if result.written is not None:
+        title = f"{certificate.name}: valid" + ("" if model is None else f", and for {model}")
+        table = Table(_BOUNDS, [tuple(map(repr, result.written))], title, [_keys_of(result)])
     else:
         table = Table([Column("reason")], [(result.reason,)], f"{certificate.name}: not valid")
     output.show([table], result.to_dict(), json)
@@ -67,7 +77,15 @@ def _report(certificate: "Certificate", model: "Model", out: Path | None, json: 
     row = repr(certificate.lower), repr(certificate.upper), certificate.width
     columns = [*_BOUNDS, Column("width", "relative width", ".1e")]
     note = "The optimal cost over all policies lies between these, as checked in exact arithmetic."
-    table = Table(columns, [row], f"{model.name}: {certificate.status}", [note])
-    output.show([table], certificate.to_dict(), json, model)
+    table = Table(
+        columns, [row], f"{model.name}: {certificate.status}", [note, _keys_of(certificate)]
+    )
+    output.show(
+        [table], certificate.to_dict() | {"model_keys": certificate.model_keys}, json, model
+    )
     if out is not None:
         certificate.save(out)
+
+
+def _keys_of(proof: "Certificate | Check") -> str:
+    return f"The model: {json_module.dumps(proof.model_keys, ensure_ascii=False)}"

@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 import hjbsolve
-from hjbsolve.proof import checker, prover
+from hjbsolve.proof import prover
+from hjbsolve.proof.statement import stated
 from scripts.precise import refine
 from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import best_level, discounted_value, one_level_average
@@ -148,7 +149,7 @@ def test_a_decision_in_every_phase_of_a_repair():
 def test_the_checker_and_the_solver_name_the_same_modes():
     for machines, phases in ((1, 1), (1, 3), (3, 1), (2, 3)):
         model = reference_model("one-level", machines=machines, repair_phases=phases)
-        assert tuple(checker.Plant(prover.to_table(model)).names) == model.mode_names
+        assert tuple(stated(model)[1].names) == model.mode_names
 
 
 @pytest.mark.parametrize("key", ["running_cost", "failure_law"])

@@ -64,3 +64,35 @@ def test_compare_shows_by_how_much_holding_is_beaten(run):
     found = run("compare concave-table --prove --json").json["proof"]["beats_holding_by"]
     assert margin - 1e-7 < found < margin
     assert "beaten by at least 2.176654." in run("compare concave-table --prove").out
+
+
+MACHINE = "demand = 2\nholding_cost = 1\nbacklog_cost = 9\nmttr = 3\nrates = [6]\nmtbf = [70]\n"
+
+
+def test_certify_shows_the_numbers_that_it_proved_for(run):
+    Path("m.toml").write_text(MACHINE)
+    assert "0.3333333333333333" in run("certify m.toml").out
+    keys = run("certify m.toml --json").json["model_keys"]
+    assert (keys["repair_rate"], keys["failure_rates"]) == (1 / 3, [1 / 70])
+
+
+def test_check_says_whether_a_certificate_is_for_a_file(run):
+    Path("m.toml").write_text(MACHINE)
+    Path("copy.toml").write_text(MACHINE.replace("mttr = 3", f"repair_rate = {1 / 3}"))
+    run("certify m.toml --out proof.json")
+    same = run("check proof.json --model copy.toml")
+    assert (same.code, "valid, and for copy.toml" in same.out) == (0, True)
+    other = run("check proof.json --model m.toml --set mttr=4 --json")
+    assert (other.code, other.json["valid"], other.json["same_model"]) == (1, False, False)
+    assert "repair_rate is 0.3333333333333333 in the certificate, and 0.25" in other.json["reason"]
+    assert run("check proof.json --model missing.toml").code == 2
+    assert run("check proof.json --set mttr=4").code == 2
+
+
+def test_a_transition_that_is_no_failure_is_proved_and_checked(run):
+    marked = "--set transitions.0.failure=false"
+    made = run(f"certify two-machines {marked} --out proof.json --json").json
+    assert made["model_keys"]["transitions"][0]["failure"] is False
+    assert made["lower"] < expected("two-machines")["cost"] * (1 + 2e-10)
+    for changes in (marked, ""):  # the mark changes no cost
+        assert run(f"check proof.json --model two-machines {changes}").code == 0
