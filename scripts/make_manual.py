@@ -23,12 +23,13 @@ import converge_mesh
 import converge_work
 import explore_concavity
 import reproduce_report
+import validate
 from timing import measure_groups
+from validation.records import write_page
 
 import hjbsolve
 import structure
 from hjbsolve.files.ledger import separate_ledger
-from hjbsolve.files.writing import write_text
 from structure.cli.starting import init
 from structure.plots.figures import save_figure
 from structure.plots.proof import proof_figure
@@ -75,14 +76,6 @@ def write_modes_figure(docs: Path) -> None:
     save_figure(structure.solution_figure(solution), docs / "figures" / "many-modes.png")
 
 
-def write_confirmation(docs: Path) -> None:
-    """The tables of ``hjbsolve confirm --instances 100000 --seed 26``."""
-    with tempfile.TemporaryDirectory() as folder:
-        result = structure.confirm(100_000, seed=26, save_to=folder)
-    tables = (table.to_markdown() for table in result.tables())
-    write_text(docs / "tables" / "confirm.md", "\n".join(tables))
-
-
 def run() -> None:
     """Write the parts that the command line asks for."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -96,7 +89,8 @@ def run() -> None:
             name = script.__name__.replace("_", "-")
             measure_groups(script.GROUPS).save(arguments.out / "tables" / f"{name}.md")
     if arguments.confirm:
-        write_confirmation(arguments.out)
+        validate.main(["confirm", "--plants", "100000", "--seed", "26", "--record"])
+    write_page(arguments.out / "validation.md")
 
 
 if __name__ == "__main__":

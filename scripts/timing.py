@@ -7,7 +7,7 @@ import statistics
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -109,14 +109,14 @@ def agreement(ours: float, theirs: float, allowed: float) -> str:
     return f"{'agree' if gap <= allowed else 'DIFFER'}, {gap:.0e} apart"
 
 
-def describe_machine() -> str:
+def describe_machine(peers: Iterable[str] = ("pymdptoolbox", "mdpsolver", "quantecon")) -> str:
     """The hardware, and the versions that were timed."""
     processor, cpuinfo = platform.processor(), Path("/proc/cpuinfo")
     if cpuinfo.exists():
         names = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]
         processor = names[0].partition(": ")[2] if names else processor
     versions = []
-    for package in ("numba", "numpy", "scipy", "pymdptoolbox", "mdpsolver", "quantecon"):
+    for package in ("numba", "numpy", "scipy", *peers):
         try:
             versions.append(f"{package} {version(package)}")
         except PackageNotFoundError:

@@ -26,6 +26,7 @@ from scipy.special import exprel
 
 Floats = NDArray[np.float64]
 
+ACCURACY = 1e-9  # of the cost, relatively
 _GAP = 1e-10  # the iteration ends when no policy is cheaper by this share
 _TAIL = 1e-12  # a cell's last Chebyshev coefficients, relative to its values
 _TIE = 1e-11  # an action must win by this share of its equation's terms
@@ -149,11 +150,11 @@ class _Machine:
         if not self.by_output:
             ages = ages[-1:]
         terms = self.terms(ages)
-        own = terms.source + self.discount * self.service
         stays = (terms.decay == self.discount) & (self.call == 0)[:, None]
         stays &= (self.speed == 0)[:, None] | (ages == self.limit)
         stays &= (ages == 0) | (self.discount == 0)  # else the way there counts too
-        return float(np.min(own[..., 0] / own[..., 1], where=stays, initial=math.inf))
+        cost, time = (terms.source[stays] + self.discount * self.service).T
+        return float(np.min(cost / time, initial=math.inf))
 
     def mean_hazard(self, age: float) -> Floats:
         """From 0 to an age before the first bend."""

@@ -1,21 +1,14 @@
 """Random plants with age in which no stock can build, so that `renewal_optimum` is their truth."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-Keys = dict[str, Any]
+from structure.batch.random_numbers import Keys
 
 
 def renewal_plant(random: np.random.Generator) -> Keys:
-    """Draw a plant's keys. Half of the plants have the round numbers that people type.
-
-    Examples
-    --------
-    >>> renewal_plant(np.random.default_rng([1, 0]))["max_backlog"]
-    0.0
-    """
+    """Draw a plant's keys. Half of the plants have the round numbers that people type."""
     return _Draw(random).plant()
 
 
@@ -84,8 +77,8 @@ class _Draw:
     def plant(self) -> Keys:
         spending = self.price / self.life
         up: Keys = {"name": "up", "max_rate": self.top}
-        failure = {"from": "up", "to": "down", "rate": self.hazard()}
-        repair = {"from": "down", "to": "up", "rate": self.size(2, 1e3, 1 / self.life)}
+        failure: Keys = {"from": "up", "to": "down", "rate": self.hazard()}
+        repair: Keys = {"from": "down", "to": "up", "rate": self.size(2, 1e3, 1 / self.life)}
         keys: Keys = {
             "demand": self.top if self.chance(0.8) else self.size(1, 2, self.top),
             "holding_cost": self.size(1e-3, 10),
@@ -113,7 +106,7 @@ class _Draw:
                 keys["transitions"][1]["renews"] = False
         return keys
 
-    def add_service(self, keys: Keys, repair_rate: Any) -> None:
+    def add_service(self, keys: Keys, repair_rate: float) -> None:
         end = {"from": "service", "to": "up", "rate": self.size(0.5, 30, repair_rate)}
         keys["modes"].append({"name": "service", "max_rate": 0.0})
         keys["transitions"].append(

@@ -115,7 +115,7 @@ def confirm(
     check_options(tol=tol)
     if broken is not None and broken not in BREAKAGES:
         raise InputError(f"broken is {broken!r}. {checks.suggestion(broken, BREAKAGES)}")
-    trial = _Trial(checks.whole("seed", seed, 0), float(tol), broken, bool(ties))
+    trial = ConfirmTrial(checks.whole("seed", seed, 0), float(tol), broken, bool(ties))
     count = checks.whole("instances", instances, 1)
     rows, saved = run_trial(
         trial, count, save_to, out=out, workers=workers, scheduler=scheduler, progress=progress
@@ -124,7 +124,9 @@ def confirm(
 
 
 @dataclass(frozen=True)
-class _Trial:
+class ConfirmTrial:
+    """The task of one run: a row for each machine."""
+
     seed: int
     tol: float
     broken: str | None
@@ -166,17 +168,18 @@ class _Trial:
         """Write a machine's file, with the command that reproduces its verdict."""
         parts = [f"seed{self.seed}", f"machine{row['point']}", self.ties and "ties", self.broken]
         path = folder / f"{'-'.join(str(part) for part in parts if part)}.toml"
-        keys = self._keys(row["point"])[0]
+        keys = self.keys(row["point"])[0]
         command = f"hjbsolve compare {path.name} --tol {self.tol!r}"
         if rates := self._claimed_rates(Model(**keys)):
             command += f" --rates {','.join(map(repr, rates))}"
         yield save_model(path, keys, f"{row['verdict']}: {row['reason']}\n{command}")
 
-    def _keys(self, index: int) -> tuple[dict[str, Any], str]:
+    def keys(self, index: int) -> tuple[dict[str, Any], str]:
+        """A machine's keys and its shape."""
         return (tied_machine if self.ties else random_machine)(self.seed, index)
 
     def _draw(self, index: int) -> tuple[Model, dict[str, Any]]:
-        keys, shape = self._keys(index)
+        keys, shape = self.keys(index)
         model = Model(**keys)
         condition = algorithm1(model).condition
         return model, {"class": condition, "shape": shape, "levels": len(keys["rates"])}

@@ -18,8 +18,7 @@ from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError
 from hjbsolve.model.definition import Model
-from structure.batch.draws import log_uniform
-from structure.batch.plants import NEAR_TIES, nudged
+from structure.batch.random_numbers import NEAR_TIES, log_uniform, nudged
 from structure.reports.tables import visible
 
 SHAPES = ("convex", "affine", "concave", "irregular")

@@ -9,8 +9,8 @@ import hjbsolve
 from hjbsolve import Grid, InputError, Model
 from hjbsolve.model.plain_data import to_table
 from scripts.benchmark_modes import COSTS, FAMILIES, keys_of, machines
-from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import bielecki_kumar
+from tests.reference import stored_plant
 
 
 def disguised(model, copies, seed):
@@ -80,7 +80,7 @@ def test_one_mode_too_many_is_refused():
 
 
 def test_a_parting_does_not_stop_where_two_hamiltonians_tie():
-    model = Model(**random_plant(1, 46)[0])
+    model = stored_plant("tied-hamiltonians")
     polished, grids = (hjbsolve.solve(model, polish=polish).switches[0] for polish in (True, False))
     assert polished.rate_below < model.demand < polished.rate_above
     assert abs(polished.stock - grids.stock) <= grids.error < 0.1

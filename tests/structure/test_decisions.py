@@ -6,10 +6,9 @@ import pytest
 from rich.console import Console
 
 import structure
-from hjbsolve import InputError, Model, load, solve
-from structure.batch.campaign import Trial
-from structure.batch.plants import random_plant
+from hjbsolve import InputError, load, solve
 from structure.plots.figures import save_figure
+from tests.reference import stored_names, stored_plant
 
 NAMES = (
     "priced-failures", "subcontracting", "fast-repair", "preventive-service", "three-machines",
@@ -34,18 +33,13 @@ def test_a_simulation_agrees_in_every_part(name):
         assert found.value == pytest.approx(solution.cost_parts[part], abs=2.5 * found.half_width)
 
 
-@pytest.mark.parametrize("index", [2, 4, 7, 12, 16, 23])
-def test_the_reported_rule_of_a_random_plant_costs_what_is_reported(index):
-    solution = solve(Model(**random_plant(1, index, decisions=True)[0]))
+@pytest.mark.parametrize("name", stored_names("costs-and-decisions-*"))
+def test_the_reported_rule_of_a_random_plant_costs_what_is_reported(name):
+    solution = solve(stored_plant(name))
     result = structure.evaluate(solution.model, policy=solution)
     parts = {name: part.value for name, part in result.cost_parts.items()}
     assert parts == pytest.approx(solution.cost_parts, abs=1e-3 * solution.cost)
     assert result.cost == pytest.approx(solution.cost, rel=1e-5)
-
-
-def test_the_campaign_restates_the_new_keys():
-    rows = [Trial(1, 1e-6, decisions=True)(index) for index in (7, 12, 16, 23)]
-    assert [row["outcome"] for row in rows] == ["agrees"] * 4
 
 
 def test_a_rule_with_options_is_priced_and_simulated():

@@ -7,7 +7,7 @@ import pytest
 
 import hjbsolve
 from hjbsolve.ageing.ladder import extrapolate_table
-from structure.batch.ageing_plants import random_ageing_plant
+from tests.reference import stored_plant
 
 COSTS = {"demand": 1, "holding_cost": 1, "backlog_cost": 10}
 
@@ -83,11 +83,11 @@ def test_errors_of_opposite_signs_do_not_hide_each_other():
 
 
 def test_the_margin_for_ties_does_not_make_the_iteration_go_in_circles():
-    solution = hjbsolve.solve(hjbsolve.Model(**random_ageing_plant(2027, 53)), tol=1e-3)
+    solution = hjbsolve.solve(stored_plant("ties-in-circles-with-age"), tol=1e-3)
     assert max(step.iteration for step in solution.history) < 20
 
 
 def test_near_ties_do_not_stall_the_iteration():
     """Settling each age once undid every greedy step on this plant's survey."""
-    solution = hjbsolve.solve(hjbsolve.Model(**random_ageing_plant(2026, 12)), tol=1e-3)
+    solution = hjbsolve.solve(stored_plant("near-ties-with-age"), tol=1e-3)
     assert max(step.iteration for step in solution.history) < 20

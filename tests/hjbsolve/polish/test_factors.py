@@ -12,14 +12,13 @@ from scipy.sparse import csr_matrix
 import hjbsolve
 from hjbsolve.base import jit
 from hjbsolve.polish import factors
-from structure.batch.plants import random_plant
-from tests.reference import expected
+from tests.reference import PLANTS, expected, stored_plant
 
 _SOLVE = """
+import sys
 import hjbsolve
-from structure.batch.plants import random_plant
 
-model = hjbsolve.Model(**random_plant(14, 1499, True)[0])
+model = hjbsolve.load(sys.argv[1])
 print(hjbsolve.solve(model).cost, hjbsolve.solve(model, polish=False).cost)
 """
 
@@ -27,13 +26,13 @@ print(hjbsolve.solve(model).cost, hjbsolve.solve(model, polish=False).cost)
 def test_a_policy_on_the_way_whose_matrix_is_singular_by_its_pattern():
     """glibc is told to fill fresh memory, so that a read of it crashes every time."""
     spoiling = {**os.environ, "MALLOC_PERTURB_": "165"}
-    command = [sys.executable, "-c", _SOLVE]
+    command = [sys.executable, "-c", _SOLVE, str(PLANTS / "trap-with-options.toml")]
     run = subprocess.run(command, env=spoiling, capture_output=True, text=True, check=True)
     polished, on_grids = map(float, run.stdout.split())
     assert abs(polished - on_grids) <= 1e-6 * on_grids
 
 
-@pytest.mark.parametrize("plant", [(14, 1499, True), (17, 1091)])
+@pytest.mark.parametrize("plant", ["trap-with-options", "trap"])
 def test_superlu_meets_no_zero_pivot_where_a_policy_traps_the_plant(monkeypatch, plant):
     pivots, splu = [], factors.splu
 
@@ -44,7 +43,7 @@ def test_superlu_meets_no_zero_pivot_where_a_policy_traps_the_plant(monkeypatch,
         return found
 
     monkeypatch.setattr(factors, "splu", watched)
-    hjbsolve.solve(hjbsolve.Model(**random_plant(*plant)[0]))
+    hjbsolve.solve(stored_plant(plant))
     assert min(pivots) > 0
 
 

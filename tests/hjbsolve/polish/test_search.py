@@ -14,11 +14,9 @@ from hjbsolve import NotConvergedError
 from hjbsolve.polish import search
 from hjbsolve.polish.start import Start
 from hjbsolve.results.notes import unsettled_note
-from structure.batch.campaign import Trial
-from structure.batch.plants import random_plant
 from structure.shape.extraction import distinct_switches
 from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
-from tests.reference import EXAMPLES, expected, reference_model
+from tests.reference import EXAMPLES, expected, reference_model, stored_plant
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "concave-table"])
@@ -103,7 +101,7 @@ def test_a_callable_law_gives_the_digits_of_its_formula():
 
 
 def test_a_nearly_straight_law_that_glides_into_a_rest_from_both_sides():
-    model = hjbsolve.Model(**random_plant(11, 46)[0])
+    model = stored_plant("nearly-straight-law")
     solution, ladder = hjbsolve.solve(model), hjbsolve.solve(model, polish=False, tol=1e-4)
     assert solution.polished
     assert abs(solution.cost - ladder.cost) <= ladder.cost_error
@@ -132,9 +130,9 @@ def test_it_stops_when_the_time_is_up(monkeypatch):
     assert abs(partial.cost - expected("example2")["cost"]) <= partial.cost_error
 
 
-@pytest.mark.parametrize(("seed", "index", "decisions"), [(14, 130, True), (12, 3, False)])
-def test_a_cycle_at_the_corner_of_a_law_ends(seed, index, decisions):
-    model = hjbsolve.Model(**random_plant(seed, index, decisions)[0])
+@pytest.mark.parametrize("name", ["cycle-at-a-corner-with-options", "cycle-at-a-corner"])
+def test_a_cycle_at_the_corner_of_a_law_ends(name):
+    model = stored_plant(name)
     solution, rough = hjbsolve.solve(model), hjbsolve.solve(model, tol=1e-3, polish=False)
     assert solution.polished
     assert abs(solution.cost - rough.cost) <= rough.cost_error
@@ -176,7 +174,7 @@ def test_a_hedging_level_a_hair_above_zero_under_a_fractional_power(exponent, fa
 
 def test_far_switches_that_never_settle_cost_only_a_note(monkeypatch):
     monkeypatch.setattr(search, "_TRIES", search._TRIES[-1:])  # the others take seconds to fail
-    model = hjbsolve.Model(**random_plant(14, 866, True)[0])
+    model = stored_plant("far-switches")
     solution = hjbsolve.solve(model)
     assert solution.polished
     assert not solution.settled
@@ -185,14 +183,14 @@ def test_far_switches_that_never_settle_cost_only_a_note(monkeypatch):
 
 
 def test_a_heavy_load_that_misleads_the_first_grid_starts_again_from_a_finer_one():
-    solution = hjbsolve.solve(hjbsolve.Model(**random_plant(15, 318)[0]))
+    solution = hjbsolve.solve(stored_plant("heavy-load-eight-modes"))
     assert solution.polished
     assert solution.settled
     assert solution.cost == pytest.approx(5.207747e12, abs=1.2e8)  # from the grids alone
 
 
 def test_a_parting_closes_a_false_standstill_that_retreats_from_it():
-    model = hjbsolve.Model(**Trial(16, 1e-6).form(3825, "order").keys)
+    model = stored_plant("retreating-standstill")
     solution = hjbsolve.solve(model)
     stocks = [switch.stock for switch in distinct_switches(solution, solution.mode_index("m2"))]
     assert solution.polished

@@ -4,14 +4,13 @@ import pickle
 from dataclasses import replace
 
 import pytest
+from validation.precise import refine
 
 import hjbsolve
 from hjbsolve.proof import prover
 from hjbsolve.proof.statement import stated
-from scripts.precise import refine
-from structure.batch.plants import random_plant
 from tests.hjbsolve.closed_forms import best_level, discounted_value, one_level_average
-from tests.reference import CASES, EXAMPLES, expected, reference_model
+from tests.reference import CASES, EXAMPLES, expected, reference_model, stored_plant
 
 
 def proved(model, widest=1e-9, **options):
@@ -136,7 +135,7 @@ def test_modes_that_are_left_for_good_or_never_entered():
 
 
 def test_a_fast_option_beside_a_mode_with_huge_values():
-    proved(hjbsolve.Model(**random_plant(2, 42, decisions=True)[0]))
+    proved(stored_plant("fast-option-huge-values"))
 
 
 def test_a_decision_in_every_phase_of_a_repair():

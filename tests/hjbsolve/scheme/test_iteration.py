@@ -10,8 +10,7 @@ import pytest
 import hjbsolve
 from hjbsolve import Grid, InputError, NotConvergedError, SlowIterationWarning
 from hjbsolve.base.jit import interruptibly
-from tests.reference import EXAMPLES, expected, reference_model
-from tests.structure.simulation.random_plants import random_plant
+from tests.reference import EXAMPLES, expected, reference_model, stored_plant
 
 SMALL_GRIDS = {"example1": (-40, 6, 461), "example3": (-200, 5, 411)}
 
@@ -113,6 +112,6 @@ def test_a_grid_beyond_the_free_memory_is_refused(monkeypatch):
 
 def test_rounding_in_narrow_cells_does_not_pin_a_hedging_level():
     """At the tighter tolerance, the gain from moving one level is below a slope's rounding."""
-    loose, tight = (hjbsolve.solve(random_plant(23), tol=tol) for tol in (1e-5, 1e-8))
+    loose, tight = (hjbsolve.solve(stored_plant("narrow-cells"), tol=tol) for tol in (1e-5, 1e-8))
     for rough, fine in zip(loose.switches, tight.switches, strict=True):
         assert abs(rough.stock - fine.stock) <= rough.error + fine.error

@@ -3,18 +3,16 @@ import math
 import pickle
 import random
 
-import mpmath as mp
 import pytest
+from validation.rules import Rules, equation_42
 
 import hjbsolve
 import structure
 from hjbsolve import InputError
 from hjbsolve.polish.steps import Runaway
-from scripts.precise import cost_and_gaps
 from structure import Rule
 from structure.advice.pricing import Band, Move, price_rules
 from structure.advice.spelling import spelt_rules
-from structure.batch.machines import random_machine
 from structure.simulation.rules import threshold_rules
 from tests.structure.simulation.random_plants import random_plant
 
@@ -25,27 +23,10 @@ def cost_of(model, rates, thresholds):
     return price_rules(model, threshold_rules(model, rates, thresholds)).cost
 
 
-def random_rule(seed):
-    """A machine of the report, and a rule with any order of rates and thresholds far and near."""
-    draw, model = random.Random(seed), hjbsolve.Model(**random_machine(7, seed)[0])
-    fast = [rate for rate in model.rates if rate > model.demand * (1 + 1e-9)]
-    rates = [*draw.choices(fast, k=draw.randint(0, 4)), structure.algorithm1(model).rates[-1]]
-    length = model.demand / model.repair_rate * 10 ** draw.uniform(-2, 1.5)
-    levels = {draw.choice([0.0, draw.uniform(-1, 2), draw.uniform(-1, 2)]) * length for _ in rates}
-    return model, rates[-len(levels) :], sorted(levels, reverse=True)
-
-
-def equation_42(model, rates, thresholds):
-    held = model.failure_rates[sum(rate < model.demand for rate in model.rates)]
-    with mp.workdps(60):
-        return float(cost_and_gaps(model, rates, thresholds, mp.mpf(held))[0])
-
-
 def test_random_rules_cost_what_equation_42_gives():
-    for seed in range(60):
-        case = random_rule(seed)
-        (cost, error), exact = cost_of(*case), equation_42(*case)
-        assert abs(cost - exact) <= error <= 1e-9 * exact, seed
+    for row in map(Rules(seed=7), range(60)):
+        assert row["outcome"] == "inside", row
+        assert row["cost_error"] <= 1e-9 * row["cost"]
 
 
 @pytest.mark.parametrize("spare", [1e-2, 1e-5, 1e-9])

@@ -6,8 +6,7 @@ import pytest
 import hjbsolve
 import structure
 from hjbsolve import Grid, InputError
-from structure.batch.machines import random_machine, tied_machine
-from tests.reference import CASES, PRINTED, expected, reference_model
+from tests.reference import CASES, PRINTED, expected, reference_model, stored_names, stored_plant
 
 WITH_THRESHOLDS = [name for name, case in CASES.items() if "thresholds" in case["expected"]]
 
@@ -116,26 +115,10 @@ def test_a_model_outside_the_report_is_told_why(name, changes, assumption):
         structure.compare(reference_model(name, **changes))
 
 
-@pytest.mark.parametrize(
-    ("seed", "index"),
-    [
-        (0, 37),
-        (0, 40),
-        (0, 67),
-        (0, 151),
-        (0, 156),
-        (0, 183),
-        (0, 215),
-        (1, 1389),
-        (1, 1574),
-        (1, 2874),
-        (1, 4434),
-        (1, 9510),
-    ],
-)
-def test_machines_with_close_thresholds_tied_pairs_or_a_loose_pin(seed, index):
-    result = structure.compare(hjbsolve.Model(**random_machine(seed, index)[0]))
-    assert result.verdict == ("no-feedback-optimum" if index % 4 == 3 else "confirmed")
+@pytest.mark.parametrize("name", stored_names("close-call-*"))
+def test_machines_with_close_thresholds_tied_pairs_or_a_loose_pin(name):
+    result = structure.compare(stored_plant(name))
+    assert result.verdict == ("no-feedback-optimum" if "off-envelope" in name else "confirmed")
 
 
 @pytest.mark.parametrize("demand", [6.000000000000001, 5.999999999999999])
@@ -169,9 +152,9 @@ def test_a_tiny_drift_is_real(name, share, verdict):
     assert len(result.differences) == 1 + len(result.analytic.rates)
 
 
-@pytest.mark.parametrize("index", [39, 101, 187, 219, 269, 287, 299, 447])
-def test_a_corner_just_beside_the_demand_is_still_a_corner(index):
-    verdict = structure.compare(hjbsolve.Model(**tied_machine(1, index)[0])).verdict
+@pytest.mark.parametrize("name", stored_names("corner-beside-demand-*"))
+def test_a_corner_just_beside_the_demand_is_still_a_corner(name):
+    verdict = structure.compare(stored_plant(name)).verdict
     assert verdict in ("confirmed", "no-feedback-optimum")
 
 
@@ -183,7 +166,7 @@ def test_a_level_just_above_the_demand_that_is_barely_a_corner(excess):
 
 
 def test_the_slack_of_a_tie_is_no_contradiction():
-    verdict = structure.compare(hjbsolve.Model(**tied_machine(22, 629)[0])).verdict
+    verdict = structure.compare(stored_plant("slack-of-a-tie")).verdict
     assert verdict != "contradicted"
 
 

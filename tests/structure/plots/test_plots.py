@@ -11,8 +11,8 @@ from structure.plots.proof import plot_hamiltonian, plot_ratio
 from structure.plots.solution import plot_density, plot_feedback, plot_value, solution_figure
 from structure.simulation.policies import simulate
 from structure.theory.band_curve import hysteresis_curve
-from tests.reference import expected, reference_model
-from tests.structure.simulation.random_plants import random_plant
+from tests.reference import expected, reference_model, stored_plant
+from tests.structure.simulation.random_plants import saturating
 
 
 def line(ax, label):
@@ -75,8 +75,10 @@ SOLUTIONS = {
     "short of capacity": lambda _: hjbsolve.solve(reference_model("discounted", demand=9)),
     "never fails": lambda _: hjbsolve.solve(reference_model("one-level", failure_rates=[0])),
     "odd name": lambda _: hjbsolve.solve(hjbsolve.load("wearing-machine", name=r"$\bad$")),
-    "curved transient": lambda _: hjbsolve.solve(random_plant(19), tol=1e-2),
-    "at the limit": lambda _: hjbsolve.solve(random_plant(68)),
+    "curved transient": lambda _: hjbsolve.solve(stored_plant("curved-transient"), tol=1e-2),
+    "at the limit": lambda _: hjbsolve.solve(
+        stored_plant("at-the-limit").replace(running_cost=saturating)
+    ),
 }
 
 

@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 import pytest
+from validation.precise import refine
 
-from scripts.precise import refine
 from structure.theory.algorithm import algorithm1
 from structure.theory.machine import require_covered
 from structure.theory.optimum import analytic_optimum

@@ -4,9 +4,9 @@ import math
 import mpmath as mp
 import pytest
 from scipy.integrate import quad
+from validation.precise import cost_and_gaps
 
 from hjbsolve import InputError
-from scripts.precise import cost_and_gaps
 from structure.theory.stationary import stationary_law
 from tests.reference import expected, reference_model
 
