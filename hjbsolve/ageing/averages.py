@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hjbsolve.ageing.ladder import AGE, STOCK, Ladder, extrapolate_roughly
+from hjbsolve.ageing.indicators import AGE, STOCK
+from hjbsolve.ageing.ladder import Ladder, extrapolate_roughly
 from hjbsolve.ageing.optimum import AgeOptimum, AgeProblem
 from hjbsolve.base.arrays import Floats, sums_by
 from hjbsolve.base.quantities import Estimate

@@ -41,15 +41,25 @@ def _take_differences(chain: AgeChain, values: Floats, age: int, mode: int, buff
 
 
 @kernel(inline="always")
-def _weigh(chain: AgeChain, row: int, exits: int, start: int, stop: int, buffer: Floats) -> None:
-    """One action's Hamiltonian without the running cost, on a stretch of nodes."""
+def _weigh(
+    chain: AgeChain, row: int, base: int, exits: int, start: int, stop: int, buffer: Floats
+) -> None:
+    """One action's Hamiltonian without the running cost, on a stretch of nodes.
+
+    What the row ``base`` pays, ages and jumps is left out, if it is not -1. A hazard of 1e30 that
+    all the actions share would otherwise drown their differences.
+    """
     drift, ageing, cost = chain.drift[row], chain.ageing[row], chain.cost[row]
+    if base >= 0:
+        ageing, cost = ageing - chain.ageing[base], cost - chain.cost[base]
     slope, older = buffer[_SLOPE, start + (drift > 0) :], buffer[_OLDER, start:]
     trial = buffer[_TRIAL, start:]
     for i in range(stop - start):
         trial[i] = cost + drift * slope[i] + ageing * older[i]
     for way in range(exits):
         rate, gap = chain.jumps[row, way], buffer[_GAP + way, start:]
+        if base >= 0:
+            rate -= chain.jumps[base, way]
         if rate != 0:
             for i in range(stop - start):
                 trial[i] += rate * gap[i]
@@ -100,7 +110,7 @@ def choose_row(
         for row in range(first, after):
             if screened and _lead(chain, row, rival, exits, ranges) > margin:
                 continue
-            _weigh(chain, row, exits, start, stop, buffer)
+            _weigh(chain, row, first, exits, start, stop, buffer)
             label = np.int32(row)
             for i in range(stop - start):
                 offer, held, kept = trial[i], least[i], best[i]
@@ -167,9 +177,10 @@ def residual_row(
     _take_differences(chain, values, age, mode, buffer)
     below, above, own = chain.inverse_width, chain.inverse_width[1:], values[age, mode]
     running, trial, discount, start = chain.running_cost[age], buffer[_TRIAL], chain.discount, 0
+    usual = abs(gain) * chain.transit  # V is 0 at one state, but no more accurate there
     while start < rows.size:
         row, stop = rows[start], run_end(rows, start)
-        _weigh(chain, row, chain.exit_count[mode], start, stop, buffer)
+        _weigh(chain, row, -1, chain.exit_count[mode], start, stop, buffer)
         speed, cost = abs(chain.drift[row]), abs(chain.cost[row])
         leaving, run = chain.ageing[row] + discount, range(np.uint64(start), np.uint64(stop))
         for way in range(chain.exit_count[mode]):
@@ -178,7 +189,7 @@ def residual_row(
             result[i] = trial[i] + running[i] - discount * own[i] - gain
         for i in run:
             rate = leaving + speed * max(below[i], above[i])
-            trial[i] = _ROUNDING * (abs(own[i]) * rate + abs(running[i]) + cost)
+            trial[i] = _ROUNDING * ((abs(own[i]) + usual) * rate + abs(running[i]) + cost)
         start = stop
 
 

@@ -35,7 +35,7 @@ class Groups(NamedTuple):
 def build_chain(plant: AgeingPlant, tables: AgeTables, grid: Grid, edge_price: float) -> AgeChain:
     """Lay out a plant's chain. An end that is no limit of the plant has ``edge_price``."""
     at_floor = grid.low == plant.floor
-    transit = float(np.abs(tables.drift).max()) / (grid.high - grid.low)
+    transit = (grid.high - grid.low) / float(np.abs(tables.drift).max())
     groups, running_cost = groups_of(tables), plant.running_costs(tables, grid.x)
     prices = at_floor * plant.lost_sale_costs(tables) + (not at_floor) * edge_price
     steady = bool((running_cost == running_cost[0]).all() and (prices == prices[0]).all())
@@ -47,7 +47,8 @@ def build_chain(plant: AgeingPlant, tables: AgeTables, grid: Grid, edge_price: f
         running_cost=running_cost,
         edge_price=prices,
         discount=plant.discount,
-        leak=plant.discount or _LEAK * transit,
+        leak=plant.discount or _LEAK / transit,
+        transit=transit,
         origin=grid.origin,
     )
 

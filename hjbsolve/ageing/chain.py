@@ -19,7 +19,8 @@ _STRIDE = 16
 class AgeChain(NamedTuple):
     """The first eight arrays are those of `AgeTables`, and the next four those of `Groups`.
 
-    In an ``ageless`` mode, such as a repair that renews, V is the same at every age.
+    In an ``ageless`` mode, such as a repair that renews, V is the same at every age. ``transit``
+    is the least time in which the stock can cross the grid.
     """
 
     first: Indices
@@ -40,6 +41,7 @@ class AgeChain(NamedTuple):
     edge_price: Floats
     discount: float
     leak: float
+    transit: float
     origin: int
 
     @property

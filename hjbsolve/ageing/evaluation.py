@@ -2,26 +2,24 @@
 
 One march solves everything but the renewals. What is left is an equation for the values at age 0
 in the modes where renewals land, and for the average cost. GMRES solves it with one march a step.
-The same policy on a coarse grid, inverted outright, is the preconditioner: it carries the slow
-drift of the stock from one life to the next, which would otherwise take a step for each life.
+The slow drift of the stock from one life to the next would take a step for each life. So the
+preconditioner is the diffusion that has the same two moments in one life.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from hjbsolve.ageing import marching
 from hjbsolve.ageing.chain import AgeChain
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import interruptibly
-from hjbsolve.scheme.chain import inverse_widths
 from hjbsolve.scheme.grid import Grid
 
-_COARSE_NODES, _COARSE_AGES, _COARSE_UNKNOWNS = 64, 16, 1200
-_STALE_STEPS = 20  # a solve that takes more gets a new preconditioner for the next
-_MOST_STEPS = 120
+_STALE_STEPS = 12  # a solve that takes more gets a new preconditioner for the next
+_MOST_STEPS, _MOST_RESTARTS = 120, 3
 _ROUNDING = 1e-13
 _LAW_ACCURACY = 1e-9
 
@@ -86,72 +84,73 @@ class Lives:
         return full
 
 
-class _CoarseInverse:
-    """The inverse on a coarse grid for the smooth part of a vector, and 1 for the rest."""
+class _Diffusion:
+    """The approximate inverse (I - P)⁻¹ ≈ I + T⁻¹, where P carries the stock through one life.
 
-    def __init__(self, fine: Lives, grid: Grid, ages: Floats) -> None:
-        count = max(min(_COARSE_NODES, _COARSE_UNKNOWNS // fine.modes.size), 8)
-        x = grid.thinned(-(-grid.nodes // count)).x
-        coarse = _coarsened(fine, grid, x, ages)
-        matrix = np.column_stack([coarse.mismatch(unit) for unit in np.eye(coarse.size)])
-        self._scale = 1 / np.abs(matrix[:, -1]).max()
-        matrix[:, -1] *= self._scale
-        self._change = linalg.lu_solve(linalg.lu_factor(matrix), np.eye(coarse.size))
-        self._change[-1] *= self._scale
-        self._change[:-1, :-1] -= np.eye(coarse.size - 1)
-        place = np.interp(grid.x, x, np.arange(x.size))
-        below = np.minimum(place.astype(int), x.size - 2)
-        shift = x.size * np.arange(fine.modes.size)[:, None]
-        self._below = np.append(below + shift, coarse.size - 1)
-        self._above = np.append(below + shift + 1, coarse.size - 1)
-        self._share = np.append(np.tile(place - below, fine.modes.size), 0.0)
-        self._weights = self._gathered(np.ones(fine.size))
+    -T generates a walk between neighbouring nodes that has P's mean and mean square step. This is
+    the diffusion synthetic acceleration of transport theory.
+    """
+
+    def __init__(self, lives: Lives, x: Floats) -> None:
+        count, size = lives.modes.size, lives.size - 1
+        stock, node = np.tile(x, count), np.arange(size)
+
+        def carried(values: Floats, gain: float = 0.0) -> Floats:
+            return lives.values(np.append(values, gain))[:-1]
+
+        chances = [carried(1.0 * (node // x.size == mode)) for mode in range(count)]
+        kept, mean = sum(chances), carried(stock)
+        step = mean - kept * stock
+        square = np.maximum(carried(stock**2) - stock * (mean + step), 0.0)
+        self.lengths = carried(0 * stock, -1.0)
+        inverse = lives.chain.inverse_width
+        below, above = np.tile(inverse[:-1], count), np.tile(inverse[1:], count)
+        up, down = np.maximum(step, 0) * above, np.maximum(-step, 0) * below
+        cell = np.tile(np.gradient(x), count)
+        spread = np.maximum(square - abs(step) * cell, 0) / (2 * cell)
+        up, down = up + spread * above, down + spread * below
+        self._scale, self._origin = 1 / self.lengths.max(), lives.chain.origin
+        entries = [
+            (node, node, np.maximum(kept, 1.0) + _ROUNDING + (1 + _ROUNDING) * (up + down)),
+            (node[:-1], node[1:], -up[:-1]),
+            (node[1:], node[:-1], -down[1:]),
+            *((node, node % x.size + at * x.size, -own) for at, own in enumerate(chances)),
+            (node, np.full(size, size), self._scale * self.lengths),
+            ([size], [self._origin], [1.0]),
+        ]
+        rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+        self._factors = splu(sparse.csc_array((values, (rows, columns))))
 
     def __call__(self, vector: Floats, transposed: bool) -> Floats:
+        right = vector.copy()
         if transposed:
-            change = self._gathered(vector) @ self._change / self._weights
+            right[-1] *= self._scale
+            result = self._factors.solve(right, "T")
+            result[self._origin] -= result[-1]
         else:
-            change = self._change @ (self._gathered(vector) / self._weights)
-        result = (1 - self._share) * change[self._below] + self._share * change[self._above]
+            right[-1] -= vector[self._origin]
+            result = self._factors.solve(right)
+            result[-1] *= self._scale
         result[:-1] += vector[:-1]
         return result
 
-    def _gathered(self, vector: Floats) -> Floats:
-        upper = self._share * vector
-        return np.add(np.bincount(self._below, vector - upper), np.bincount(self._above, upper))
-
-
-def _coarsened(fine: Lives, grid: Grid, x: Floats, ages: Floats) -> Lives:
-    chain, last = fine.chain, ages.size - 1
-    starts = np.append(np.arange(0, last, -(-last // _COARSE_AGES)), last)
-    middles, nodes = np.append((starts[:-1] + starts[1:]) // 2, last), np.searchsorted(grid.x, x)
-    ageing = chain.ageing.copy()
-    for age, width in zip(middles[:-1], np.diff(ages[starts]), strict=True):
-        ageing[chain.first[age, 0] : chain.first[age, -1]] *= (ages[age + 1] - ages[age]) / width
-    coarse = Lives(
-        chain._replace(
-            first=chain.first[middles],
-            ageing=ageing,
-            inverse_width=inverse_widths(x),
-            running_cost=np.empty((middles.size, x.size)),
-            origin=int(np.searchsorted(nodes, chain.origin)),
-        )
-    )
-    coarse.factorise(np.ascontiguousarray(fine.policy[middles][:, :, nodes]))
-    return coarse
-
 
 class Evaluator:
-    """Solves for one policy after another. ``stop`` is asked before each march."""
+    """Solves for one policy after another. ``stop`` is asked before each march.
+
+    ``solved`` says whether GMRES reached the accuracy that was last asked of it.
+    """
 
     def __init__(
-        self, chain: AgeChain, grid: Grid, ages: Floats, stop: Callable[[], bool] = lambda: False
+        self, chain: AgeChain, grid: Grid, stop: Callable[[], bool] = lambda: False
     ) -> None:
-        self._lives, self._grid, self._ages, self._stop = Lives(chain), grid, ages, stop
-        self._inverse: _CoarseInverse | None = None
-        mode = np.repeat(np.tile(range(chain.shape[1]), ages.size), np.diff(chain.first).ravel())
+        self._lives, self._grid, self._stop = Lives(chain), grid, stop
+        self._inverse: _Diffusion | None = None
+        ages, modes, _ = chain.shape
+        mode = np.repeat(np.tile(range(modes), ages), np.diff(chain.first).ravel())
         renewing = (chain.jumps * chain.renews[mode]).sum(axis=1).max()
-        self._rate = float(renewing or np.abs(chain.drift).max() / (grid.high - grid.low))
+        self._rate = float(renewing or 1 / chain.transit)
+        self.solved = True
 
     def factorise(self, policy: Indices) -> None:
         """Take up a policy, which must stay as it is while this is in use."""
@@ -168,17 +167,22 @@ class Evaluator:
         lives.values(unknowns, residuals, residuals)
         return float(unknowns[-1])
 
-    def stationary_mass(self) -> Floats:
-        """The share of time in each state. With discounting, time is weighted by the discount."""
+    def stationary_mass(self, gain: float) -> Floats:
+        """The share of time in each state. With discounting, time is weighted by the discount.
+
+        Where the running cost is far above the ``gain``, the mass is that much more accurate.
+        """
         lives = self._lives
+        self._inverse = _Diffusion(lives, self._grid.x)
         total_time = np.eye(1, lives.size, lives.size - 1)[0]
-        mass = np.zeros(lives.chain.shape)
-        scale = self._rate  # the flows are rates, and the last equation is a pure number
+        mass, costs = np.zeros(lives.chain.shape), np.abs(lives.chain.running_cost).max(axis=0)
+        worth = 1 + np.minimum(costs / (abs(gain) or np.inf), 1 / _LAW_ACCURACY)
+        # The flows are rates, and the last equation is a pure number.
+        weights = np.append(np.tile(worth, lives.modes.size) * self._inverse.lengths, 1.0)
 
         def imbalance(flows: Floats) -> Floats:
             return lives.imbalance(flows) * weights
 
-        weights = np.append(np.full(lives.size - 1, 1 / scale), 1.0)
         lives.imbalance(self._solve(imbalance, total_time, True, 0.0, _LAW_ACCURACY, weights), mass)
         np.maximum(mass, 0.0, out=mass)
         mass /= mass.sum()
@@ -193,7 +197,7 @@ class Evaluator:
         relative: float,
         weights: Floats | float = 1.0,
     ) -> Floats:
-        inverse = self._inverse or _CoarseInverse(self._lives, self._grid, self._ages)
+        inverse = self._inverse or _Diffusion(self._lives, self._grid.x)
         steps = 0
 
         def step(vector: Floats) -> Floats:
@@ -204,6 +208,9 @@ class Evaluator:
             return product(inverse(vector / weights, transposed))
 
         operator = LinearOperator((right.size, right.size), step, dtype=float)
-        found = gmres(operator, right, rtol=relative, atol=absolute, restart=_MOST_STEPS, maxiter=1)
-        self._inverse = inverse if steps <= _STALE_STEPS else None
-        return inverse(found[0] / weights, transposed)
+        restarts = _MOST_RESTARTS if transposed else 1  # the iteration itself restarts a correction
+        found, info = gmres(
+            operator, right, rtol=relative, atol=absolute, restart=_MOST_STEPS, maxiter=restarts
+        )
+        self._inverse, self.solved = inverse if steps <= _STALE_STEPS else None, info == 0
+        return inverse(found / weights, transposed)

@@ -23,7 +23,8 @@ from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
 _MARGIN, _LEAST_MARGIN = 1 / 16, 1e-5  # of the allowed span: a smaller gain counts as a tie
-_LEFT = 0.002  # of the span, after one correction
+# What one correction may leave. A fast jump inflates the span, so the cost bounds it too.
+_LEFT_OF_SPAN, _LEFT_OF_COST = 0.002, 0.01
 _NEAR = 30  # allowed spans: so close, one more greedy step is enough as a rule
 _CIRCLE, _PATIENCE = 4, 60  # evaluations without a narrower bracket
 _SWEEPS_PER_TEST = 64
@@ -58,29 +59,34 @@ class Iteration:
     def accelerated(self, tolerance: Tolerance, monitor: Monitor, inherited: bool) -> None:
         """Evaluate the greedy policy between sweeps. An ``inherited`` policy is evaluated first."""
         state = self._state
-        evaluator = Evaluator(
-            self._chain, self._grid, self._tables.ages, lambda: monitor.out_of_time
-        )
-        narrowest, since, settles = math.inf, 0, False
+        evaluator = Evaluator(self._chain, self._grid, lambda: monitor.out_of_time)
+        narrowest, cheapest, since, settles = math.inf, math.inf, 0, False
+        improves = not (inherited or self._fixed)
         for count in itertools.count(0 if inherited and not self._fixed else 1):
             allowed = self._allowed(tolerance)
-            span = self._sweep(allowed, greedy=count > 0 and not self._fixed)
+            span = self._sweep(allowed, greedy=improves)
             if count:
-                narrowest, since = (span, 0) if span < 0.99 * narrowest else (narrowest, since + 1)
-                if self._is_over(span <= allowed, count, monitor, since > _PATIENCE):
+                progress = span < 0.99 * narrowest or state.gain < cheapest - allowed
+                since, narrowest = 0 if progress else since + 1, min(span, narrowest)
+                cheapest = min(cheapest, state.gain) if count > 1 else cheapest
+                tight = span <= allowed and self._is_bracket
+                if self._is_over(tight, count, monitor, since > _PATIENCE):
                     return
-            # A step may lose up to the margin, which on a fine grid can be enough to go in circles.
+            left = min(_LEFT_OF_SPAN * span, _LEFT_OF_COST * abs(state.gain))
+            # A step may lose the margin and what is left, which can be enough to go in circles.
             if since > _CIRCLE:
-                self._margin = max(self._margin / 4, _LEAST_MARGIN)
+                self._margin, left = max(self._margin / 4, _LEAST_MARGIN), 0.0
             evaluator.factorise(state.policy)
             try:
-                state.gain += evaluator.correct(self._residuals, max(_LEFT * span, allowed / 4))
+                state.gain += evaluator.correct(self._residuals, max(left, allowed / 4))
             except TimeoutError:
                 self._is_over(False, max(count, 1), monitor)
                 return
             state.values += self._residuals
+            # Values that GMRES left unfinished are corrected once more before they are believed.
+            improves = not self._fixed and (evaluator.solved or not improves)
             # Near ties can make it undo each greedy step, so without progress it takes turns.
-            settles = not self._fixed and span > _NEAR * allowed and not (settles and since)
+            settles = improves and span > _NEAR * allowed and not (settles and since)
             if settles:
                 settle(self._chain, state.values, state.gain, state.policy, self._margin * allowed)
             self._anchor()

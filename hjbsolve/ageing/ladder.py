@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hjbsolve.ageing.indicators import AGE, STOCK
 from hjbsolve.ageing.optimum import AgeOptimum
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import AgeRung, Estimate
 from hjbsolve.refinement.richardson import LEVELS_NEEDED, extrapolate
 
-STOCK, AGE = range(2)
 Level = tuple[int, int]
 _TWICE = 1 / 3, -2.0, 8 / 3  # remove the terms in h and h² from three grids, coarsest first
 # The size of each grid's weight in the limit, by its steps back from the finest in each axis.

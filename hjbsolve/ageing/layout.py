@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
+from hjbsolve.ageing.indicators import AGE, STOCK, rounding_losses, upwind_errors
 from hjbsolve.ageing.optimum import AgeOptimum, AgeProblem
-from hjbsolve.ageing.rounding import moves_in_age
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.ageing.mesh import age_widths, spaced
 from hjbsolve.model.scales import Scales
@@ -16,10 +17,12 @@ from hjbsolve.scheme.grid import Grid
 
 _AGE_CELLS, _STOCK_CELLS = 8, 24
 _UNUSED_SHARE = 0.3  # of the cells go everywhere, for the switches that are seldom reached
-_REACH, _ZOOM_CELLS = 0.06, 4  # a switch may move by that share of its scale, and gets these cells
-_ROUNDING = 2e-3  # on the coarsest grid: four halvings leave less than 1e-5
-_SLIGHT = 0.05  # switches with less mass than this get fewer
-_PINNED = 0.3  # a standstill on a kink is not rounded, but a finer grid may set it free
+_BEND_CELLS = 6  # at least so many follow the first-order error
+_UPWIND_ERROR = 1.0  # of the cost, on the coarsest grid: with more, it would be another plant
+_ROUNDING = 0.2  # times the root of tol, on the coarsest grid: halving divides it by four
+_THINNING = 4
+_ZOOM = 3  # a fit makes cells at most so many times narrower than those that showed the need
+_MISFIT = 0.6  # a layout stands unless a fit wants cells this much narrower somewhere
 _TOP = 0.8  # above this share of the domain's top, nothing should rise or stay
 
 
@@ -30,6 +33,13 @@ class Layout:
     grid: Grid
     ages: Floats
     accuracy: float
+
+    def refines(self, other: "Layout") -> bool:
+        """Whether this has much narrower cells than another layout, somewhere."""
+        for own, theirs in ((self.grid.x, other.grid.x), (self.ages, other.ages)):
+            if np.diff(np.interp(own, theirs, range(theirs.size)))[1:-1].min(initial=1) < _MISFIT:
+                return True
+        return False
 
 
 def first_domain(problem: AgeProblem) -> Domain:
@@ -86,16 +96,30 @@ def fitted(
     fixed = [0.0, *problem.levels, *find_kinks(scales.plant.running_cost, x, weight[None])]
     low, high = _ends(problem, survey, weight, allowed)
     fixed = sorted({low, high, *(level for level in fixed if low < level < high)})
-    ages, shares = survey.tables.ages, mass.sum(axis=(1, 2))
-    widths, spans = _stock_widths(scales, survey, mass, fixed), age_widths(ages, shares, _AGE_CELLS)
+    ages, plant = survey.tables.ages, problem.plant
+    places = plant.stretched(ages)
+    widths = _stock_widths(scales, survey, mass, fixed)
+    widths = _sharpened(problem, survey, mass, STOCK, x, widths)
+    spans = age_widths(places, mass.sum(axis=(1, 2)), _AGE_CELLS)
+    spans = _sharpened(problem, survey, mass, AGE, places, spans)
+    return Layout(Grid(spaced(x, widths, fixed)), plant.ages_for(ages, spans), accuracy)
+
+
+def _sharpened(
+    problem: AgeProblem, survey: AgeOptimum, mass: Floats, axis: int, nodes: Floats, wanted: Floats
+) -> Floats:
+    """Narrow the ``wanted`` widths of an axis's cells where the indicators ask for it."""
+    tol, widths = problem.tolerance.relative, np.diff(nodes)
+    size = problem.tolerance.allowed(survey.state.cost) / tol
+    errors = upwind_errors(survey, mass, axis, nodes) / size
+    # Cells of equal error have the least sum. An axis with next to no error needs few cells.
+    needs = errors / max(np.sqrt(errors).sum() / _BEND_CELLS, np.sqrt(tol)) ** 2
+    wanted = wanted * min(tol / min(max(errors @ (wanted / widths), 1e-100), tol), _THINNING)
     if problem.rule is None:  # a rule's own switches lie on nodes
-        size = np.abs(x[1:] + x[:-1]) / 2 + scales.excursion / 2
-        still = (mass * (survey.chain.drift[survey.state.policy] == 0)).sum(axis=(0, 1))
-        still[np.isin(x, fixed)] *= _PINNED
-        crowds = [own * size / np.diff(x) for own in _switch_masses(survey, mass)]
-        widths = _zoomed(x, widths, size, [(still[1:] + still[:-1]) / 2, *crowds])
-        spans = np.minimum(spans, _widths_at_switches(problem, survey, mass))
-    return Layout(Grid(spaced(x, widths, fixed)), problem.plant.ages_for(ages, spans), accuracy)
+        losses = rounding_losses(survey, mass, axis) / size
+        needs = np.maximum(needs, maximum_filter1d(losses, 3) / (_ROUNDING * np.sqrt(tol)))
+    wanted = np.minimum(wanted, widths / np.clip(np.sqrt(needs), 1e-100, _ZOOM))
+    return wanted / max(float(errors @ (wanted / widths)) / _UPWIND_ERROR, 1.0)
 
 
 def _ends(
@@ -125,40 +149,3 @@ def _stock_widths(scales: Scales, survey: AgeOptimum, mass: Floats, ends: list[f
     )
     share = used / used.sum() + _UNUSED_SHARE * anywhere / anywhere[inside].sum()
     return widths * share[inside].sum() / (_STOCK_CELLS * share)
-
-
-def _widths_at_switches(problem: AgeProblem, survey: AgeOptimum, mass: Floats) -> Floats:
-    """The cells of age on which the rounding of a switch would cost `_ROUNDING` of the cost."""
-    ages, losses = survey.tables.ages, moves_in_age(survey, mass).worst_losses[:-1]
-    widths, middles = np.diff(ages), (ages[1:] + ages[:-1]) / 2
-    size = problem.tolerance.allowed(survey.state.cost) / problem.tolerance.relative
-    wanted = widths * np.sqrt(_ROUNDING * size / np.maximum(losses, 1e-30 * size))
-    reach = _REACH * (ages[:-1] + mass.sum(axis=(1, 2)) @ ages / 4)
-    near = np.abs(middles[:, None] - ages[:-1]) <= np.maximum(reach, widths[:, None])
-    return np.where(near, np.maximum(wanted, reach / _ZOOM_CELLS), np.inf).min(axis=1)
-
-
-def _switch_masses(survey: AgeOptimum, mass: Floats) -> list[Floats]:
-    """By cell of stock, the mass beside which the options change, and the rate."""
-    policy, tables = survey.state.policy, survey.tables
-    before, after, beside = policy[..., :-1], policy[..., 1:], (mass[..., :-1] + mass[..., 1:]) / 2
-    moves = (tables.drift[before] > 0) & (tables.drift[after] > 0)
-    changes = (
-        tables.choice[before] != tables.choice[after],
-        moves & (tables.rate[before] != tables.rate[after]),
-    )
-    return [(beside * change).sum(axis=(0, 1)) for change in changes]
-
-
-def _zoomed(nodes: Floats, widths: Floats, scale: Floats, crowds: list[Floats]) -> Floats:
-    """Narrow the cells around the places where switches crowd.
-
-    A switch that runs along one axis is rounded to the same node all the way. That leaves an
-    erratic error in h², which extrapolation magnifies. One that slopes averages its own out.
-    """
-    middles, reach = (nodes[1:] + nodes[:-1]) / 2, _REACH * scale
-    near = np.abs(middles[:, None] - middles) <= reach[:, None] + np.diff(nodes)[:, None] / 2
-    for crowd in crowds:
-        share = near @ crowd / max(float(crowd.sum()), _SLIGHT)
-        widths = np.minimum(widths, 2 * reach / (_ZOOM_CELLS * np.maximum(share, 1e-9)))
-    return widths

@@ -39,9 +39,9 @@ class AgeOptimum:
 
     def stationary_mass(self) -> Floats:
         """The share of time in each state. With discounting, time is weighted by the discount."""
-        evaluator = Evaluator(self.chain, self.grid, self.tables.ages)
+        evaluator = Evaluator(self.chain, self.grid)
         evaluator.factorise(self.state.policy)
-        return evaluator.stationary_mass()
+        return evaluator.stationary_mass(self.state.gain)
 
 
 @dataclass(frozen=True, eq=False)

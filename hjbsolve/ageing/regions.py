@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hjbsolve.ageing.ladder import AGE, STOCK, Ladder, extrapolate_roughly
+from hjbsolve.ageing.indicators import AGE, STOCK
+from hjbsolve.ageing.ladder import Ladder, extrapolate_roughly
 from hjbsolve.ageing.optimum import AgeOptimum
 from hjbsolve.ageing.region import Region
 from hjbsolve.base.arrays import Floats

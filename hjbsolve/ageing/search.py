@@ -3,7 +3,8 @@
 1. A survey on a coarse grid finds a domain that holds the stock, and where the mass lies.
 2. The ladder starts from nodes that suit that mass. Each turn halves the cells of one axis: first
    until both have enough levels, and then of the one with the larger error.
-3. If the finest grid shows that the domain is too narrow or a law too coarse, it begins anew.
+3. If the finest grid shows that the domain is too narrow, a law too coarse, or a switch in cells
+   too wide for it, the ladder begins anew.
 
 Before any grid but the first, it stops if that grid would pass a cap on nodes, memory or time.
 """
@@ -14,14 +15,13 @@ import numpy as np
 
 from hjbsolve.ageing import layout
 from hjbsolve.ageing.building import bytes_per_node
-from hjbsolve.ageing.ladder import AGE, STOCK, Ladder
+from hjbsolve.ageing.indicators import AGE, STOCK, rounding_losses
+from hjbsolve.ageing.ladder import Ladder
 from hjbsolve.ageing.layout import Layout
 from hjbsolve.ageing.optimum import AgeOptimum, AgeProblem
-from hjbsolve.ageing.rounding import moves_in_age
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.memory import most_nodes
 from hjbsolve.base.quantities import ErrorBudget
-from hjbsolve.model.ageing.mesh import halved
 from hjbsolve.refinement.richardson import LEVELS_NEEDED
 from hjbsolve.scheme.grid import Grid
 
@@ -31,8 +31,9 @@ _LAW_ACCURACY = 1 / 4
 _SURVEY_TOLERANCE = 1e-4
 _MAX_WIDENINGS, _MAX_SEARCHES, _MAX_LADDERS = 20, 3, 4
 _CHORD_SAFETY = 2
+_MISFIT = "misfit"  # never a result's status, since the last ladder goes on halving
 _DEFAULT_BYTES, _USUAL_STOCK_NODES = 3 * 10**9, 1000
-_REFITS = 4, 8, 1  # the parts into which the cells of each fit are split for the next
+_MAX_FITS, _FIT_HALVINGS = 8, 2  # each fit is tried with its cells halved so many times
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +44,24 @@ class Outcome:
     ladder: Ladder
     mass: Floats
     errors: ErrorBudget
-    age_error: float
+    axis_errors: tuple[float, float]
+    rounding: float
 
     @classmethod
     def of(cls, problem: AgeProblem, status: str, ladder: Ladder) -> "Outcome":
-        """Add up the errors."""
-        mass, cost = ladder.finest.stationary_mass(), ladder.cost
-        age_error = cost.age_error + moves_in_age(ladder.finest, mass).loss
+        """Add up the errors. The roundings to different nodes are independent."""
+        finest, cost = ladder.finest, ladder.cost
+        mass, losses = finest.stationary_mass(), [0.0, 0.0]
+        if problem.rule is None:
+            losses = [float(np.linalg.norm(rounding_losses(finest, mass, a))) for a in (STOCK, AGE)]
+        by_axis = cost.stock_error + losses[STOCK], cost.age_error + losses[AGE]
         errors = ErrorBudget(
             ladder.iteration_error,
-            cost.stock_error + age_error,
-            sum(layout.edge_errors(problem, ladder.finest, mass)),
-            _control_error(ladder.finest, mass),
+            sum(by_axis),
+            sum(layout.edge_errors(problem, finest, mass)),
+            _control_error(finest, mass),
         )
-        return cls(status, ladder, mass, errors, age_error)
+        return cls(status, ladder, mass, errors, by_axis, sum(losses))
 
 
 def refine(problem: AgeProblem, max_nodes: int | None = None) -> Outcome:
@@ -65,16 +70,14 @@ def refine(problem: AgeProblem, max_nodes: int | None = None) -> Outcome:
     status, survey, plan = plan_ladder(problem, max_nodes)
     if plan is None:
         return Outcome.of(problem, status, Ladder.of(survey))
-    for _ in range(_MAX_LADDERS):
+    for left in reversed(range(_MAX_LADDERS)):
         climb = Climb(problem, plan, max_nodes)
         if (stop := climb.begin(survey)) is not None:
             return Outcome.of(problem, stop, Ladder.of(survey))
-        outcome = climb.to_tolerance()
-        if outcome.status not in ("truncated", "stalled"):
-            break
+        outcome = climb.to_tolerance(may_refit=left > 0)
         if (revised := _revised(problem, plan, outcome)) is None:
             break
-        plan = revised
+        plan, survey = revised, outcome.ladder.finest
     return outcome
 
 
@@ -124,8 +127,8 @@ class Climb:
         ladder.top = levels[-1]
         return None
 
-    def to_tolerance(self) -> Outcome:
-        """Climb until the estimate meets the tolerance, or never will."""
+    def to_tolerance(self, may_refit: bool) -> Outcome:
+        """Climb until the estimate meets the tolerance, never will, or needs other nodes."""
         problem, ladder, others = self._problem, self.ladder, 0.0
         while True:
             cost, (stock, age) = ladder.cost, ladder.top
@@ -142,7 +145,9 @@ class Climb:
                     if others > allowed / 2:
                         cause = "truncated" if errors.truncation > errors.controls else "stalled"
                         return replace(outcome, status=cause)
-                    axis = STOCK if cost.stock_error >= outcome.age_error else AGE
+                    if may_refit and outcome.rounding > allowed:
+                        return replace(outcome, status=_MISFIT)
+                    axis = int(np.argmax(outcome.axis_errors))
                 elif ladder.iteration_error > allowed:
                     return Outcome.of(problem, "stalled", ladder)
             if (status := self.step(axis)) is not None:
@@ -150,10 +155,9 @@ class Climb:
 
     def solve_level(self, stock: int, age: int, last: AgeOptimum | None) -> AgeOptimum:
         """Solve the grid whose cells are halved so many times, from what ``last`` found."""
-        plan = self._plan
+        plan, problem = self._plan, self._problem.tightened(ITERATION_SHARE)
         for times in range(len(self._tables), age + 1):
-            self._tables.append(self._problem.plant.tables(halved(plan.ages, times), plan.accuracy))
-        problem = self._problem.tightened(ITERATION_SHARE)
+            self._tables.append(problem.plant.tables(problem.plant.halved(plan.ages, times), plan.accuracy))
         return problem.solve(self._tables[age], plan.grid.refined(2**stock), last)
 
 
@@ -161,19 +165,24 @@ def plan_ladder(problem: AgeProblem, max_nodes: int) -> tuple[str, AgeOptimum, L
     """Survey the plant. Each fit of the nodes shows the switches better, for the next fit."""
     status, survey, mass = _survey(problem, max_nodes)
     rough = problem.tightened(_SURVEY_TOLERANCE / problem.tolerance.relative)
-    for parts in _REFITS:
+    plan = None
+    for _ in range(_MAX_FITS):
         if status != "converged":
             return status, survey, None
-        allowed = _TRUNCATION_SHARE * problem.tolerance.allowed(survey.state.cost)
-        accuracy = _LAW_ACCURACY * problem.tolerance.relative
-        plan = layout.fitted(problem, survey, mass, allowed, accuracy)
-        grid, ages = plan.grid.refined(parts), halved(plan.ages, 2)
-        if parts == 1 or grid.nodes * ages.size > max_nodes:
+        last, plan = plan, _fit(problem, survey, mass, _LAW_ACCURACY * problem.tolerance.relative)
+        grid = plan.grid.refined(2**_FIT_HALVINGS)
+        ages = problem.plant.halved(plan.ages, _FIT_HALVINGS)
+        if (last is not None and not plan.refines(last)) or grid.nodes * ages.size > max_nodes:
             break
         tables = problem.plant.tables(ages, 10 * _SURVEY_TOLERANCE)
         survey = rough.solve(tables, grid, survey)
         status, mass = survey.state.status, survey.stationary_mass()
     return status, survey, plan
+
+
+def _fit(problem: AgeProblem, survey: AgeOptimum, mass: Floats, accuracy: float) -> Layout:
+    allowed = _TRUNCATION_SHARE * problem.tolerance.allowed(survey.state.cost)
+    return layout.fitted(problem, survey, mass, allowed, accuracy)
 
 
 def _survey(problem: AgeProblem, max_nodes: int) -> tuple[str, AgeOptimum, Floats]:
@@ -201,7 +210,11 @@ def _survey(problem: AgeProblem, max_nodes: int) -> tuple[str, AgeOptimum, Float
 
 
 def _revised(problem: AgeProblem, plan: Layout, outcome: Outcome) -> Layout | None:
-    """A wider domain or a finer law, if that is what the outcome lacks."""
+    """Other nodes, a wider domain or a finer law, if that is what the outcome lacks."""
+    if outcome.status == _MISFIT:
+        return _fit(problem, outcome.ladder.finest, outcome.mass, plan.accuracy)
+    if outcome.status not in ("truncated", "stalled"):
+        return None
     allowed, grid = problem.tolerance.allowed(outcome.ladder.cost.value) / 8, plan.grid
     low, high = layout.edge_errors(problem, outcome.ladder.finest, outcome.mass)
     controls, plant = outcome.errors.controls, problem.plant

@@ -12,9 +12,6 @@ from hjbsolve.model.curves import Curve, InAge, Weibull
 _MAX_KNOTS = 12
 _UNUSED_SHARE = 0.3  # of the cells go to all ages alike, however seldom they are reached
 _GRADING = 0.8
-_GROWTH = 4.0
-_FIRST_HAZARD = 0.01  # the chance of a jump in the first cell, under a hazard with a cusp there
-_MOST_GRADED = 12
 
 
 def knots(curves: Sequence[InAge], limit: float) -> list[float]:
@@ -60,7 +57,10 @@ def spaced(old: Floats, wanted: Floats, fixed: Sequence[float]) -> Floats:
     """
     fine = halved(old, 2)
     middles, wanted = (fine[1:] + fine[:-1]) / 2, np.repeat(wanted, 4)
-    wanted = (wanted + _GRADING * np.abs(middles[:, None] - middles)).min(axis=1)
+    slope = _GRADING * middles
+    from_below = np.minimum.accumulate(wanted - slope) + slope
+    from_above = np.minimum.accumulate((wanted + slope)[::-1])[::-1] - slope
+    wanted = np.minimum(from_below, from_above)
     total = np.append(0.0, np.cumsum(np.diff(fine) / wanted))
     marks, nodes = np.interp(fixed, fine, total), []
     for node, (start, end) in zip(fixed, itertools.pairwise(marks), strict=False):
@@ -69,14 +69,13 @@ def spaced(old: Floats, wanted: Floats, fixed: Sequence[float]) -> Floats:
     return np.array([*nodes, fixed[-1]])
 
 
-def graded_at_zero(ages: Floats, curves: Sequence[InAge]) -> Floats:
-    """Add ever smaller cells towards age 0, if a Weibull hazard has a cusp or a pole there."""
-    width = float(ages[1])
-    for curve in curves:
-        if isinstance(curve, Weibull) and curve.shape < 2 and curve.shape != 1:
-            width = min(width, ages[1] / _GROWTH, curve.scale * _FIRST_HAZARD ** (1 / curve.shape))
-    count = min(math.ceil(math.log(ages[1] / width, _GROWTH)), _MOST_GRADED)
-    return np.union1d(ages, ages[1] / _GROWTH ** np.arange(count + 1))
+def smoothing_power(curves: Sequence[InAge]) -> float:
+    """The p for which the hazards' integrals are smooth in age ** p, even with a pole or a cusp.
+
+    Cells are halved in that coordinate, or the error would fall with a fractional power of h.
+    """
+    shapes = [curve.shape for curve in curves if isinstance(curve, Weibull) and curve.shape < 2]
+    return min((shape / math.ceil(shape) for shape in shapes), default=1.0)
 
 
 def halved(ages: Floats, times: int = 1) -> Floats:

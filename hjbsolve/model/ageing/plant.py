@@ -105,9 +105,25 @@ class AgeingPlant:
             for curve in self.curves
         )
 
+    def stretched(self, ages: Floats) -> Floats:
+        """Ages in the coordinate in which the mesh is laid out."""
+        return ages ** mesh.smoothing_power(self.curves)
+
     def ages_for(self, ages: Floats, widths: Floats) -> Floats:
-        """Nodes with about these ``widths`` on the cells of some other ``ages``."""
-        return mesh.graded_at_zero(mesh.spaced(ages, widths, self.knots), self.curves)
+        """Nodes with about these `stretched` ``widths`` on the cells of some other ``ages``."""
+        knots = np.array(self.knots)
+        return self._unstretched(
+            mesh.spaced(self.stretched(ages), widths, self.stretched(knots).tolist()), knots
+        )
+
+    def halved(self, ages: Floats, times: int = 1) -> Floats:
+        """Split every cell in two, so many times."""
+        return self._unstretched(mesh.halved(self.stretched(ages), times), ages)
+
+    def _unstretched(self, places: Floats, exact: Floats) -> Floats:
+        ages = places ** (1 / mesh.smoothing_power(self.curves))
+        ages[np.searchsorted(places, self.stretched(exact))] = exact
+        return ages
 
     def rise_on(self, ages: Floats) -> AgeTrend:
         """The fastest mean rise of the stock on some ages."""
@@ -117,7 +133,7 @@ class AgeingPlant:
     def survey(self) -> tuple[Floats, AgeTrend]:
         """Ages that suit the fastest rise of the stock, and that rise on them."""
         rough, ages = fastest_rise(self.rough_tables, self.discount), self.rough_tables.ages
-        ages = self.ages_for(ages, mesh.age_widths(ages, rough.shares, _TREND_CELLS))
+        ages = self.ages_for(ages, mesh.age_widths(self.stretched(ages), rough.shares, _TREND_CELLS))
         return ages, self.rise_on(ages)
 
     @cached_property
@@ -125,11 +141,11 @@ class AgeingPlant:
         """The fastest mean rise of the stock that any policy can keep up, extrapolated in age."""
         if self.known_trend is not None:
             return self.known_trend
-        ages, (coarse, _) = self.survey
-        fine = self.rise_on(mesh.halved(ages)).trend
+        ages, coarse = self.survey[0], self.survey[1].trend
+        fine = self.rise_on(self.halved(ages)).trend
         drift = 2 * fine.drift - coarse.drift
         if abs(drift) < 4 * abs(fine.drift - coarse.drift):  # its very sign is in doubt
-            middle, fine = fine, self.rise_on(mesh.halved(ages, 2)).trend
+            middle, fine = fine, self.rise_on(self.halved(ages, 2)).trend
             drift = (8 * fine.drift - 6 * middle.drift + coarse.drift) / 3
         return replace(fine, drift=drift)
 
@@ -144,9 +160,11 @@ class AgeingPlant:
         cost, limit = self.running_cost, self.age.limit
         if isinstance(cost, PowerCost):
             cost = PowerCost(*(mean_over(price, 0.0, limit) for price in vars(cost).values()))
+        effort = self.survey[1].effort  # it prices a unit of backlog, beside the running cost
+        actions = tuple(replace(table, cost=table.cost + effort) for table in self.pooled_actions)
         return _Summary(
-            actions=self.pooled_actions,
-            tabulate=lambda _: self.pooled_actions,
+            actions=actions,
+            tabulate=lambda _: actions,
             running_cost=cost,
             discount=self.discount,
             floor=self.floor,
@@ -161,7 +179,9 @@ class AgeingPlant:
     @cached_property
     def rough_tables(self) -> AgeTables:
         """The actions at a few ages."""
-        return self.tables(mesh.first_ages(self.knots), _TREND_ACCURACY)
+        knots = np.array(self.knots)
+        places = mesh.first_ages(self.stretched(knots).tolist())
+        return self.tables(self._unstretched(places, knots), _TREND_ACCURACY)
 
     @staticmethod
     def _by_age(price: float | Curve, tables: AgeTables) -> Floats:

@@ -11,15 +11,16 @@ from hjbsolve.model.ageing.tables import AgeTables
 from hjbsolve.model.trend import Trend
 
 _MAX_STEPS = 100
-_LEAK = 1e-11  # of a typical rate: it gives every policy one law, even one that splits the chain
+_LEAK = 1e-11  # of a slow rate: it gives every policy one law, even one that splits the chain
 _ROUNDING = 1e-10
 
 
 class AgeTrend(NamedTuple):
-    """The `Trend`, and the share of time at each age under the actions that give it."""
+    """The `Trend`, and the share of time at each age and the mean cost of the actions in it."""
 
     trend: Trend
     shares: Floats
+    effort: float
 
 
 def fastest_rise(tables: AgeTables, discount: float) -> AgeTrend:
@@ -27,7 +28,8 @@ def fastest_rise(tables: AgeTables, discount: float) -> AgeTrend:
     moves, starts = _generator(tables), tables.first[:, :-1].ravel()
     state = np.repeat(np.arange(starts.size), np.diff(tables.first).ravel())
     rates = -moves[np.arange(state.size), state]
-    leak = discount or _LEAK * float(np.median(rates[rates > 0]) if rates.any() else 1.0)
+    fastest = np.maximum.reduceat(rates, starts)
+    leak = discount or _LEAK * float(np.quantile(fastest[fastest > 0], 0.1) if rates.any() else 1)
     anchor = np.eye(1, starts.size)[0]
 
     def best(merit: Floats) -> np.ndarray:
@@ -38,8 +40,10 @@ def fastest_rise(tables: AgeTables, discount: float) -> AgeTrend:
         choice = better
         # The mean takes the place of the first state's bias, which is 0.
         system = sparse.csc_array(leak * sparse.identity(starts.size) - moves[choice])
-        factors = splu(sparse.hstack([np.ones((starts.size, 1)), system[:, 1:]], format="csc"))
-        bias = factors.solve(tables.drift[choice])
+        system = sparse.hstack([np.ones((starts.size, 1)), system[:, 1:]], format="csr")
+        stays = 1 / (rates[choice] + leak)  # a hazard may span a hundred decades
+        factors = splu(sparse.csc_array(sparse.diags_array(stays) @ system))
+        bias = factors.solve(stays * tables.drift[choice])
         mean, bias[0] = float(bias[0]), 0.0
         merit = tables.drift + moves @ bias
         slack = _ROUNDING * (np.abs(tables.drift) + abs(moves) @ np.abs(bias))
@@ -47,11 +51,12 @@ def fastest_rise(tables: AgeTables, discount: float) -> AgeTrend:
         better = np.where(merit[better] - merit[choice] > slack[better], better, choice)
         if (better == choice).all():
             break
-    law = np.maximum(factors.solve(anchor, "T"), 0.0)
+    law = stays * np.maximum(factors.solve(anchor, "T"), 0.0)
     diffusivity = max(float(law @ ((tables.drift[choice] - mean) * bias)), 0.0)
     shares = law.reshape(tables.ages.size, -1).sum(axis=1)
     excursion, stay = _excursion(tables, shares, discount)
-    return AgeTrend(Trend(mean, diffusivity, excursion, stay, ()), shares)
+    trend = Trend(mean, diffusivity, excursion, stay, ())
+    return AgeTrend(trend, shares, float(law @ tables.cost[choice]))
 
 
 def _generator(tables: AgeTables) -> sparse.csr_array:

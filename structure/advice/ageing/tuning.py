@@ -13,7 +13,6 @@ from scipy.optimize import minimize
 
 from hjbsolve.ageing.search import default_nodes, plan_ladder
 from hjbsolve.base.arrays import Floats
-from hjbsolve.model.ageing.mesh import halved
 from hjbsolve.model.definition import Model
 from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.scheme.grid import Grid
@@ -84,7 +83,7 @@ def _search(model: Model, start: PlainRule, monitor: Monitor) -> tuple[float, Pl
         own = rule.policy(model).in_place_of(problem.tightened(_ITERATION_TOL / _SEARCH_TOL))
         costs = []
         for times in (1, 2):
-            tables = own.plant.tables(halved(ages, times), plan.accuracy)
+            tables = own.plant.tables(own.plant.halved(ages, times), plan.accuracy)
             state = own.solve(tables, Grid(x).refined(2**times)).state
             if monitor.out_of_time:
                 raise TimeoutError

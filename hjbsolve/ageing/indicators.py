@@ -1,0 +1,118 @@
+"""Where along an axis a grid loses accuracy, by its V and its stationary law.
+
+Two losses are measured, and both say where the nodes should go:
+
+- The upwind difference misses (h / 2) V'' for each unit of speed. Extrapolation removes that.
+- A switch can lie only on a node. If it stays on the same node of every nested grid, all the grids
+  agree on a cost that is too high, and no comparison of them shows it. The Bellman residual does:
+  its slope beside the switch says what the best place between the nodes could gain.
+"""
+
+import numpy as np
+
+from hjbsolve.ageing.optimum import AgeOptimum
+from hjbsolve.base.arrays import Floats, sums_by
+
+STOCK, AGE = range(2)
+_DIMENSION = {STOCK: 2, AGE: 0}  # of the arrays over the states
+_CONTOURS = 8  # a continuous law's rate counts as switching at each such part of the top rate
+_States = tuple[np.ndarray, ...]
+
+
+def upwind_errors(optimum: AgeOptimum, mass: Floats, axis: int, nodes: Floats) -> Floats:
+    """The first-order error of each cell, in the coordinate that has these ``nodes``."""
+    chain, policy, along = optimum.chain, optimum.state.policy, _DIMENSION[axis]
+    widths = np.diff(nodes)
+    slopes = np.diff(np.moveaxis(optimum.state.values, along, -1)) / widths
+    bends = np.pad(np.abs(np.diff(slopes)), [(0, 0), (0, 0), (1, 1)], "edge")
+    speeds = np.abs(chain.drift[policy]) if axis == STOCK else chain.ageing[policy]
+    flows = np.moveaxis(mass * speeds, along, -1)
+    flows = (flows[..., 1:] + flows[..., :-1]) / 2 if axis == STOCK else flows[..., :-1] * widths
+    return (flows * (bends[..., 1:] + bends[..., :-1])).sum(axis=(0, 1)) / 4 / _unit(optimum)
+
+
+def rounding_losses(optimum: AgeOptimum, mass: Floats, axis: int) -> Floats:
+    """For each cell, what its switches could gain if they were free to lie between the nodes.
+
+    Moving a switch by t cells costs a t + b t², from the residuals of its action one and two cells
+    on. The best t may be anything up to about 1, since the grids' own errors hide a. So the loss is
+    taken as b. Each side has its own b, as a curve may bend at the switch.
+    """
+    policy, along = optimum.state.policy, _DIMENSION[axis]
+    nodes = optimum.grid.x if axis == STOCK else optimum.tables.ages
+    before = np.nonzero(np.diff(_kinds(optimum)[policy], axis=along))
+    losses = np.zeros((2, before[0].size))
+    for side, step in enumerate((1, -1)):
+        line = before[along] + side
+        kept = (line + 2 * step > 0) & (line + 2 * step < nodes.size - 1)
+        source = tuple((line if own == along else before[own])[kept] for own in range(3))
+        rests = (optimum.chain.drift[policy[source]] == 0) & (axis == STOCK)
+        (near, first), (far, second) = (
+            _cost_of_a_visit(optimum, source, along, count * step) for count in (1, 2)
+        )
+        # A standstill moves as a whole, and any other switch takes over one more cell.
+        distances = [abs(nodes[moved] - nodes[source[along]]) for moved in (first, second)]
+        widths = np.diff(nodes) if axis == AGE else np.gradient(nodes)
+        ratio = np.where(rests, distances[0] / distances[1], widths[first] / widths[second])
+        visits = mass[source] * _leaving(optimum, source, policy[source])
+        losses[side, kept] = visits * np.abs(ratio * far - near) / np.where(rests, 1, 2)
+    return sums_by(before[along], losses.max(axis=0), nodes.size - 1) / _unit(optimum)
+
+
+def _unit(optimum: AgeOptimum) -> float:
+    return optimum.chain.discount or 1.0
+
+
+def _kinds(optimum: AgeOptimum) -> np.ndarray:
+    """A number for each row, which is the same for the rows that do alike."""
+    tables = optimum.tables
+    smooth = np.array([table.continuous for table in tables.tables[-1]])[tables.owners[1]]
+    contour = np.floor(_CONTOURS * tables.rate / (tables.rate.max() or 1.0))
+    rate = np.where(smooth, contour, tables.rate) * (tables.drift != 0)
+    label = 3 * tables.choice + np.sign(tables.drift) + 1j * rate
+    return np.unique(label, return_inverse=True)[1].astype(np.int32)
+
+
+def _cost_of_a_visit(
+    optimum: AgeOptimum, source: _States, along: int, shift: int
+) -> tuple[Floats, np.ndarray]:
+    """What one visit to a shifted state would lose by the source's action, and that state's line."""
+    policy = optimum.state.policy
+    states = tuple(index + shift * (own == along) for own, index in enumerate(source))
+    rows = policy[source] if along else _like_rows(optimum, policy[source], states)
+    lead = _advantage(optimum, states, rows, policy[states])
+    return np.maximum(lead, 0) / _leaving(optimum, states, rows), states[along]
+
+
+def _leaving(optimum: AgeOptimum, states: _States, rows: np.ndarray) -> Floats:
+    chain, drift = optimum.chain, optimum.chain.drift[rows]
+    moving = np.abs(drift) * chain.inverse_width[states[2] + (drift > 0)]
+    return moving + chain.ageing[rows] + chain.jumps[rows].sum(axis=1) + chain.leak
+
+
+def _advantage(optimum: AgeOptimum, states: _States, rows: np.ndarray, best: np.ndarray) -> Floats:
+    """The Hamiltonian of some actions in some states, less that of the ``best`` ones."""
+    (age, mode, node), chain, values = states, optimum.chain, optimum.state.values
+    own, (ages, _, nodes) = values[states], values.shape
+
+    def moving(drift: Floats) -> Floats:
+        ahead = np.clip(node + np.sign(drift).astype(int), 0, nodes - 1)
+        slope = (values[age, mode, ahead] - own) * chain.inverse_width[node + (drift > 0)]
+        return np.abs(drift) * (slope + chain.edge_price[age] * ((node == 0) & (drift < 0)))
+
+    older = values[np.minimum(age + 1, ages - 1), mode, node] - own
+    landing = values[~chain.renews[mode] * age[:, None], chain.targets[mode], node[:, None]]
+    cost, ageing, jumps = (a[rows] - a[best] for a in (chain.cost, chain.ageing, chain.jumps))
+    drifting = moving(chain.drift[rows]) - moving(chain.drift[best])
+    return cost + drifting + ageing * older + (jumps * (landing - own[:, None])).sum(axis=1)
+
+
+def _like_rows(optimum: AgeOptimum, rows: np.ndarray, states: _States) -> np.ndarray:
+    """In the tables of other states, the rows with the same options and the nearest rate."""
+    tables, (age, mode) = optimum.tables, optimum.tables.owners
+    modes, choices = len(tables.targets), tables.choice.max() + 1
+    label = tables.choice + tables.mean_rate / (2 * tables.rate.max() or 1.0)
+    keys = (age * modes + mode) * choices + label
+    wanted, order = (states[0] * modes + states[1]) * choices + label[rows], np.argsort(keys)
+    place = np.rint(np.interp(wanted, keys[order], np.arange(keys.size))).astype(int)
+    return order[place]
