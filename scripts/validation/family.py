@@ -94,9 +94,13 @@ class Family(ABC):
 
     def save(self, row: Row, folder: Path) -> Iterator[str]:
         """Write a plant's model file, under the reason and the command."""
+        try:
+            keys = self.keys(row["point"])
+        except Exception:  # the draw itself failed, as the row says, so there is no plant
+            return
         name = self.file_name(row["point"])
         comment = f"{row[self.outcome_column]}: {row['reason']}\n{self.command(name, row)}"
-        yield save_model(folder / name, self.keys(row["point"]), comment)
+        yield save_model(folder / name, keys, comment)
 
     def run(
         self, plants: int, save_to: StrPath = "failures", **where: Any

@@ -133,7 +133,16 @@ def with_modes(keys: Keys) -> Keys:
         for mode in model.dynamics
         for way in mode.exits
     ]
-    others = {key: value for key, value in keys.items() if key not in _MACHINE_KEYS}
+    others = copy.deepcopy({key: value for key, value in keys.items() if key not in _MACHINE_KEYS})
+
+    def phases(name: str) -> list[str]:
+        return [own for own in names if name in (own, own.partition(" (phase")[0])]
+
+    for decision in others.get("decisions", ()):
+        if "modes" in decision:
+            decision["modes"] = [own for name in decision["modes"] for own in phases(name)]
+        for option in (own for own in decision["options"] if "jumps" in own):
+            option["jumps"] = {phases(name)[0]: rate for name, rate in option["jumps"].items()}
     return to_table(Model(**others, modes=modes, transitions=transitions))
 
 
