@@ -1,7 +1,7 @@
 """Regenerate the manual's figures and tables. Run it on an idle machine, as some hold timings.
 
 The two long runs are left out unless asked for: ``--benchmark`` takes a quarter of an hour, and
-``--confirm`` half an hour on two cores.
+``--confirm`` half an hour on two cores. ``validate.py`` makes the other runs of its page.
 """
 
 import argparse

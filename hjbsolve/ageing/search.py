@@ -157,7 +157,9 @@ class Climb:
         """Solve the grid whose cells are halved so many times, from what ``last`` found."""
         plan, problem = self._plan, self._problem.tightened(ITERATION_SHARE)
         for times in range(len(self._tables), age + 1):
-            self._tables.append(problem.plant.tables(problem.plant.halved(plan.ages, times), plan.accuracy))
+            self._tables.append(
+                problem.plant.tables(problem.plant.halved(plan.ages, times), plan.accuracy)
+            )
         return problem.solve(self._tables[age], plan.grid.refined(2**stock), last)
 
 

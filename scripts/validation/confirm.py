@@ -44,7 +44,8 @@ class Confirm(Family):
         return self._trial.save(row, folder)
 
     def tables(self, rows: Sequence[Row]) -> list[Table]:
-        return Confirmation(self.seed, tuple(rows), ()).tables()
+        verdicts, errors = Confirmation(self.seed, tuple(rows), ()).tables()
+        return [verdicts] if self.broken else [verdicts, errors]
 
     def exit_code(self, rows: Sequence[Row]) -> ExitCode:
         verdicts = {row["verdict"] for row in rows}

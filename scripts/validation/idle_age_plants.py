@@ -61,8 +61,8 @@ def _harder(random: Random, model: Model) -> Keys:
 def _with_age(random: Random, keys: Keys, model: Model) -> Keys:
     """Some jumps renew, and some rates are curves or hazards that are flat up to the limit.
 
-    A solver could see through those. So in a third of the plants a working mode is split into twins,
-    and the rate from one to the other does change with age.
+    A solver could see through those. So in a third of the plants a working mode is split into
+    twins, and the rate from one to the other does change with age.
     """
     working = {mode["name"] for mode in keys["modes"] if mode["max_rate"]}
     life = model.trend.longest_stay

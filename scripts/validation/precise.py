@@ -1,5 +1,7 @@
 """Equations (42)-(45) and (32) written out plainly, in many digits, for a table of levels."""
 
+import copyreg
+import importlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +9,9 @@ import mpmath as mp
 
 Real = Any  # a float, or one of mpmath's
 DIGITS = 80
+
+# This file goes to a cluster's workers by value, and mpmath's class of module does not pickle.
+copyreg.pickle(type(mp), lambda module: (importlib.import_module, (module.__name__,)))
 
 
 def least_held_failure_rate(model: Any) -> Real:

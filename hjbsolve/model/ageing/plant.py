@@ -133,7 +133,9 @@ class AgeingPlant:
     def survey(self) -> tuple[Floats, AgeTrend]:
         """Ages that suit the fastest rise of the stock, and that rise on them."""
         rough, ages = fastest_rise(self.rough_tables, self.discount), self.rough_tables.ages
-        ages = self.ages_for(ages, mesh.age_widths(self.stretched(ages), rough.shares, _TREND_CELLS))
+        ages = self.ages_for(
+            ages, mesh.age_widths(self.stretched(ages), rough.shares, _TREND_CELLS)
+        )
         return ages, self.rise_on(ages)
 
     @cached_property
