@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
@@ -56,7 +55,8 @@ _AMONG_MODES = {
     "repair_phases": "list a mode for each phase",
 }
 _MACHINE_KEYS = ("repair_rate", "rates", "failure_rates", "max_rate", "failure_law")
-_STAND_INS = ("mttr", "mtbf", "failure_table", "failure_sheet", "failure_machine")
+_TABLE_KEYS = ("failure_sheet", "failure_machine", "failure_columns")
+_STAND_INS = ("mttr", "mtbf", "failure_table", *_TABLE_KEYS)
 # Giving one of these keys anew sets aside the keys that it stands in for.
 REPLACES = {
     "mttr": ("repair_rate",),
@@ -124,22 +124,24 @@ class Model:
     mttr: InitVar[float | None] = None
     mtbf: InitVar[Sequence[float] | None] = None
     failure_table: InitVar[StrPath | None] = None
-    failure_sheet: InitVar[str | None] = None
+    failure_sheet: InitVar[str | Sequence[str] | None] = None
     failure_machine: InitVar[str | None] = None
+    failure_columns: InitVar[Mapping[str, str] | None] = None
 
     def __post_init__(
         self,
         mttr: float | None,
         mtbf: Sequence[float] | None,
         failure_table: StrPath | None,
-        failure_sheet: str | None,
+        failure_sheet: str | Sequence[str] | None,
         failure_machine: str | None,
+        failure_columns: Mapping[str, str] | None,
     ) -> None:
         self._set("units", as_units(self.units))
         if mttr is not None:
             self._forbid(REPLACES["mttr"], "mttr")
             self._set("repair_rate", 1 / checks.positive("mttr", mttr))
-        self._read_table(failure_table, failure_sheet, failure_machine)
+        self._read_table(failure_table, failure_sheet, failure_machine, failure_columns)
         if mtbf is not None:
             self._invert(mtbf)
         for key, check in _CHECKS.items():
@@ -343,26 +345,17 @@ class Model:
             if getattr(self, key) is not None:
                 raise InputError(f"The model has both {key} and {beside}: remove one of them.")
 
-    def _read_table(self, path: StrPath | None, sheet: object, machine: object) -> None:
-        picks = {"failure_sheet": sheet, "failure_machine": machine}
-        for key, pick in picks.items():
+    def _read_table(self, path: StrPath | None, *picks: Any) -> None:
+        for key, pick in zip(_TABLE_KEYS, picks, strict=True):
             if pick is not None and path is None:
                 raise InputError(f"The model has {key} but no failure_table: add it.")
-            if isinstance(pick, bool) or not isinstance(pick, str | int | None):
-                raise InputError(f"{key} must be a name in quotes.")
         if path is None:
             return
         self._forbid(("rates", "failure_rates", "failure_law", "modes"), "failure_table")
         if not isinstance(path, str | os.PathLike):
             raise InputError("failure_table must be a file name in quotes.")
-        names = (None if pick is None else str(pick) for pick in picks.values())
-        reading = read_table(Path(path), laws.MAX_LEVELS, *names)
-        stated = time_named(self.labels.time or "")
-        if stated and reading.time_unit not in (None, stated):
-            raise InputError(
-                f"{path} counts time in {reading.time_unit}s, but units.time is "
-                f"{self.labels.time!r}. Use one unit of time throughout."
-            )
+        sheet, machine, columns = picks
+        reading = read_table(Path(path), laws.MAX_LEVELS, sheet, machine, columns, self.labels.time)
         self._set("reading", reading)
         self._set("rates", reading.rates)
         self._set("failure_rates", reading.failure_rates)

@@ -64,7 +64,7 @@ def load(source: StrPath, /, **changes: Any) -> Model:
 def read_keys(source: StrPath) -> dict[str, Any]:
     """The keys of a model file, tidied but not yet checked as a model."""
     path = model_path(source)
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+    if path.suffix.lower() in (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"):
         raise InputError(f"{path.name} is a workbook: name it as failure_table in a model file.")
     text = read_text(path, MAX_MODEL_BYTES)
     if not text.strip():
@@ -100,7 +100,7 @@ def build(table: dict[str, Any], changes: dict[str, Any]) -> Model:
 
 def _entry(table: dict[str, Any], key: str) -> Any:
     """The value that a dotted key reaches into, which a stand-in key may hold."""
-    if key == "units":
+    if key in ("units", "failure_columns"):
         return table.get(key, {})
     inverse = {"mtbf": "failure_rates", "failure_rates": "mtbf"}.get(key, "")
     if key in table or not isinstance(table.get(inverse), list):
@@ -169,4 +169,5 @@ def _tidy(value: Any, where: str, depth: int = 0) -> Any:
     if isinstance(value, int) and value.bit_length() > 1024:
         raise InputError(f"{where} has hundreds of digits: give a smaller number.")
     is_number = where.rpartition(".")[2].partition("[")[0] in _NUMBER_KEYS
+    is_number &= not where.startswith("failure_columns.")
     return parse_number(value, where) if isinstance(value, str) and is_number else value

@@ -1,4 +1,4 @@
-"""The labels that a model may give to its units. They change no number."""
+"""The labels that a model may give to its units. Only a failure table is converted to them."""
 
 from dataclasses import dataclass, fields
 

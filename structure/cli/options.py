@@ -182,7 +182,9 @@ def parse_changes(entries: Sequence[str]) -> dict[str, Any]:
 
 
 def _parse_value(key: str, text: str) -> Any:
-    if key.rpartition(".")[2] in _TEXT_KEYS:
+    if key == "failure_sheet" and text.lstrip().startswith("["):  # which no sheet's name does
+        return _parse_toml_value(key, text)
+    if key.rpartition(".")[2] in _TEXT_KEYS or key.startswith("failure_columns."):
         # A path keeps its backslashes, which TOML would take for escapes.
         is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
         if not is_quoted or key == "failure_table":

@@ -89,12 +89,14 @@ def column_notes(reader: Reader, rows: list[Row], machine_columns: list[int]) ->
         parts, cells = {*words(title)}, [row[index] for row in rows if row[index]]
         if not cells or parts & vocabulary.REMARKS:
             continue
-        name = quoted(title) if title else f"number {index + 1}"
+        name = quoted(layout.head.full_title(index) if index in layout.head.headings else title)
+        name = name if title else f"number {index + 1}"
         if parts & vocabulary.UNIT_HEADINGS:
             _check_unit_column(reader, name, cells)
         heading = read_heading(title)
         is_amount = all(map(is_numeric, cells))
-        if heading and heading.role == "rate" and is_amount:
+        is_named = layout.head.headings[layout.columns["rate"].index].is_named
+        if heading and heading.role == "rate" and is_amount and not is_named:
             used = quoted(layout.columns["rate"].title)
             notes.append(f"Warning: the speed is read from the column {used}, and not from {name}.")
         elif parts & vocabulary.DATES and not parts & vocabulary.WEIGHTY and not heading:
@@ -149,9 +151,11 @@ def _overlap(first: list[float], second: list[float]) -> bool:
 
 
 def _check_unit_column(reader: Reader, name: str, cells: list[str]) -> None:
-    times = {time_named(cell.rpartition("/")[2]) for cell in cells} | {reader.time}
+    """Refuse a column of units that stands beside no column read, unless it changes nothing."""
+    times = {time_named(cell.rpartition("/")[2]) for cell in cells}
+    times.add(reader.time or reader.layout.request.time)
     if len(found := sorted(f"{time}s" for time in times if time)) > 1:
         raise InputError(
             f"{reader.layout.page.name} mixes units of time, {' and '.join(found)}, by its column "
-            f"{name}. Use one unit throughout."
+            f"{name}. Put that column just after the one whose unit it gives, or remove it."
         )

@@ -1,25 +1,25 @@
 """What a heading says: the role of its column, and its unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
 
 from hjbsolve.files.failures import vocabulary
-from hjbsolve.files.failures.vocabulary import TIMES, Words, words
+from hjbsolve.files.failures.vocabulary import SHARES, TIMES, Words, folded, words
 
-_NAMES = {
+NAMED = -2  # the rank of a heading that failure_columns gives in full
+NAMES = {
     name: (role, rank)
     for role, ranks in vocabulary.HEADINGS.items()
     for rank, names in enumerate(ranks)
     for name in names
 }
-_LONGEST_NAME = max(map(len, _NAMES))
+_LONGEST_NAME = max(map(len, NAMES))
 _AMOUNTS = ("parts", "pcs", "units")  # alone with a time, as in "pcs/h", these head a rate
-_RATE_STEMS = {max(name, key=len)[:5] for name, (role, _) in _NAMES.items() if role == "rate"}
+_RATE_STEMS = {max(name, key=len)[:5] for name, (role, _) in NAMES.items() if role == "rate"}
 _RATE_HINT = re.compile("|".join([*_RATE_STEMS, *_AMOUNTS]))
 _BRACKETS = ("(", ")", "[", "]")
-_SHARES = {"%": "0.01", "percent": "0.01", "pct": "0.01", "‰": "0.001"}
 _FACTORS = {"thousand": "1000", "k": "1000", "million": "1000000"}
 
 
@@ -34,16 +34,26 @@ class Unit:
 
 @dataclass(frozen=True)
 class Heading:
-    """A heading with a known name. Its ``unit`` is None if the rest is not understood."""
+    """A heading with a known name. Its ``unit`` is None if the rest is not understood.
+
+    One that ``is_own`` names the machine wanted. One that ``is_doubtful`` may hold a unit.
+    """
 
     role: str
     rank: int
     unit: Unit | None
+    is_own: bool = False
+    is_doubtful: bool = False
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the model names this column."""
+        return self.rank < 0
 
 
 def may_name_rate(cells: list[str]) -> bool:
     """A quick test, which spares most rows the reading of each cell as a heading."""
-    return _RATE_HINT.search(" ".join(cells).lower()) is not None
+    return _RATE_HINT.search(folded(" ".join(cells))) is not None
 
 
 @lru_cache(maxsize=4096)
@@ -52,15 +62,21 @@ def read_heading(text: str, machine: str | None = None) -> Heading | None:
     parts = _without(words(text), words(machine or ""))
     # "Avg MTBF" is MTBF, but "mean time to failure" is a name as it stands.
     for start in (0, 1) if parts[:1] and parts[0] in vocabulary.ASIDES else (0,):
-        for stop in range(min(start + _LONGEST_NAME, len(parts)), start, -1):
-            if parts[start:stop] in _NAMES:
-                return _heading(parts[start:stop], parts[stop:], len(parts) < len(words(text)))
+        if name := name_at(parts, start):
+            heading = _heading(name, parts[start + len(name) :])
+            return replace(heading, is_own=len(parts) < len(words(text)))
     unit = read_unit("rate", parts) if parts and parts[0] in _AMOUNTS else None
     return Heading("rate", len(vocabulary.HEADINGS["rate"]), unit) if unit and unit.time else None
 
 
-def _heading(name: Words, rest: Words, names_machine: bool) -> Heading:
-    role, rank = _NAMES[name]
+def name_at(parts: Words, start: int) -> Words:
+    """The longest name of a role that starts at this word, if any."""
+    stops = range(min(start + _LONGEST_NAME, len(parts)), start, -1)
+    return next((parts[start:stop] for stop in stops if parts[start:stop] in NAMES), ())
+
+
+def _heading(name: Words, rest: Words) -> Heading:
+    role, rank = NAMES[name]
     counts_failures = role == "failures" or (name == ("rate",) and vocabulary.FAILURES & {*rest})
     if counts_failures and vocabulary.PER & {*rest}:
         role, rank = "failure_rate", len(vocabulary.HEADINGS["failure_rate"])
@@ -71,7 +87,7 @@ def _heading(name: Words, rest: Words, names_machine: bool) -> Heading:
     if role == "time" and unit is not None:
         own = next((TIMES[word] for word in name if word in TIMES), unit.time)
         unit = Unit(own, unit.scale) if unit.time in (None, own) else None
-    return Heading(role, -1 if names_machine else rank, unit)
+    return Heading(role, rank, unit)
 
 
 def read_unit(role: str, parts: Words) -> Unit | None:
@@ -80,7 +96,7 @@ def read_unit(role: str, parts: Words) -> Unit | None:
     cut = next((at for at, part in enumerate(kept) if part in vocabulary.PER), len(kept))
     above, below = kept[:cut], kept[cut + 1 :]
     if role == "failures":
-        return None if set(kept) - vocabulary.FAILURES - {"no", "number"} else Unit()
+        return None if set(kept) - vocabulary.FAILURES - {"no", "number", "anzahl"} else Unit()
     if role in ("mtbf", "time"):
         if above in (["hh", "mm"], ["h", "mm"], ["hh", "mm", "ss"], ["h", "mm", "ss"]):
             return Unit("hour")
@@ -88,7 +104,7 @@ def read_unit(role: str, parts: Words) -> Unit | None:
     if (per := _span(below)) is None or (cut < len(kept) and per.time is None):
         return None
     if role == "rate":
-        if any(word in _SHARES or (word in TIMES and not below) for word in above):
+        if any(word in SHARES or (word in TIMES and not below) for word in above):
             return None
         if any(word in _FACTORS or word[0].isdigit() for word in above if word != "1"):
             return None
@@ -97,14 +113,19 @@ def read_unit(role: str, parts: Words) -> Unit | None:
     if above == ["fit"] and not below:
         return Unit("hour", Decimal("1e-9"))
     above = [word for word in above if word != "1" and word not in vocabulary.FAILURES]
-    if len(above) > 1 or (above and above[0] not in _SHARES):
+    if len(above) > 1 or (above and above[0] not in SHARES):
         return None
-    return Unit(per.time, 1 / per.scale, Decimal(_SHARES[above[0]] if above else 1))
+    return Unit(per.time, 1 / per.scale, Decimal(SHARES[above[0]] if above else 1))
 
 
 def time_named(label: str) -> str | None:
     """The unit of time that a label such as ``hrs`` stands for."""
     return TIMES.get(" ".join(words(label)))
+
+
+def is_unit_word(word: str) -> bool:
+    """Whether a word is a unit of time even with no bracket or number beside it."""
+    return word in vocabulary.PLAIN_TIMES
 
 
 def _span(parts: list[str]) -> Unit | None:
@@ -122,5 +143,6 @@ def _span(parts: list[str]) -> Unit | None:
 def _without(parts: Words, name: Words) -> Words:
     for at in range(len(parts) if name else 0):
         if parts[at : at + len(name)] == name:
-            return parts[:at] + parts[at + len(name) :]
+            is_titled = at > 0 and parts[at - 1] in vocabulary.MACHINES | vocabulary.PLACES
+            return parts[: at - is_titled] + parts[at + len(name) :]
     return parts

@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures.cell_numbers import Quantity, Reader
+from hjbsolve.files.failures.logs import Entry, is_blank, read_entries
 from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
 
 CONFIDENCE = 0.95
@@ -19,11 +21,12 @@ _FALL, _RISE = 10, 100
 
 @dataclass
 class Levels:
-    """The failure rate of each speed, and its interval if it comes from a log."""
+    """The failure rate of each speed, and for a log its interval and its time and failures."""
 
     failure_rates: dict[float, float]
     intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    totals: list[Entry] = field(default_factory=list)
 
 
 def read_levels(reader: Reader, rows: list[Row]) -> Levels:
@@ -31,17 +34,27 @@ def read_levels(reader: Reader, rows: list[Row]) -> Levels:
     columns = reader.layout.columns
     is_stated = columns.keys() & {"mtbf", "failure_rate"}
     if not is_stated or (reader.layout.is_log and all(_log_agrees(reader, row) for row in rows)):
-        levels = _from_log(reader, rows)
-    else:
-        levels = _from_table(reader, rows)
-        if reader.layout.is_log:
-            levels.notes.append(
-                f"Warning: the columns {quoted(columns['time'].title)} and "
-                f"{quoted(columns['failures'].title)} do not give the failure rates stated, and "
-                "are not used."
-            )
-    levels.notes += _leaps(levels.failure_rates)
+        entries, notes = read_entries(reader, rows)
+        return Levels({}, notes=notes, totals=add_up(entries))
+    levels = _from_table(reader, rows)
+    if reader.layout.is_log:
+        levels.notes.append(
+            f"Warning: the columns {quoted(columns['time'].title)} and "
+            f"{quoted(columns['failures'].title)} do not give the failure rates stated, and "
+            "are not used."
+        )
     return levels
+
+
+def add_up(entries: Sequence[Entry]) -> list[Entry]:
+    """One entry for each speed, slowest first."""
+    by_rate: dict[float, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        by_rate[entry.rate].append(entry)
+    return [
+        Entry(rate, math.fsum(e.time for e in own), math.fsum(e.failures for e in own))
+        for rate, own in sorted(by_rate.items())
+    ]
 
 
 def poisson_interval(failures: float, time: float) -> tuple[float, float]:
@@ -57,11 +70,6 @@ def poisson_interval(failures: float, time: float) -> tuple[float, float]:
     tail = (1 - CONFIDENCE) / 2
     low = float(gammaincinv(failures, tail)) if failures else 0.0
     return low / time, float(gammaincinv(failures + 1, 1 - tail)) / time
-
-
-def _amount(reader: Reader, row: Row, role: str) -> float:
-    where = f"{reader.layout.page.at(row)}: {role}"
-    return checks.non_negative(where, reader.read(row, role).value)
 
 
 def _stated(reader: Reader, row: Row, role: str) -> tuple[float, float, float]:
@@ -81,7 +89,7 @@ def _from_table(reader: Reader, rows: list[Row]) -> Levels:
     roles = [role for role in ("failure_rate", "mtbf") if role in columns]
     rates, stated = [], []
     for row in rows:
-        rates.append(_amount(reader, row, "rate"))
+        rates.append(reader.amount(row, "rate"))
         stated.append([_stated(reader, row, role) for role in roles])
     levels, chosen = Levels({}), 0
     if not all(math.isclose(one[0][0], one[-1][0], rel_tol=_AGREEMENT) for one in stated):
@@ -114,6 +122,10 @@ def _from_table(reader: Reader, rows: list[Row]) -> Levels:
 
 def _log_agrees(reader: Reader, row: Row) -> bool:
     time, failures = reader.peek(row, "time"), reader.peek(row, "failures")
+    if is_blank(row[reader.layout.columns["failures"].index]):
+        # A formula then gives no rate. A rate that is stated has some other source.
+        roles = reader.layout.columns.keys() & {"mtbf", "failure_rate"}
+        return not any((own := reader.peek(row, role)) and own.value for role in roles)
     if time is None or failures is None or not failures.value.is_integer():
         return False
     if not failures.value or not time.value:  # a formula then gives an error, or a guess
@@ -129,21 +141,12 @@ def _log_agrees(reader: Reader, row: Row) -> bool:
     )
 
 
-def _from_log(reader: Reader, rows: list[Row]) -> Levels:
-    page, columns = reader.layout.page, reader.layout.columns
-    entries: dict[float, list[tuple[float, float]]] = defaultdict(list)
-    times = []
-    for row in rows:
-        rate, time, count = (_amount(reader, row, role) for role in ("rate", "time", "failures"))
-        if not count.is_integer():
-            raise InputError(f"{page.at(row)}: failures is {count:g}: give a whole number.")
-        entries[rate].append((time, count))
-        times.append(time)
-    levels, unseen, unrun = Levels({}), [], []
-    for rate in sorted(entries):
-        time, count = map(math.fsum, zip(*entries[rate], strict=True))
+def from_totals(name: str, totals: list[Entry]) -> Levels:
+    """The levels of the log ``name``."""
+    levels, unseen, unrun = Levels({}, totals=totals), [], []
+    for rate, time, count in totals:
         if count and not time:
-            raise InputError(f"{page.name} has failures at the rate {rate:g}, but no time run.")
+            raise InputError(f"{name} has failures at the rate {rate:g}, but no time run.")
         if not time:
             unrun.append(f"{rate:g}")
             continue
@@ -151,10 +154,6 @@ def _from_log(reader: Reader, rows: list[Row]) -> Levels:
         levels.failure_rates[rate] = (count or 0.5) / time
         levels.intervals[rate] = poisson_interval(count, time)
         unseen += [] if count else [f"{rate:g}"]
-    levels.notes.append(
-        f"The table is a log: each failure rate is the sum of {quoted(columns['failures'].title)} "
-        f"over the sum of {quoted(columns['time'].title)}. No error shown includes their doubt."
-    )
     if unseen:
         levels.notes.append(
             f"Warning: no failure was seen at the rate {listed(unseen)}. Half a failure is "
@@ -162,15 +161,11 @@ def _from_log(reader: Reader, rows: list[Row]) -> Levels:
         )
     if unrun:
         levels.notes.append(f"The rate {listed(unrun)} has no time run, and is left out.")
-    if len(times) > max(len(entries), 4) and all(a < b for a, b in itertools.pairwise(times)):
-        levels.notes.append(
-            f"Warning: {quoted(columns['time'].title)} rises in every row, as a meter does. Each "
-            "row must give only its own time."
-        )
     return levels
 
 
-def _leaps(failure_rates: dict[float, float]) -> list[str]:
+def leaps(failure_rates: dict[float, float]) -> list[str]:
+    """A warning, if the failure rate changes as a slip of the pen would change it."""
     for (slow, before), (fast, after) in itertools.pairwise(sorted(failure_rates.items())):
         if after * _FALL < before or 0 < before * _RISE < after:
             return [

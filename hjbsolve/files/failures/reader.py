@@ -1,29 +1,17 @@
 """Read production rates and their failure rates from a workbook or from delimited text."""
 
-import csv
-import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from hjbsolve.errors import InputError
-from hjbsolve.files.failures import doubts
-from hjbsolve.files.failures.cell_numbers import Reader
-from hjbsolve.files.failures.layout import Layout, find_header, lay_out
-from hjbsolve.files.failures.levels import read_levels
-from hjbsolve.files.failures.selection import select
-from hjbsolve.files.failures.summaries import Sifter
-from hjbsolve.files.spreadsheets import delimited
-from hjbsolve.files.spreadsheets.pages import MAX_CELLS, MAX_HEADER_ROW, Page, Row, listed, quoted
-from hjbsolve.files.spreadsheets.workbooks import read_workbook
+from hjbsolve.files.failures import doubts, pooling
+from hjbsolve.files.failures.headings import time_named
+from hjbsolve.files.failures.levels import from_totals, leaps
+from hjbsolve.files.failures.locating import find_in_text, find_in_workbook, too_large
+from hjbsolve.files.failures.request import Request, as_columns, as_name, as_sheets
+from hjbsolve.files.failures.tables import Table, read_under
+from hjbsolve.files.spreadsheets.pages import listed
 from hjbsolve.files.text import as_text, is_workbook, read_bytes
-
-MAX_ROWS = 50_000
-MAX_COLUMNS = 16_384
-_WANTED = (
-    "a column 'rate' or 'speed', and either a column 'failure_rate' or 'mtbf', or the columns "
-    "'hours run' and 'failures'"
-)
 
 
 @dataclass(frozen=True)
@@ -33,13 +21,13 @@ class Reading:
     Attributes
     ----------
     path, sheet
-        The file, and the sheet if it is a workbook.
+        The file, and the sheet if it is a workbook. Pooled sheets are joined by commas.
     rates, failure_rates
         The levels, slowest first.
     intervals
         For a log, the exact 95% Poisson interval of each failure rate. Otherwise None.
     time_unit
-        The unit of time that the table states, such as ``"hour"``, or None.
+        The unit of time of the levels, such as ``"hour"``, or None if the table states none.
     notes
         What was skipped, converted or doubted, in sentences for the user.
     """
@@ -54,146 +42,73 @@ class Reading:
 
 
 def read_table(
-    path: Path, max_levels: int, sheet: str | None = None, machine: str | None = None
+    path: Path,
+    max_levels: int,
+    sheet: object = None,
+    machine: object = None,
+    columns: object = None,
+    time_label: str | None = None,
 ) -> Reading:
-    """Read the one table in a file, or that of the ``sheet`` and the ``machine`` named."""
-    data, notes = read_bytes(path), list[str]()
-    if is_workbook(data):
-        sheet, layout, notes = _find_in_workbook(path, data, sheet, machine)
-    elif sheet is not None:
-        raise InputError(f"{path} is text, and has no sheets: remove failure_sheet.")
-    else:
-        layout = _find_in_text(path, as_text(path, data), machine)
-    page = layout.page
-    if len(layout.body) * len(layout.header.cells) > MAX_CELLS:
-        raise _too_large(page.name, f"{MAX_CELLS:,} cells")
-    if len(layout.body) > MAX_ROWS:
-        raise _too_large(page.name, f"{MAX_ROWS:,} rows")
-    reader, rows = _read_rows(layout, machine, max_levels, notes)
-    levels = read_levels(reader, rows)
+    """Read a file as the keys ``failure_sheet``, ``_machine``, ``_columns`` and ``units`` say."""
+    request = Request(
+        None if machine is None else as_name("failure_machine", machine),
+        as_columns(columns),
+        time_named(time_label or ""),
+    )
+    tables, notes = _read_tables(path, max_levels, as_sheets(sheet), request)
+    first = next(iter(tables.values()))
+    name, levels = first.reader.layout.page.name, first.levels
+    if len(tables) > 1:
+        name, levels = str(path), from_totals(str(path), pooling.pool(str(path), tables))
+        notes += pooling.copies(tables)
+        notes.append(f"The logs of the sheets {listed([*map(repr, tables)], 20)} are added up.")
+    elif levels.totals:
+        levels = from_totals(name, levels.totals)
     rates = sorted(levels.failure_rates)
     if len(rates) > max_levels:
-        raise _too_large(page.name, f"{max_levels:,} levels")
+        raise too_large(name, f"{max_levels:,} levels")
     if not rates:
-        raise InputError(f"{page.name} has no time run at any rate.")
-    doubts.check_speeds(layout, levels.failure_rates)
-    notes = [*levels.notes, *reader.notes, *notes, *_unit_notes(reader)]
-    notes.sort(key=lambda note: not note.startswith("Warning"))
+        raise InputError(f"{name} has no time run at any rate.")
+    doubts.check_speeds(first.reader.layout, levels.failure_rates)
+    notes = [*_own_notes(tables), *levels.notes, *leaps(levels.failure_rates), *notes]
+    if time := next(filter(None, (table.reader.time for table in tables.values())), None):
+        notes.append(f"Its unit of time is the {time}, which demand, repair and costs must share.")
+    notes = sorted(dict.fromkeys(notes), key=lambda note: not note.startswith("Warning"))
     return Reading(
         path,
-        sheet,
+        ", ".join(tables) or None,
         tuple(rates),
         tuple(levels.failure_rates[rate] for rate in rates),
         tuple(levels.intervals[rate] for rate in rates) if levels.intervals else None,
-        reader.time,
+        time,
         tuple(f"{path.name}: {note}" for note in notes),
     )
 
 
-def _read_rows(
-    layout: Layout, machine: str | None, max_levels: int, notes: list[str]
-) -> tuple[Reader, list[Row]]:
-    """The rows that hold levels. What is said of the others is added to ``notes``."""
-    page = layout.page
-    selection = select(layout, machine)
-    blocks = [block.rows for block in selection.blocks]
-    sifter = Sifter(Reader(layout, [row for block in blocks for row in block]))
-    sifter.sift(blocks)
-    rows = sifter.levels
-    reader = Reader(layout, rows) if sifter.skipped else sifter.reader
-    if not rows:
-        raise InputError(f"{page.name} has no rows under its header: add one for each rate.")
-    if len(rows) > max_levels and not layout.is_log:
-        raise _too_large(page.name, f"{max_levels:,} levels")
-    doubts.check_cells(layout, rows)
-    reader.check_units()
-    doubts.check_order(reader, selection.blocks, rows)
-    notes += sifter.notes[:6]
-    if hidden := [row.number for row in rows if row.number in page.hidden_rows]:
-        notes.append(
-            f"Warning: hidden rows are read too ({page.place(*hidden)}). Delete any that "
-            "should not count."
-        )
-    headers = [block.header for block in selection.blocks[1:] if block.header]
-    kinds = {"a summary": sifter.skipped, "text": selection.remarks, "a repeated header": headers}
-    for kind, skipped in kinds.items():
-        if skipped:
-            entries = [f"{page.place(row.number)} ({quoted(row.filled[0])})" for row in skipped]
-            notes.append(f"Skipped as {kind}: {listed(entries)}.")
-    notes += doubts.column_notes(reader, rows, selection.machine_columns)
-    return reader, rows
+def _read_tables(
+    path: Path, max_levels: int, sheets: tuple[str, ...], request: Request
+) -> tuple[dict[str, Table], list[str]]:
+    """Each table by the name of its sheet, which is empty for text."""
+    data, notes = read_bytes(path), list[str]()
+    if is_workbook(data):
+        headers, notes = find_in_workbook(path, data, sheets, request)
+    elif sheets:
+        raise InputError(f"{path} is text, and has no sheets: remove failure_sheet.")
+    else:
+        headers = {"": find_in_text(path, as_text(path, data), request)}
+    return {
+        sheet: read_under(header, request, max_levels, path.name, sheet)
+        for sheet, header in headers.items()
+    }, notes
 
 
-def _unit_notes(reader: Reader) -> Iterator[str]:
-    for column in reader.layout.columns.values():
-        if (factor := column.unit.scale * column.unit.share) != 1:
-            yield f"For its unit, {quoted(column.title)} is multiplied by {float(factor):g}."
-    if reader.time:
-        yield f"Its unit of time is the {reader.time}, which demand, repair and costs must share."
-
-
-def _find_in_workbook(
-    path: Path, data: bytes, sheet: str | None, machine: str | None
-) -> tuple[str, Layout, list[str]]:
-    pages, hidden = read_workbook(path, data, sheet)
-    clear = {name: found for name in pages if (found := _locate(pages[name], machine, False))}
-    rest = (name for name in pages if name not in clear)
-    unclear = {name: found for name in rest if (found := _locate(pages[name], machine, True))}
-    tables = {**clear, **unclear}
-    # A blank form beside the filled one is no second table.
-    filled = {n: (page, row) for n, (page, row) in tables.items() if page.rows[-1] is not row}
-    tables = filled or tables
-    notes = [f"Hidden sheets are not read: {listed([*map(repr, hidden)])}."] if hidden else []
-    if len(tables) > 1:
-        raise InputError(
-            f"{path} has a table in each of the sheets {listed([*map(repr, tables)], 20)}. Name "
-            "one as failure_sheet."
-        )
-    if not tables:
-        raise InputError(" ".join([f"{path} has no header row with {_WANTED}.", *notes]))
-    name, (page, header) = tables.popitem()
-    if len(pages) > 1:
-        notes.append(f"The table is that of the sheet {name!r}.")
-    return name, lay_out(page, header, machine), notes
-
-
-def _find_in_text(path: Path, text: str, machine: str | None) -> Layout:
-    # Spaces come last, as they would cut any title into words that may pass for a header.
-    tries = [*itertools.product((False, True), delimited.DELIMITERS[:-1]), (False, " ")]
-    for loosely, delimiter in tries:
-        if delimiter not in text:
-            continue
-        try:
-            top = _text_page(path, text, delimiter, MAX_HEADER_ROW + 1, is_whole=False)
-        except csv.Error:
-            continue
-        if found := _locate(top, machine, loosely):
-            try:
-                page = _text_page(path, text, delimiter, MAX_HEADER_ROW + MAX_ROWS + 1)
-            except csv.Error as error:
-                raise delimited.malformed(path, error) from None
-            return lay_out(page.turned() if found[0].across else page, found[1], machine)
-    raise InputError(f"{path} has no header row with {_WANTED}. Name the columns so.")
-
-
-def _text_page(path: Path, text: str, delimiter: str, most: int, *, is_whole: bool = True) -> Page:
-    rows = []
-    for number, cells in itertools.islice(delimited.filled_rows(text, delimiter), most):
-        if is_whole:
-            delimited.check_closed(path, number, cells)
-            if len(cells) > MAX_COLUMNS:
-                raise _too_large(str(path), f"{MAX_COLUMNS:,} columns")
-        rows.append(Row(number, [cell.strip() for cell in cells[:MAX_COLUMNS]]))
-    return Page(str(path), rows, delimiter)
-
-
-def _locate(page: Page, machine: str | None, loosely: bool) -> tuple[Page, Row] | None:
-    if header := find_header(page, machine, loosely=loosely):
-        return page, header
-    page = page.turned()
-    header = find_header(page, machine, loosely=loosely)
-    return (page, header) if header else None
-
-
-def _too_large(name: str, limit: str) -> InputError:
-    return InputError(f"{name} has more than the limit of {limit}: give fewer.")
+def _own_notes(tables: dict[str, Table]) -> list[str]:
+    """The tables' notes. One that does not hold for every sheet names its own."""
+    sheets: dict[str, list[str]] = {}
+    for sheet, table in tables.items():
+        for note in dict.fromkeys(table.notes):
+            sheets.setdefault(note, []).append(repr(sheet))
+    return [
+        note if len(own) == len(tables) else f"{note} (Sheet {listed(own)}.)"
+        for note, own in sheets.items()
+    ]

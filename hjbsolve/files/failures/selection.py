@@ -5,13 +5,17 @@ from dataclasses import dataclass, field
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.cell_numbers import is_numeric
-from hjbsolve.files.failures.headings import read_heading
-from hjbsolve.files.failures.layout import Layout, is_header
+from hjbsolve.files.failures.header import is_header
+from hjbsolve.files.failures.layout import Layout
 from hjbsolve.files.failures.summaries import summary_label
-from hjbsolve.files.failures.vocabulary import words
+from hjbsolve.files.failures.vocabulary import mentions, words
 from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
 
 _MACHINE_WORDS = vocabulary.MACHINES | vocabulary.PLACES
+
+
+class NoMachineError(InputError):
+    """Nothing on the page names the machine wanted."""
 
 
 @dataclass
@@ -26,19 +30,28 @@ class Block:
 
 @dataclass
 class Selection:
-    """The blocks to read, the rows of text between them, and the columns that name machines."""
+    """The blocks to read, the rows of text between them, and the columns that name machines.
+
+    ``foreign`` has the numbers of the rows that are the titles of other machines' tables.
+    """
 
     blocks: list[Block]
     remarks: list[Row]
     machine_columns: list[int]
+    foreign: set[int]
 
 
-def select(layout: Layout, machine: str | None) -> Selection:
-    """Split the rows under the header into blocks, and keep those of ``machine``."""
-    blocks, remarks = _split(layout, machine)
-    columns = [at for at in layout.unused if _names_machines(layout, blocks, at)]
+def select(layout: Layout, sheet: str = "") -> Selection:
+    """Split the rows under the header into blocks, and keep those of the machine wanted."""
+    machine = layout.request.machine
+    every, remarks = _split(layout)
+    blocks, columns = every, [at for at in layout.unused if _names_machines(layout, every, at)]
+    foreign = set[int]()
     if machine is not None:
-        blocks, columns = _pick(layout, blocks, columns, machine)
+        blocks, columns = _pick(layout, every, columns, machine, sheet)
+        if blocks and any(block is blocks[0] for block in every):
+            foreign = {b.title.number for b in every if b.title}
+            foreign -= {b.title.number for b in blocks if b.title}
     for index in columns:
         if len(names := _distinct(_owners(blocks, index))) > 1:
             raise InputError(
@@ -47,7 +60,7 @@ def select(layout: Layout, machine: str | None) -> Selection:
                 + ("Keep one." if machine else "Name one as failure_machine.")
             )
     _check_one_table(layout, blocks)
-    return Selection(blocks, remarks, columns)
+    return Selection(blocks, remarks, columns, foreign)
 
 
 def two_tables(layout: Layout, row: Row) -> InputError:
@@ -59,8 +72,8 @@ def two_tables(layout: Layout, row: Row) -> InputError:
     )
 
 
-def _split(layout: Layout, machine: str | None) -> tuple[list[Block], list[Row]]:
-    header = layout.header
+def _split(layout: Layout) -> tuple[list[Block], list[Row]]:
+    header, stack = layout.header, [_spelling(row) for row in layout.head.rows]
     names = [words(cell) for cell in header.cells]
     above = [row for row in layout.page.rows if row.number < header.number]
     # The numbers of any unit row follow the header's.
@@ -70,8 +83,12 @@ def _split(layout: Layout, machine: str | None) -> tuple[list[Block], list[Row]]
         has_gap, last = row.number > last + 1, row.number
         if row.filled[0].startswith("# ") and len(row.filled) == 1:
             continue
-        heads = is_header(row, machine)
-        if heads and any(words(row[at]) != name for at, name in enumerate(names)):
+        is_repeat = len(stack) > 1 and not any(map(is_numeric, row.filled))
+        if is_repeat and _spelling(row) in stack[:-1]:
+            continue
+        is_repeat = is_repeat and _spelling(row) == stack[-1]
+        heads = is_repeat or is_header(row, layout.request)
+        if heads and not is_repeat and any(words(row[at]) != n for at, n in enumerate(names)):
             raise two_tables(layout, row)
         is_remark = not heads and _is_remark(layout, row)
         if blocks[-1].rows and (has_gap or heads or is_remark):
@@ -86,6 +103,10 @@ def _split(layout: Layout, machine: str | None) -> tuple[list[Block], list[Row]]
             block.title = row
             remarks.append(row)
     return [block for block in blocks if block.rows], remarks
+
+
+def _spelling(row: Row) -> list[tuple[int, tuple[str, ...]]]:
+    return [(at, words(cell)) for at, cell in enumerate(row.cells) if cell]
 
 
 def _is_remark(layout: Layout, row: Row) -> bool:
@@ -130,27 +151,32 @@ def _folded(name: str) -> str:
 
 
 def _pick(
-    layout: Layout, blocks: list[Block], columns: list[int], machine: str
+    layout: Layout, blocks: list[Block], columns: list[int], machine: str, sheet: str
 ) -> tuple[list[Block], list[int]]:
     for index in columns or layout.unused:
         owners = _owners(blocks, index)
         if wanted := {row for row, name in owners.items() if _folded(name) == _folded(machine)}:
             rows = [row for block in blocks for row in block.rows if row.number in wanted]
             return [Block(rows=rows)], sorted({index, *columns})
-    name = f" {' '.join(words(machine))} "
     titles = [" ".join(block.title.filled) if block.title else "" for block in blocks]
     picked, is_wanted = [], False
     for block, title in zip(blocks, titles, strict=True):
         if title or block.header:
-            is_wanted = name in f" {' '.join(words(title))} "
+            is_wanted = mentions(title, machine)
         if is_wanted:
             picked.append(block)
-    headings = (column.title for column in layout.columns.values())
-    if picked or any(read_heading(text) != read_heading(text, machine) for text in headings):
-        return picked or blocks, columns
+    if picked:
+        return picked, columns
+    if any(layout.head.headings[column.index].is_own for column in layout.columns.values()):
+        return blocks, columns
     known = [name for index in columns for name in _distinct(_owners(blocks, index))]
+    top = [" ".join(row.filled) for row in layout.page.rows if row.number < layout.header.number]
+    others = [words(text) for text in (*top, *titles) if not mentions(text, machine)]
+    is_alone = not known and not any(vocabulary.MACHINES & {*parts} for parts in others)
+    if is_alone and any(mentions(text, machine) for text in (sheet, *top)):
+        return blocks, columns
     known = known or [title for title in titles if title]
-    raise InputError(
+    raise NoMachineError(
         f"{layout.page.name} has no machine {quoted(machine)}. "
         + (
             f"It names {listed([quoted(n) for n in known])}."

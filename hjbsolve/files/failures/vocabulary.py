@@ -9,17 +9,29 @@ Words = tuple[str, ...]
 _LONGEST_TEXT = 200
 
 
+def folded(text: str) -> str:
+    """Text without case or accents."""
+    if text.isascii():
+        return text.lower()
+    text = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(sign for sign in text if not unicodedata.combining(sign))
+
+
 @lru_cache(maxsize=4096)
 def words(text: str) -> Words:
     """Split text into words, numbers and the signs of units, without case or accents."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:_LONGEST_TEXT])
     text = re.sub(r"(?<=10)(?=[³⁴⁵⁶⁹])", "^", text)
-    text = unicodedata.normalize("NFKD", text).casefold().replace("−", "-")
-    text = "".join(sign for sign in text if not unicodedata.combining(sign))
+    text = folded(text).replace("−", "-")
     text = re.sub(r"\b([a-z]+)\^?-1\b", r"/\1", text)
     text = re.sub(r"(?<=\d)[,.' ](?=000)", "", text)
     text = re.sub(r"10\^(\d)", r"1e\1", text)
     return tuple(re.findall(r"\d+(?:[.,]\d+)?(?:e\d\b)?|[^\W\d_]+|[/%‰()\[\]#∑]", text))
+
+
+def mentions(text: str, name: str) -> bool:
+    """Whether a name stands in a text as whole words: P4 in "Press P4", but not in "P45"."""
+    return f" {' '.join(words(name))} " in f" {' '.join(words(text))} "
 
 
 def _phrases(text: str) -> frozenset[Words]:
@@ -36,11 +48,14 @@ HEADINGS = {
         _phrases("rate, rates"),
         _phrases(
             "production rate, production rates, prod rate, output rate, run rate, throughput, "
-            "production speed, rate of production, Produktionsrate, Durchsatz, cadence"
+            "production speed, rate of production, Produktionsrate, Durchsatz, cadence, "
+            "cadencia, cadenza, débit, tasa de producción, taxa de produção"
         ),
         _phrases(
             "speed, speeds, line speed, machine speed, run speed, running speed, operating speed, "
-            "Geschwindigkeit, vitesse, velocidad, velocità, velocidade, snelheid"
+            "Geschwindigkeit, vitesse, velocidad, velocità, velocidade, snelheid, hastighet, "
+            "Produktionsgeschwindigkeit, Maschinengeschwindigkeit, vitesse de production, "
+            "velocidad de producción, velocità di produzione, velocidade de produção"
         ),
     ),
     "failure_rate": (
@@ -48,14 +63,17 @@ HEADINGS = {
         _phrases(
             "failure rates, fail rate, breakdown rate, breakdown rates, hazard rate, lambda, λ, "
             "rate of failure, failure frequency, Ausfallrate, taux de défaillance, taux de panne, "
-            "tasa de fallos, tasa de fallas, tasso di guasto, taxa de falhas"
+            "tasa de fallos, tasa de fallas, tasso di guasto, taxa de falhas, failures rate, "
+            "Störungsrate, taux de pannes, taxa de falha, tasa de averías, storingsfrequentie"
         ),
     ),
     "mtbf": (
         _phrases("mtbf"),
         _phrases(
             "mtbfs, mttf, mttfs, mean time between failures, mean time between failure, "
-            "mean time to failure, mean time to fail, mean times between failures"
+            "mean time to failure, mean time to fail, mean times between failures, "
+            "temps moyen entre pannes, tiempo medio entre fallos, tiempo medio entre fallas, "
+            "tempo medio tra i guasti, tempo médio entre falhas, mittlerer Ausfallabstand"
         ),
     ),
     "time": (
@@ -64,9 +82,17 @@ HEADINGS = {
             "hours run, run hours, running hours, operating hours, hours of operation, "
             "hours operated, hrs run, run hrs, minutes run, run minutes, running minutes, "
             "operating minutes, days run, run days, operating days, shifts run, Laufzeit, "
-            "Betriebszeit, Betriebsstunden, temps de marche, heures de marche"
+            "Betriebszeit, Betriebsstunden, temps de marche, heures de marche, "
+            "Betriebsdauer, Betriebsminuten, Laufstunden, Maschinenlaufzeit, "
+            "temps de fonctionnement, heures de fonctionnement, durée de fonctionnement, "
+            "minutes de fonctionnement, minutes de marche, horas de funcionamiento, "
+            "horas de operación, horas de marcha, tiempo de funcionamiento, tiempo de operación, "
+            "tiempo de marcha, ore di funzionamento, ore di marcia, tempo di funzionamento, "
+            "horas de funcionamento, horas de operação, tempo de funcionamento, "
+            "tempo de operação, draaiuren, bedrijfsuren, draaitijd, drifttid, drifttimmar"
         ),
         _phrases("time, hours, hrs, minutes, Stunden, heures, horas, ore"),
+        _phrases("Zeit, temps, tiempo, tijd, uren, Minuten, minutos, minuti"),
     ),
     "failures": (
         _phrases(
@@ -75,33 +101,55 @@ HEADINGS = {
             "number of breakdowns, no of breakdowns, Ausfälle, Anzahl Ausfälle, pannes, "
             "nombre de pannes, fallos, fallas, averías, guasti, falhas"
         ),
+        _phrases(
+            "faults, number of faults, Störungen, Anzahl Störungen, Anzahl der Störungen, "
+            "Anzahl der Ausfälle, nb de pannes, nb pannes, nbre de pannes, défaillances, "
+            "nombre de défaillances, nb de défaillances, número de fallos, número de fallas, "
+            "número de averías, nº de fallos, nº de fallas, nº de averías, n de averías, "
+            "n de fallos, n de fallas, numero di guasti, numero guasti, n guasti, avarias, "
+            "número de falhas, nº de falhas, número de avarias, storingen, aantal storingen, "
+            "haverier, antal fel"
+        ),
     ),
 }
 # These may stand in a heading, and say nothing of its unit.
 ASIDES = _set(
-    "in en mean avg average est estimated measured observed approx actual total u q λ n # count "
-    "operating running run of operation"
+    "in en mean avg average est estimated measured observed approx actual total u q λ n # count of"
 )
+RUNNING = _set("operating running run operation up Betrieb Lauf marche fonctionnement marcha")
+ASIDES |= RUNNING
 PER = _set("/ per pro je par por")
 TIMES = {
     word: unit
     for unit, names in {
-        "second": "s sec secs second seconds Sek Sekunde Sekunden seconde secondes segundos",
-        "minute": "min mins minute minutes Minuten minuto minutos minuti",
+        "second": "s sec secs second seconds Sek Sekunde Sekunden seconde secondes segundos "
+        "secondi seconden",
+        "minute": "min mins mn minute minutes Minuten minuto minutos minuti Betriebsminuten",
         "hour": "h hr hrs hour hours hh Std Stunde Stunden Betriebsstunden heure heures hora horas "
-        "ora ore uur",
+        "ora ore uur uren Laufstunden draaiuren bedrijfsuren drifttimmar timmar",
         "shift": "shift shifts Schicht Schichten turno turnos",
-        "day": "d day days Tag Tage jour jours día días giorno giorni",
-        "week": "wk week weeks Woche Wochen semaine semaines semana semanas",
-        "month": "month months Monat Monate mois mes meses",
-        "year": "y yr yrs year years Jahr Jahre an ans año años",
+        "day": "d day days Tag Tage Tagen j jour jours día días giorno giorni dag dagen",
+        "week": "wk week weeks Woche Wochen semaine semaines semana semanas settimane weken",
+        "month": "month months Monat Monate Monaten mois mes meses mesi",
+        "year": "y yr yrs year years Jahr Jahre Jahren an ans año años",
     }.items()
     for word in words(names)
 }
+# Each of these is a unit wherever it stands. "Day", "second" and "h" may be something else.
+PLAIN_TIMES = _set(
+    "sec secs seconds Sek Sekunden secondes segundos secondi min mins minute minutes Minuten "
+    "minutos minuti hr hrs hour hours Std Stunden heures horas ore uren shifts Schichten days Tage "
+    "Tagen jours días giorni dagen weeks Wochen semaines semanas months Monate Monaten years Jahre "
+    "Jahren años"
+)
+TIME_ENDINGS = _set("sekunden minuten stunden")  # of compound words
+SHARES = {"%": "0.01", "percent": "0.01", "pct": "0.01", "prozent": "0.01", "‰": "0.001"}
+OTHER_UNITS = _set("cycles strokes shots parts pieces pcs km miles Zyklen Hübe Stück ciclos cicli")
 SPEEDS = {"rpm": "minute", "spm": "minute", "ppm": "minute", "bpm": "minute", "upm": "minute"}
 SPEEDS |= {"pph": "hour", "uph": "hour", "bph": "hour", "tph": "hour"}
 FAILURES = _set(
-    "failure failures fails f breakdown breakdowns events Ausfälle pannes fallos guasti"
+    "failure failures fails f breakdown breakdowns events Ausfälle pannes fallos guasti faults "
+    "fault Störungen Störung Ausfall panne fallas averías falhas storingen"
 )
 
 TOTALS = _set(
@@ -126,7 +174,29 @@ PLACES = _set("line station cell workcenter Linie ligne línea")
 MACHINE_ASIDES = _set("id no nr number name code tag # production")
 UNIT_HEADINGS = _set("unit units uom Einheit unité unidad unità")
 REMARKS = _set("note notes comment comments remark remarks Bemerkung Kommentar")
-DATES = _set("date day week month year time start end Datum fecha data")
+DATES = _set(
+    "date day week month year time start end Datum fecha data Monat Woche KW Jahr mois semaine "
+    "jour mes semana mese maand"
+)
+# What tells one stretch of running from another.
+PERIODS = DATES | {*TIMES} | _set("period quarter batch lot job run trial crew Charge poste équipe")
+CAUSES = _set(
+    "cause causes reason reasons type category kind class fault failure defect component "
+    "subsystem mechanical electrical Ursache Grund Art Kategorie Störungsart Störgrund Fehlerart "
+    "Baugruppe mechanisch elektrisch motif catégorie mécanique électrique causa motivo tipo oorzaak"
+)
+# The starts of words for the time in which a machine does not run.
+STOPPED = re.compile(
+    "down(?!load|stream)|repair|stop|outage|idle|lost|loss|delay|stillst|stilstand|ausfallzeit"
+    "|ausfalldauer|storzeit|storungs(dauer|zeit)|repara[tc]|riparaz|arret|parada|paros?$|ferm[oi]$"
+)
+# In a title, these speak of every time in the table.
+SWEEPING = UNIT_HEADINGS | _set(
+    "all times values durations figures data alle Zeiten Angaben Werte Zeitangaben Zeiteinheit "
+    "tous toutes durées valeurs todos tiempos valores tutti tempi tempos tijden"
+)
+OTHER_TIMES = _set("cycle takt lead setup changeover shift break planned waiting Taktzeit Rüstzeit")
+AND = _set("and und et y e")
 WEIGHTY = _set(
     "mttr mdt repair repairs downtime down availability oee cost costs scrap yield reject rejects "
     "defect defects quality demand efficiency Reparatur Reparaturzeit Ausschuss Kosten réparation"

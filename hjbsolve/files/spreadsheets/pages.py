@@ -5,10 +5,37 @@ from functools import cached_property
 
 MAX_CELLS = 2_000_000
 MAX_HEADER_ROW = 200
+# What stands in a workbook's cell that has no value to read.
+ERROR = "#ERROR"
+UNCOMPUTED = "#UNCOMPUTED"
+WRAPPED = "#WRAPPED"
 
 
 class Stored(str):
     """A number that a workbook holds as a number, so that its point is a decimal point."""
+
+
+class Labelled(Stored):
+    """A stored number with the text that its format shows beside it."""
+
+    number: str
+    label: str
+
+    @classmethod
+    def of(cls, before: str, number: str, after: str) -> "Labelled":
+        """The cell that shows these three parts."""
+        cell = cls(f"{before}{number}{after}".strip())
+        cell.number, cell.label = number, f"{after} {before}".strip()
+        return cell
+
+
+class Covered(str):
+    """An empty cell under a merged one, which shows ``text`` and starts at ``top`` and ``left``."""
+
+    text: str
+    top: int
+    left: int
+    span: str  # as in B2:C4
 
 
 @dataclass(frozen=True)
@@ -50,10 +77,16 @@ class Page:
         """The same page with its columns as rows, for a table that is laid out across."""
         top = [row for row in self.rows if row.number <= MAX_HEADER_ROW]
         width = max((len(row.cells) for row in top), default=0)
-        if len(top) < len(self.rows) or width * len(top) > MAX_CELLS:
+        if len(top) < len(self.rows) or (top and width * top[-1].number > MAX_CELLS):
             width = 0
-        columns = (Row(at + 1, [row[at] for row in top]) for at in range(width))
+        numbered = {row.number: row for row in top}
+        rows = [numbered.get(n + 1, Row(0, [])) for n in range(max(numbered, default=0))]
+        columns = (Row(at + 1, [row[at] for row in rows]) for at in range(width))
         return Page(self.name, [c for c in columns if any(c.cells)], self.delimiter, across=True)
+
+    def origin(self, cell: Covered) -> tuple[int, int]:
+        """The row's number and the column's index at which a merged cell starts."""
+        return (cell.left, cell.top - 1) if self.across else (cell.top, cell.left - 1)
 
 
 def listed(entries: list[str], most: int = 6) -> str:

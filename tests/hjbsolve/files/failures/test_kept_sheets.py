@@ -18,15 +18,6 @@ LOG = "rate,hours run,failures|4,400,10|6,300,12|10,80,10"
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(text):
-        (tmp_path / "press.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
-        return tmp_path / "press.csv"
-
-    return write
-
-
-@pytest.fixture
 def read(write):
     return lambda text, machine=None: read_table(write(text), 10_000, machine=machine)
 
@@ -156,12 +147,10 @@ def test_summaries_and_remarks_are_skipped_with_a_note(read, text, row):
         ("rate,mtbf,,rate,mtbf|4,40,,5,30", "side by side"),
         ("rate,mtbf,,speed,failure rate|4,40,,5,0.025", "side by side"),
         ("rate,4,6|mtbf,40,25||rate,5,7|mtbf,9,8", "two tables"),
-        (f"Rate (parts/min),MTBF [h]|{BODY}", "mixes units of time: minutes.*hours"),
         (f"rate,mtbf|pcs/shift,h|{BODY}", "mixes units of time: shifts.*hours"),
         ("rate,mtbf|4,40 h|6,900 min", "mixes units of time"),
         ("rate,mtbf,unit|4,40,h|6,900,min", "mixes units of time"),
         ("unit,rate,mtbf|h,4,40|min,6,900", "mixes units of time"),
-        ("rate (pcs/h),minutes run,failures|4,400,10", "mixes units of time"),
         (f"rate,MTBF (cycles)|{BODY}", "unit in 'MTBF \\(cycles\\)' is not understood"),
         (f"rate,mtbf|pcs,cycles|{BODY}", "not understood"),
         (f"rate,mtbf (h)|,min|{BODY}", "not understood"),
@@ -326,8 +315,8 @@ def test_the_model_carries_what_was_read(write):
     assert model.replace(demand=2).reading == model.reading
     assert model.replace(mtbf=[9, 8, 7]).reading is None
     assert any("Total" in note for note in hjbsolve.solve(model, tol=1e-2).notes)
-    with pytest.raises(InputError, match=r"hours, but units\.time is 'min'"):
-        Model(**keys, failure_table=write(LOG), units={"time": "min"})
+    with pytest.raises(InputError, match=r"hours in .* and shifts in units\.time"):
+        Model(**keys, failure_table=write(LOG), units={"time": "shift"})
     with pytest.raises(InputError, match="failure_sheet but no failure_table"):
         plain.replace(failure_sheet="A")
     with pytest.raises(InputError, match="has no sheets"):

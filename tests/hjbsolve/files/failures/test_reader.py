@@ -84,7 +84,7 @@ def test_three_decimals_pass_where_the_file_shows_its_mark(read):
         ("rate,mtbf,failure_rate\n5,10,0.2\n", "row 2: failure_rate is not 1 / mtbf"),
         ('rate,mtbf,note\n5,10,"open\n6,9,x\n', "row 2 opens a quote"),
         ("rate,mtbf,rate\n5,10,6\n", "two columns named 'rate'"),
-        ("rate,life\n5,10\n", "no header row"),
+        ("rate,life\n5,10\n", "lacks a column for failure_rate or mtbf"),
         ("rate,mtbf\n", "no rows"),
         ("rate,mtbf\n" + "5,10\n" * 101, "limit of 100 levels"),
         pytest.param(b" " * 5_000_001, "limit of 5 MB", id="large"),

@@ -1,128 +1,27 @@
 import datetime
+import io
+import re
 import zipfile
-from typing import NamedTuple
 
-import openpyxl
 import pytest
-import xlwt
-from odf import opendocument, table, text
+import xlrd
 
 from hjbsolve import InputError, load
 from hjbsolve.files.failures.reader import read_table
+from tests.hjbsolve.files.books import Percent, edited, only, repacked, write_xls
 
 PLAIN = ((4, 6.125, 10), (0.025, 0.04, 0.125))
 HEADER = ["rate", "mtbf"]
 ROWS = [HEADER, [4, 40], [6.125, 25], [10, 8]]
-
-
-class Percent(NamedTuple):
-    value: float
-
-
-def write_xlsx(path, sheets, hidden_row):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for r, row in enumerate(rows, 1):
-            sheet.row_dimensions[r].hidden = r == hidden_row
-            for c, value in enumerate(row, 1):
-                if isinstance(value, Percent):
-                    sheet.cell(r, c, value.value).number_format = "0.0%"
-                else:
-                    sheet.cell(r, c, value)
-    book.save(path)
-
-
-def write_xls(path, sheets, hidden_row):
-    book = xlwt.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.add_sheet(name)
-        for r, row in enumerate(rows):
-            sheet.row(r).hidden = r + 1 == hidden_row
-            for c, value in enumerate(row):
-                form = "General"
-                if isinstance(value, Percent):
-                    value, form = value.value, "0.0%"
-                elif isinstance(value, datetime.timedelta):
-                    value, form = value / datetime.timedelta(days=1), "[h]:mm"
-                elif isinstance(value, datetime.date):
-                    form = "yyyy-mm-dd"
-                if value == "#DIV/0!":
-                    sheet.row(r).set_cell_error(c, value)
-                else:
-                    sheet.write(r, c, value, xlwt.easyxf(num_format_str=form))
-    book.save(path)
-
-
-def ods_cell(value):
-    if isinstance(value, Percent):
-        return table.TableCell(valuetype="percentage", value=value.value)
-    if isinstance(value, datetime.timedelta):
-        return table.TableCell(
-            valuetype="time", timevalue=f"PT{value.total_seconds() / 3600:02.0f}H00M00S"
-        )
-    if isinstance(value, datetime.date):
-        return table.TableCell(valuetype="date", datevalue=value.isoformat())
-    if not isinstance(value, str):
-        return (
-            table.TableCell() if value is None else table.TableCell(valuetype="float", value=value)
-        )
-    if value.startswith("="):
-        return table.TableCell(formula=f"of:{value}")
-    cell = table.TableCell(valuetype="string")
-    cell.addElement(text.P(text=value))
-    return cell
-
-
-def write_ods(path, sheets, hidden_row):
-    book = opendocument.OpenDocumentSpreadsheet()
-    for name, rows in sheets.items():
-        book.spreadsheet.addElement(sheet := table.Table(name=name))
-        for r, row in enumerate(rows, 1):
-            line = table.TableRow(visibility="collapse" if r == hidden_row else "visible")
-            sheet.addElement(line)
-            for value in row:
-                line.addElement(ods_cell(value))
-        # LibreOffice fills a formatted sheet out so.
-        sheet.addElement(rest := table.TableRow(numberrowsrepeated=1_048_000))
-        rest.addElement(table.TableCell(numbercolumnsrepeated=1024))
-    book.save(str(path))
-
-
-WRITERS = {"xlsx": write_xlsx, "xls": write_xls, "ods": write_ods}
-
-
-@pytest.fixture(params=WRITERS)
-def write(request, tmp_path):
-    def write(sheets, hidden_row=None):
-        path = tmp_path / f"book.{request.param}"
-        sheets = sheets if isinstance(sheets, dict) else {"Data": sheets}
-        WRITERS[request.param](path, sheets, hidden_row)
-        return path
-
-    return write
-
-
-def only(*kinds):
-    return pytest.mark.parametrize("write", kinds, indirect=True)
+SHEET = "xl/worksheets/sheet1.xml"
+EXTENSION = b'<extLst><ext xmlns:xm="xm"><xm:%s/><xm:f>Lists!A1:A3</xm:f></ext></extLst>'
+TRANSITIONAL = b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+STRICT = b"http://purl.oclc.org/ooxml/spreadsheetml/main"
 
 
 def levels(path, **picks):
     reading = read_table(path, 100, **picks)
     return reading.rates, reading.failure_rates
-
-
-def edited(path, part, old, new):
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    content = parts[part].replace(b"<v></v>", b"<v />")  # as openpyxl writes it with lxml
-    assert old in content
-    parts[part] = content.replace(old, new)
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return path
 
 
 def with_values(heading, values):
@@ -145,8 +44,8 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_plain_table(write, form):
-    assert levels(write(FORMS[form])) == PLAIN
+def test_every_form_gives_the_plain_table(book, form):
+    assert levels(book(FORMS[form])) == PLAIN
 
 
 @pytest.mark.parametrize(
@@ -159,13 +58,13 @@ def test_every_form_gives_the_plain_table(write, form):
         ([["Plant 2"]], "no header row"),
     ],
 )
-def test_a_cell_that_is_no_plain_number(write, rows, cause):
+def test_a_cell_that_is_no_plain_number(book, rows, cause):
     with pytest.raises(InputError, match=cause):
-        levels(write(rows))
+        levels(book(rows))
 
 
-def test_one_sheet_of_several(write, tmp_path):
-    path = write({"P4": [HEADER, [5, 9]], "2025": ROWS})
+def test_one_sheet_of_several(book, tmp_path):
+    path = book({"P4": [HEADER, [5, 9]], "2025": ROWS})
     with pytest.raises(InputError, match=r"'P4', '2025'.*failure_sheet"):
         levels(path)
     with pytest.raises(InputError, match=r"no sheet 'P5'.*'P4', '2025'"):
@@ -178,40 +77,35 @@ def test_one_sheet_of_several(write, tmp_path):
     assert load(tmp_path / "model.toml", failure_sheet="p4").rates == (5,)
 
 
-def test_hidden_rows_are_named(write):
-    reading = read_table(write(ROWS, hidden_row=3), 100)
+def test_hidden_rows_are_named(book):
+    reading = read_table(book(ROWS, hidden_row=3), 100)
     assert reading.rates == PLAIN[0]
     assert "hidden rows are read too (row 3)" in reading.notes[0]
 
 
-@only("xlsx")
-def test_hidden_sheets_and_merged_titles(write):
-    path = write({"Data": [["Press 4"], *ROWS], "Old": [HEADER, [5, 9]]})
-    book = openpyxl.load_workbook(path)
-    book["Old"].sheet_state = "hidden"
-    book["Data"].merge_cells("A1:D1")
-    book.save(path)
+def test_hidden_sheets_and_merged_titles(book):
+    path = book({"Data": [["Press 4"], *ROWS], "Old": [HEADER, [5, 9]]}, "A1:D1", hidden="Old")
     assert levels(path) == PLAIN
     assert "Hidden sheets are not read: 'Old'" in read_table(path, 100).notes[0]
     assert levels(path, sheet="Old")[0] == (5,)
 
 
 @only("xlsx", "ods")
-def test_a_formula_with_no_stored_value(write):
+def test_a_formula_with_no_stored_value(book):
     with pytest.raises(InputError, match="row 5: rate is a formula with no stored value"):
-        levels(write([*ROWS, ["=6*2", "=10/2"]]))
+        levels(book([*ROWS, ["=6*2", "=10/2"]]))
 
 
 @only("xlsx")
-def test_a_formula_gives_its_stored_value(write):
-    path = write(with_values("mtbf", [40, 25, "=16/2"]))
+def test_a_formula_gives_its_stored_value(book):
+    path = book(with_values("mtbf", [40, 25, "=16/2"]))
     edited(path, "xl/worksheets/sheet1.xml", b"<v />", b"<v>8</v>")
     assert levels(path) == PLAIN
 
 
 @only("xlsx")
-def test_a_stray_cell_far_away(write):
-    path, part = write({"Data": ROWS, "Other": ROWS}), "xl/worksheets/sheet2.xml"
+def test_a_stray_cell_far_away(book):
+    path, part = book({"Data": ROWS, "Other": ROWS}), "xl/worksheets/sheet2.xml"
     edited(path, "xl/worksheets/sheet1.xml", b'ref="A1:B4"', b'ref="A1:XFD1048576"')
     with pytest.raises(InputError, match=r"'Other' spans.*limit of 2,000,000 cells"):
         levels(edited(path, part, b'r="B4"', b'r="XFD1048576"'))
@@ -219,32 +113,123 @@ def test_a_stray_cell_far_away(write):
 
 
 @only("xls")
-def test_a_sheet_that_claims_too_much(write):
+def test_a_sheet_that_claims_too_much(book):
     with pytest.raises(InputError, match="limit of 2,000,000 cells"):
-        levels(write([*ROWS, *[[]] * 9000, [None] * 250 + [1]]))
+        levels(book([*ROWS, *[[]] * 9000, [None] * 250 + [1]]))
 
 
 @only("ods")
-def test_one_cell_that_stands_for_millions(write):
+def test_one_cell_that_stands_for_millions(book):
     old = b'table:number-columns-repeated="1024"'
     path = edited(
-        write(ROWS), "content.xml", old, old + b' office:value-type="float" office:value="1"'
+        book(ROWS), "content.xml", old, old + b' office:value-type="float" office:value="1"'
     )
     with pytest.raises(InputError, match="limit of 2,000,000 cells"):
         levels(path)
 
 
 @only("xlsx")
-def test_the_limit_on_the_unpacked_size(write):
-    path = write(ROWS)
+def test_the_limit_on_the_unpacked_size(book):
+    path = book(ROWS)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/media/blank.bmp", bytes(40_000_000))
     with pytest.raises(InputError, match="limit of 40 MB"):
         levels(path)
 
 
-def test_a_workbook_cut_short(write):
-    path = write(ROWS)
+def test_a_workbook_cut_short(book):
+    path = book(ROWS)
     path.write_bytes(path.read_bytes()[:700])
     with pytest.raises(InputError, match="is damaged"):
+        levels(path)
+
+
+@only("xlsx")
+@pytest.mark.parametrize(
+    ("part", "old", "new"),
+    [
+        (SHEET, b"</worksheet>", EXTENSION % b"dataValidation" + b"</worksheet>"),
+        (SHEET, b"</worksheet>", EXTENSION % b"sparkline" + b"</worksheet>"),
+        (SHEET, b"<sheetView ", b'<sheetView unknown="1" '),
+        (SHEET, b"</sheetData>", b'</sheetData><mergeCell ref="D9:XFD1048576"/>'),
+        ("xl/styles.xml", b'<family val="2"', b'<family val="34"'),
+    ],
+    ids=["drop-down", "sparkline", "view", "vast merge", "font"],
+)
+def test_what_is_no_cell_does_not_matter(book, part, old, new):
+    assert levels(edited(book(ROWS), part, old, new)) == PLAIN
+
+
+@only("xlsx")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda name, part: (name.replace("/", "\\"), part),
+        lambda name, part: (name.replace("sheet1", "Sheet1"), part),
+        lambda name, part: (
+            name.replace("workbook.xml", "book2.xml"), part.replace(b"workbook.xml", b"book2.xml")
+        ),
+        lambda name, part: (name, part.replace(TRANSITIONAL, STRICT)),
+    ],
+    ids=["backslashes", "case", "renamed", "strict"],
+)  # fmt: skip
+def test_a_package_as_other_programs_write_it(book, change):
+    assert levels(repacked(book(with_values("failure rate", PERCENTS)), change)) == PLAIN
+
+
+@only("xlsx", "ods")
+def test_an_entity_is_never_expanded(book):
+    def with_entity(name, part):
+        start = rb"<(worksheet|office:document-content)\b"
+        return name, re.sub(start, rb'<!DOCTYPE a [<!ENTITY b "c">]>\g<0>', part, count=1)
+
+    with pytest.raises(InputError, match="is damaged"):
+        levels(repacked(book(ROWS), with_entity))
+
+
+@only("ods")
+def test_spaces_that_stand_for_a_billion(book):
+    path = edited(book(ROWS), "content.xml", b">mtbf<", b'>mtbf<text:s text:c="9999999999"/>(h)<')
+    assert read_table(path, 9).time_unit == "hour"
+
+
+@only("xls")
+def test_an_xls_that_xlrd_cannot_read(book):
+    path = book(ROWS)
+    # Another record becomes a palette that lacks its nine colours.
+    path.write_bytes(path.read_bytes().replace(b"\x61\x01\x02\0\0\0", b"\x92\0\x02\0\x09\0", 1))
+    with pytest.raises(xlrd.XLRDError):
+        xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO())
+    reading = read_table(path, 100)
+    assert (reading.rates, reading.failure_rates) == PLAIN
+    assert "Warning: the formats of this .xls file cannot be read" in reading.notes[0]
+
+
+def test_a_password_is_named(book):
+    path = book(ROWS)
+    if path.suffix == ".ods":
+        end = b"</manifest:manifest>"
+        edited(path, "META-INF/manifest.xml", end, b"<manifest:encryption-data/>" + end)
+    else:
+        write_xls(path, {"Data": ROWS})
+        old, new = {
+            ".xls": (b"\xe1\x00\x02\x00", b"\x2f\x00\x02\x00"),  # the record FILEPASS
+            ".xlsx": (stream_entry("Workbook"), stream_entry("EncryptedPackage")),
+        }[path.suffix]
+        path.write_bytes(path.read_bytes().replace(old, new, 1))
+    with pytest.raises(InputError, match="protected by a password"):
+        levels(path)
+
+
+def stream_entry(name):
+    return name.encode("utf-16-le").ljust(64, b"\0") + bytes([2 * len(name) + 2])
+
+
+@only("xlsx")
+def test_other_kinds_of_file_are_named(book):
+    path = edited(book(ROWS), "_rels/.rels", b"workbook.xml", b"workbook.bin")
+    with pytest.raises(InputError, match=r"binary workbook \(.xlsb\)"):
+        levels(path)
+    path.write_text("<html><table><tr><td>rate</td><td>mtbf</td></tr></table></html>")
+    with pytest.raises(InputError, match="is HTML or XML"):
         levels(path)
