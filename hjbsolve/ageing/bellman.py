@@ -15,7 +15,7 @@ _FORBIDDING_SLOPE = 1e250
 _BLOCK = 64
 _FEW_ACTIONS = 12
 # The rows of the buffer. The gap to each exit's target follows them.
-_SLOPE, _OLDER, _TRIAL, _LEAST, _GAP = range(5)
+_SLOPE, _OLDER, _TRIAL, _LEAST, _BEFORE, _GAP = range(6)
 
 
 def buffer_for(chain: AgeChain) -> Floats:
@@ -86,7 +86,8 @@ def choose_row(
     buffer: Floats,
     ranges: Floats,
 ) -> None:
-    """A later action must win by ``margin``, so ties take the fewest options.
+    """A later action must win by ``margin``, so ties take the fewest options. Where rounding
+    exceeds that margin, as beside a very fast jump, the old action stays unless it clearly loses.
 
     Where there are many actions, those that provably lose on a block of nodes are passed over.
     """
@@ -95,7 +96,9 @@ def choose_row(
         return
     _take_differences(chain, values, age, mode, buffer)
     exits, screened = chain.exit_count[mode], after - first > _FEW_ACTIONS
-    block = _BLOCK if screened else rows.size
+    block, before = _BLOCK if screened else rows.size, buffer[_BEFORE]
+    for i in range(rows.size):
+        before[i] = rows[i]
     for start in range(0, rows.size, block):
         stop = min(start + block, rows.size)
         best, rival = rows[start:], rows[start]
@@ -116,6 +119,29 @@ def choose_row(
                 offer, held, kept = trial[i], least[i], best[i]
                 wins = offer < held - margin
                 best[i], least[i] = label if wins else kept, offer if wins else held
+    for i in range(rows.size):
+        if rows[i] != before[i]:
+            old, size = int(before[i]), abs(values[age, mode, i])
+            gain, rates = _change(chain, old, rows[i], exits, i, buffer)
+            if max(gain, margin) < _ROUNDING * size * rates:
+                rows[i] = old
+
+
+@kernel(inline="always")
+def _change(
+    chain: AgeChain, old: int, new: int, exits: int, node: int, buffer: Floats
+) -> tuple[float, float]:
+    """What a new action gains on the old at one node, and the rates in which they differ."""
+    extra = chain.ageing[old] - chain.ageing[new]
+    gain, rates = chain.cost[old] - chain.cost[new] + extra * buffer[_OLDER, node], abs(extra)
+    for row, sign in ((np.int64(old), 1), (np.int64(new), -1)):
+        side = node + (chain.drift[row] > 0)
+        gain += sign * chain.drift[row] * buffer[_SLOPE, side]
+        rates += abs(chain.drift[row]) * chain.inverse_width[side]
+    for way in range(exits):
+        extra = chain.jumps[old, way] - chain.jumps[new, way]
+        gain, rates = gain + extra * buffer[_GAP + way, node], rates + abs(extra)
+    return gain, rates
 
 
 @kernel(inline="always")

@@ -21,7 +21,7 @@ from hjbsolve.scheme.grid import Grid
 _STALE_STEPS = 12  # a solve that takes more gets a new preconditioner for the next
 _MOST_STEPS, _MOST_RESTARTS = 120, 3
 _ROUNDING = 1e-13
-_LAW_ACCURACY = 1e-9
+_LAW_ACCURACY, _USABLE_LAW = 1e-9, 1e-6  # rounding may keep GMRES from the first
 
 
 class Lives:
@@ -178,12 +178,15 @@ class Evaluator:
         mass, costs = np.zeros(lives.chain.shape), np.abs(lives.chain.running_cost).max(axis=0)
         worth = 1 + np.minimum(costs / (abs(gain) or np.inf), 1 / _LAW_ACCURACY)
         # The flows are rates, and the last equation is a pure number.
-        weights = np.append(np.tile(worth, lives.modes.size) * self._inverse.lengths, 1.0)
+        times = np.append(self._inverse.lengths, 1.0)
+        weights = times * np.append(np.tile(worth, lives.modes.size), 1.0)
 
         def imbalance(flows: Floats) -> Floats:
             return lives.imbalance(flows) * weights
 
-        lives.imbalance(self._solve(imbalance, total_time, True, 0.0, _LAW_ACCURACY, weights), mass)
+        flows = self._solve(imbalance, total_time, True, 0.0, _LAW_ACCURACY, weights)
+        left = (lives.imbalance(flows, mass) - total_time) * times
+        self.solved = self.solved or bool(np.linalg.norm(left) < _USABLE_LAW)
         np.maximum(mass, 0.0, out=mass)
         mass /= mass.sum()
         return mass

@@ -25,9 +25,11 @@ def upwind_errors(optimum: AgeOptimum, mass: Floats, axis: int, nodes: Floats) -
     widths = np.diff(nodes)
     slopes = np.diff(np.moveaxis(optimum.state.values, along, -1)) / widths
     bends = np.pad(np.abs(np.diff(slopes)), [(0, 0), (0, 0), (1, 1)], "edge")
-    speeds = np.abs(chain.drift[policy]) if axis == STOCK else chain.ageing[policy]
-    flows = np.moveaxis(mass * speeds, along, -1)
-    flows = (flows[..., 1:] + flows[..., :-1]) / 2 if axis == STOCK else flows[..., :-1] * widths
+    if axis == STOCK:
+        moving = mass * chain.drift[policy]
+        flows = np.maximum(moving[..., :-1], 0) - np.minimum(moving[..., 1:], 0)
+    else:
+        flows = np.moveaxis(mass * chain.ageing[policy], along, -1)[..., :-1] * widths
     return (flows * (bends[..., 1:] + bends[..., :-1])).sum(axis=(0, 1)) / 4 / _unit(optimum)
 
 
@@ -35,8 +37,9 @@ def rounding_losses(optimum: AgeOptimum, mass: Floats, axis: int) -> Floats:
     """For each cell, what its switches could gain if they were free to lie between the nodes.
 
     Moving a switch by t cells costs a t + b t², from the residuals of its action one and two cells
-    on. The best t may be anything up to about 1, since the grids' own errors hide a. So the loss is
-    taken as b. Each side has its own b, as a curve may bend at the switch.
+    on. The grids' own errors shift a by a few b, so the best t may be anything up to about 1. The
+    loss is taken as b if a <= b, and falls to 0 at a = 3b, where a kink or a limit pins the switch.
+    Each side has its own b, as a curve may bend at the switch.
     """
     policy, along = optimum.state.policy, _DIMENSION[axis]
     nodes = optimum.grid.x if axis == STOCK else optimum.tables.ages
@@ -55,7 +58,8 @@ def rounding_losses(optimum: AgeOptimum, mass: Floats, axis: int) -> Floats:
         widths = np.diff(nodes) if axis == AGE else np.gradient(nodes)
         ratio = np.where(rests, distances[0] / distances[1], widths[first] / widths[second])
         visits = mass[source] * _leaving(optimum, source, policy[source])
-        losses[side, kept] = visits * np.abs(ratio * far - near) / np.where(rests, 1, 2)
+        bend = np.abs(ratio * far - near) / np.where(rests, 1, 2)
+        losses[side, kept] = visits * np.clip(2 * bend - near / 2, 0, bend)
     return sums_by(before[along], losses.max(axis=0), nodes.size - 1) / _unit(optimum)
 
 
@@ -76,7 +80,7 @@ def _kinds(optimum: AgeOptimum) -> np.ndarray:
 def _cost_of_a_visit(
     optimum: AgeOptimum, source: _States, along: int, shift: int
 ) -> tuple[Floats, np.ndarray]:
-    """What one visit to a shifted state would lose by the source's action, and that state's line."""
+    """What one visit to a shifted state loses by the source's action, and that state's line."""
     policy = optimum.state.policy
     states = tuple(index + shift * (own == along) for own, index in enumerate(source))
     rows = policy[source] if along else _like_rows(optimum, policy[source], states)

@@ -21,6 +21,8 @@ _BEND_CELLS = 6  # at least so many follow the first-order error
 _UPWIND_ERROR = 1.0  # of the cost, on the coarsest grid: with more, it would be another plant
 _ROUNDING = 0.2  # times the root of tol, on the coarsest grid: halving divides it by four
 _THINNING = 4
+_NARROWEST = 0.1  # of the cell at a kink: in a narrower one, the slope of V is mostly rounding
+_NO_MASS = 1e-14
 _ZOOM = 3  # a fit makes cells at most so many times narrower than those that showed the need
 _MISFIT = 0.6  # a layout stands unless a fit wants cells this much narrower somewhere
 _TOP = 0.8  # above this share of the domain's top, nothing should rise or stay
@@ -99,7 +101,9 @@ def fitted(
     ages, plant = survey.tables.ages, problem.plant
     places = plant.stretched(ages)
     widths = _stock_widths(scales, survey, mass, fixed)
-    widths = _sharpened(problem, survey, mass, STOCK, x, widths)
+    widths = np.maximum(
+        _sharpened(problem, survey, mass, STOCK, x, widths), _NARROWEST * scales.core
+    )
     spans = age_widths(places, mass.sum(axis=(1, 2)), _AGE_CELLS)
     spans = _sharpened(problem, survey, mass, AGE, places, spans)
     return Layout(Grid(spaced(x, widths, fixed)), plant.ages_for(ages, spans), accuracy)
@@ -139,13 +143,14 @@ def _ends(
 
 def _stock_widths(scales: Scales, survey: AgeOptimum, mass: Floats, ends: list[float]) -> Floats:
     """Cells as wide as the cube root of one over the cost's density, which suits an error in h²."""
-    x, weight = survey.grid.x, mass.sum(axis=(0, 1))
+    x, moves = survey.grid.x, survey.chain.drift[survey.state.policy] != 0
+    weight = (mass * moves).sum(axis=(0, 1)) * (x > x[0])  # a stock that rests needs no cells
     widths, inside = np.diff(x), (x[1:] > ends[0]) & (x[:-1] < ends[-1])
     worth = np.abs(survey.chain.running_cost).mean(axis=0) + abs(survey.state.gain)
-    load = weight * (worth if worth.any() else 1.0)
+    load = weight * (weight > _NO_MASS) * (worth if worth.any() else 1.0)
     used, anywhere = (
         np.cbrt((load[1:] + load[:-1]) * widths**2),
         np.diff(np.arcsinh(x / scales.spread)),
     )
-    share = used / used.sum() + _UNUSED_SHARE * anywhere / anywhere[inside].sum()
+    share = used / (used.sum() or 1.0) + _UNUSED_SHARE * anywhere / anywhere[inside].sum()
     return widths * share[inside].sum() / (_STOCK_CELLS * share)

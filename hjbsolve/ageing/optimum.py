@@ -38,10 +38,16 @@ class AgeOptimum:
         return self.grid.nodes * self.tables.ages.size
 
     def stationary_mass(self) -> Floats:
-        """The share of time in each state. With discounting, time is weighted by the discount."""
+        """The share of time in each state. With discounting, time is weighted by the discount.
+
+        The estimate of the error rests on it, so the grid counts as stalled if it is not found.
+        """
         evaluator = Evaluator(self.chain, self.grid)
         evaluator.factorise(self.state.policy)
-        return evaluator.stationary_mass(self.state.gain)
+        mass = evaluator.stationary_mass(self.state.gain)
+        if not evaluator.solved and self.state.status == "converged":
+            self.state.status = "stalled"
+        return mass
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,7 @@ class Outcome:
             sum(layout.edge_errors(problem, finest, mass)),
             _control_error(finest, mass),
         )
+        status = finest.state.status if status == "converged" else status
         return cls(status, ladder, mass, errors, by_axis, sum(losses))
 
 
@@ -178,7 +179,7 @@ def plan_ladder(problem: AgeProblem, max_nodes: int) -> tuple[str, AgeOptimum, L
             break
         tables = problem.plant.tables(ages, 10 * _SURVEY_TOLERANCE)
         survey = rough.solve(tables, grid, survey)
-        status, mass = survey.state.status, survey.stationary_mass()
+        mass, status = survey.stationary_mass(), survey.state.status
     return status, survey, plan
 
 

@@ -72,6 +72,8 @@ class Scales:
         costs = np.abs(plant.running_cost(reach))
         typical = costs[costs > 0].min() if costs.any() else 0.0
         lost = plant.lost_sale_cost * plant.fastest_fall
+        if lost and plant.floor == 0 and all(table.drift.max() <= 0 for table in plant.actions):
+            typical = min(typical, lost)  # no stock can build, so its price sets no scale
         return 1e-8 * float(typical or lost) / (plant.discount or 1.0)
 
     def backlog_price(self, stock: float, average_cost: float) -> float:

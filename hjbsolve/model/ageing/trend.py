@@ -79,7 +79,9 @@ def _excursion(tables: AgeTables, shares: Floats, discount: float) -> tuple[floa
             top = np.count_nonzero(table.choice == 0) - 1
             drift[age, mode] = table.drift[top]
             leaving[age, mode] = tables.jumps[tables.first[age, mode] + top].sum() + discount
-    rate = shares @ leaving
+    # A young machine may all but never fail. Its stay counts as no longer than its life.
+    speeds = np.maximum.reduceat(tables.ageing[: tables.first[0, -1]], tables.first[0, :-1])
+    rate = np.maximum(shares @ leaving, speeds * tables.ages[1] / tables.ages[-1])
     stay = np.divide(1, rate, out=np.zeros_like(rate), where=rate > 0)
     falls, moves = shares @ np.maximum(-drift, 0) * stay, shares @ np.abs(drift) * stay
     return float(falls.max() or moves.max()), float(stay.max())
