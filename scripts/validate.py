@@ -18,7 +18,8 @@ from validation.family import Family
 from validation.priced_failures import PricedFailures
 from validation.restated import Restated
 from validation.rules import Rules
-from validation.solves import IdleAge, RealUnits, Renewal, StockAndAge
+from validation.solves import IdleAge, RealUnits, Renewal
+from validation.stock_and_age import StockAndAge
 
 FAMILIES: tuple[type[Family], ...] = (
     Confirm, Digits, Rules, PricedFailures, Restated, Certified, RealUnits, Renewal, IdleAge,

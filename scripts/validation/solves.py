@@ -1,22 +1,19 @@
 """The families that test `solve` against a truth."""
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hjbsolve.model.definition import Model
-from structure.advice.evaluation import evaluate
 from structure.batch.random_numbers import Keys
-from validation.ageing_plants import sharp_ageing_plant
 from validation.attempts import certified
 from validation.family import Row, option
 from validation.idle_age_plants import idle_age_plant
 from validation.real_units import real_plant
 from validation.renewal import ACCURACY, renewal_optimum
 from validation.renewal_plants import renewal_plant
-from validation.truth import Figure, SolveAgainstTruth, Truth
+from validation.truth import SolveAgainstTruth, Truth
 
 _PROVED = "proved to the default width"
 
@@ -46,32 +43,6 @@ class IdleAge(SolveAgainstTruth):
 
     def truth(self, index: int, keys: Keys) -> Truth:
         return _bracket(idle_age_plant(self.seed, index).without)
-
-
-@dataclass(frozen=True, kw_only=True)
-class StockAndAge(SolveAgainstTruth):
-    """Plants with stock and age, where the best plain rule must not beat the optimum."""
-
-    name, sharp_truth = "stock-and-age", "with a rule priced to the tolerance"
-
-    def keys(self, index: int) -> Keys:
-        return sharp_ageing_plant(self.seed, index)
-
-    def truth(self, index: int, keys: Keys) -> Truth:
-        rule = evaluate(Model(**keys), tol=self.tol, max_seconds=self.max_seconds)
-        upper = rule.cost + rule.cost_error if rule.measured else math.inf
-        doubt = None if rule.status == "converged" else f"The plain rule ends {rule.status}."
-        return Truth(0.0, upper, doubt)
-
-    def command(self, file_name: str, row: Row) -> str:
-        return f"hjbsolve evaluate {file_name} --tol {self.tol!r}"
-
-    def figures(self, rows: Sequence[Row]) -> Iterator[Figure]:
-        """Only a rule that comes close to the optimum can show a small error."""
-        yield from super().figures(rows)
-        priced = [row for row in rows if None not in (row["upper"], row["cost"])]
-        close = sum(row["upper"] <= (1 + 10 * self.tol) * row["cost"] for row in priced)
-        yield "with a rule within ten tolerances of the optimum", close
 
 
 @dataclass(frozen=True, kw_only=True)

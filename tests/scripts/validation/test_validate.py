@@ -18,9 +18,11 @@ from validation.ageing_plants import random_ageing_plant
 from validation.family import Family
 from validation.idle_age_plants import idle_age_plant
 from validation.plants import random_plant
+from validation.stock_and_age import StockAndAge, maintenance_alone
 from validation.truth import AgainstTruth, Answer, Truth
 
 import hjbsolve
+from hjbsolve.model.plain_data import to_table
 from structure.cli.exits import ExitCode
 from tests.reference import CASES
 
@@ -67,9 +69,7 @@ def test_the_summary_counts_each_kind_of_plant_and_the_faulty_are_saved(tmp_path
     assert tomllib.loads(Path(saved[0]).read_text()) == CASES["example1"]["model"]
 
 
-@pytest.mark.parametrize(
-    "kind", [solves.Renewal, solves.IdleAge, solves.StockAndAge, solves.RealUnits]
-)
+@pytest.mark.parametrize("kind", [solves.Renewal, solves.IdleAge, StockAndAge, solves.RealUnits])
 def test_a_family_holds_the_solve_and_would_not_hold_a_wrong_one(kind, monkeypatch):
     family = kind(seed=1, tol=0.01)
     keys = family.keys(1)
@@ -78,6 +78,13 @@ def test_a_family_holds_the_solve_and_would_not_hold_a_wrong_one(kind, monkeypat
     for cost, outcome in ((answer.cost, "inside"), (1.1 * truth.upper, "outside")):
         monkeypatch.setattr(kind, "answer", lambda *_, cost=cost: answer._replace(cost=cost))
         assert family(1)["outcome"] == outcome
+
+
+def test_maintenance_alone_is_the_optimum_of_the_plant_whose_stock_costs_next_to_nothing():
+    age = {"limit": 100, "grows_with": "time"}
+    model = hjbsolve.load("ageing-machine", age=age, holding_cost=1e-7, backlog_cost=1e-7)
+    solution = hjbsolve.solve(model, tol=1e-3)
+    assert maintenance_alone(to_table(model)).cost == pytest.approx(solution.cost, rel=1e-3)
 
 
 def test_plants_with_an_idle_age_are_models_of_every_kind():
