@@ -33,7 +33,8 @@ _REMEDIES = {
     "max-seconds": "Raise max_seconds, or loosen tol.",
     "max-nodes": "Raise max_nodes, or loosen tol.",
     "out-of-memory": "The next grid needs more memory than is free. Free some, or loosen tol.",
-    "stalled": "Rounding allows no better. Loosen tol.",
+    "stalled": "Rounding allows no better, at any tol. It grows with the ratio of the fastest rate "
+    "to the slowest, and of the highest price to the cost: make such extremes milder.",
     "truncated": "No domain held the stock, so the optimum may not be finite. Check that the cost "
     "grows on both sides, or set max_inventory and max_backlog.",
 }
@@ -138,6 +139,9 @@ def _converged(solution: Solution) -> Solution:
         error = f"an error of {solution.cost_error:.1e}" if known else "an unknown error"
         slow = solution.method == "rvi" and status in ("max-iterations", "max-seconds")
         remedy = _REMEDIES[status] + (f" The method {METHODS[0]!r} is far faster." if slow else "")
+        reached = 2 * solution.cost_error / abs(solution.cost or math.nan)
+        if status == "stalled" and reached <= _TOLERANCES[1]:
+            remedy = f"Rounding allows no better. Loosen tol to {max(reached, 2 * tol):.1g}."
         kind = RefinementOutOfMemoryError if status == "out-of-memory" else NotConvergedError
         raise kind(
             f"The tolerance {tol:g} was not met ({status}): the cost so far is "

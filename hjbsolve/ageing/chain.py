@@ -54,6 +54,11 @@ class AgeChain(NamedTuple):
         """The number of states."""
         return self.running_cost.size * len(self.targets)
 
+    @property
+    def least_cost(self) -> float:
+        """No policy costs less."""
+        return float(self.running_cost.min() + self.cost.min()) / (self.discount or 1.0)
+
 
 @subroutine
 def run_end(rows: Indices, start: int) -> int:

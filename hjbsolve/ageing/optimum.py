@@ -90,8 +90,8 @@ class AgeProblem:
         if self.rule is not None:
             state.policy = self.rule(tables, grid.x)
         iteration = Iteration(chain, tables, grid, state, fixed=self.rule is not None)
-        gain = -(chain.running_cost.min() + chain.cost.min()) / (chain.discount or 1.0)
-        tolerance = replace(self.tolerance, least_cost=max(self.tolerance.least_cost, gain / 10))
+        least = max(self.tolerance.least_cost, -chain.least_cost / 10)
+        tolerance = replace(self.tolerance, least_cost=least)
         if self.plain:
             iteration.plain(tolerance, self.monitor)
         else:

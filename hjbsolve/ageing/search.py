@@ -47,6 +47,11 @@ class Outcome:
     axis_errors: tuple[float, float]
     rounding: float
 
+    @property
+    def cost(self) -> float:
+        """The extrapolated cost, which is never less than any policy must pay."""
+        return max(self.ladder.cost.value, min(self.ladder.finest.chain.least_cost, 0.0))
+
     @classmethod
     def of(cls, problem: AgeProblem, status: str, ladder: Ladder) -> "Outcome":
         """Add up the errors. The roundings to different nodes are independent."""
@@ -102,7 +107,10 @@ class Climb:
         """Solve the coarsest grid."""
         if self._plan.grid.nodes * self._plan.ages.size > self._limit:
             return self._full
-        self.ladder = Ladder.of(first := self.solve_level(0, 0, last))
+        try:
+            self.ladder = Ladder.of(first := self.solve_level(0, 0, last))
+        except MemoryError:
+            return "out-of-memory"
         return None if first.state.status == "converged" else first.state.status
 
     def step(self, axis: int) -> str | None:
@@ -177,8 +185,10 @@ def plan_ladder(problem: AgeProblem, max_nodes: int) -> tuple[str, AgeOptimum, L
         ages = problem.plant.halved(plan.ages, _FIT_HALVINGS)
         if (last is not None and not plan.refines(last)) or grid.nodes * ages.size > max_nodes:
             break
-        tables = problem.plant.tables(ages, 10 * _SURVEY_TOLERANCE)
-        survey = rough.solve(tables, grid, survey)
+        try:
+            survey = rough.solve(problem.plant.tables(ages, 10 * _SURVEY_TOLERANCE), grid, survey)
+        except MemoryError:
+            return "out-of-memory", survey, None
         mass, status = survey.stationary_mass(), survey.state.status
     return status, survey, plan
 

@@ -152,6 +152,13 @@ def as_hazard(field: str, value: object) -> InAge | None:
     return Weibull(shape, scale)
 
 
+def varies(number: Any) -> bool:
+    """Whether something changes with age."""
+    if isinstance(number, Curve):
+        return len(set(number.values)) > 1
+    return isinstance(number, Weibull) and number.shape != 1
+
+
 def value_at(number: Any, ages: Floats) -> Floats:
     """A number or a curve at each age."""
     return number.at(ages) if isinstance(number, InAge) else np.full(ages.shape, float(number))

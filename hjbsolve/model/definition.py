@@ -19,7 +19,7 @@ from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
-from hjbsolve.model.ageing.modes import check_hazards, curves_in
+from hjbsolve.model.ageing.modes import check_hazards, curves_in, frozen_age_notes
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
 from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
 from hjbsolve.model.decisions import Decision, as_decisions
@@ -199,8 +199,9 @@ class Model:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know of how the failure table was read."""
-        return self.reading.notes if self.reading else ()
+        """What the user should know of how the failure table and the hazards are read."""
+        frozen = frozen_age_notes(self.dynamics) if self.age else ()
+        return *(self.reading.notes if self.reading else ()), *frozen
 
     @property
     def labels(self) -> Units:

@@ -13,6 +13,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.steps import Runaway
+from hjbsolve.results.ageing.solution import AgeingSolution
 from hjbsolve.results.solution import Solution
 from structure.advice.pricing import Band, Move, Priced, price_rules
 from structure.advice.words import band_in_words, rules_in_words
@@ -36,6 +37,8 @@ def advise(solution: Solution) -> Policy:
     One holds the stock still, with its thresholds moved to suit. The other is the widest round band
     that recovers most of what holding loses. That one comes first.
 
+    With age, the optimum is a map of stock by age, and the nearest rule has a few stages of life.
+
     Examples
     --------
     >>> import hjbsolve
@@ -44,8 +47,15 @@ def advise(solution: Solution) -> Policy:
     [('band', 0.3), ('hold', 7.41)]
     """
     policy, model = extract(solution), solution.model
-    trusted = solution.status == "converged" and solution.extrapolated and model.age is None
-    if not (trusted and any(s.chattering for s in solution.switches)) or model.has_unsaved_callable:
+    if solution.status != "converged" or not solution.extrapolated or model.has_unsaved_callable:
+        return policy
+    if isinstance(solution, AgeingSolution):
+        from structure.advice.ageing.nearest import followable_rule  # it has kernels of its own
+
+        simple = followable_rule(solution)
+        rule = simple and _nearest(solution, "stages", simple[0], Priced(simple[1], {}, {}))
+        return dataclasses.replace(policy, nearest_rules=(rule,) if rule else ())
+    if not any(switch.chattering for switch in solution.switches):
         return policy
     rules, found = steady_rules(solution), list[NearestRule]()
     places = list(_chattering(solution, rules))
@@ -205,6 +215,8 @@ def _nearest(
     excess = excess_in_words(cost, solution.cost, error + solution.cost_error, labels)
     turns = priced.measures.get("switch_frequency")
     words = f"It costs {excess}"
+    if kind == "stages":
+        words = f"It costs {labels.cost_in_words(cost)}, which is {excess} than the best"
     if turns is not None:
         words += (
             f", and switches {rounded(turns.value, 2)} times per {labels.time or 'unit of time'}"

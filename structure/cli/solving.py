@@ -150,7 +150,7 @@ def _report(solution: "Solution", files: Files, json: bool, source: list[str]) -
 
     chatters = not solution.model.age and any(switch.chattering for switch in solution.switches)
     # With many modes, the search for a nearest rule would take far longer than the solve.
-    advises = chatters and len(solution.feedback) <= MANY_MODES
+    advises = (chatters or solution.model.age) and len(solution.model.dynamics) <= MANY_MODES
     policy = structure.advise(solution) if advises else structure.extract(solution)
     opening = policy.opening() + (_how_to_explore(solution, policy, source) if chatters else [])
     if not files.prints_csv:

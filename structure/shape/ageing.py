@@ -1,9 +1,13 @@
 """`AgeingPolicy`: a solution with age in brief, and its tables."""
 
+import bisect
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
+
+import numpy as np
 
 from hjbsolve.ageing.region import Region
 from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse, Range
@@ -13,6 +17,7 @@ from structure.reports.labels import Labels, counted, headed, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape import accounts
+from structure.shape.policy import NearestRule
 from structure.shape.wording import listed, rate_in_words
 
 _SHOWN_AGES = 12
@@ -24,7 +29,9 @@ _UNPOLISHED = "With age there is no polish and no proof: the figures are extrapo
 class AgeingPolicy(Report):
     """The fields are those of `hjbsolve.AgeingSolution`, without its arrays.
 
-    ``hedging_level`` is that of a new machine in the first mode, if it has one.
+    ``hedging_level`` is that of a new machine in the first mode, if it has one. The machine
+    all but never passes ``oldest_age``. ``usual_stocks`` has, for each of the ``regions``, the
+    median stock at which the optimum is in it. `structure.advise` fills in ``nearest_rules``.
     """
 
     model: str
@@ -53,6 +60,9 @@ class AgeingPolicy(Report):
     option_use: tuple[OptionUse, ...]
     notes: tuple[str, ...]
     model_keys: dict[str, Any]
+    oldest_age: float = math.inf
+    usual_stocks: tuple[float | None, ...] = ()
+    nearest_rules: tuple[NearestRule, ...] = ()
 
     @classmethod
     def of(cls, solution: AgeingSolution) -> "AgeingPolicy":
@@ -72,6 +82,9 @@ class AgeingPolicy(Report):
             "hedging_level_error": error,
             "regime": "chattering" if solution.stationary[mixed].sum() > _NO_MASS else "feedback",
             "model_keys": to_table(model),
+            "oldest_age": _oldest_age(solution),
+            "usual_stocks": tuple(_usual_stock(solution, region) for region in solution.regions),
+            "nearest_rules": (),
         }
         return cls(
             **{f.name: getattr(solution, f.name) for f in fields(cls) if f.name not in own}, **own
@@ -96,8 +109,8 @@ class AgeingPolicy(Report):
     def rule(self) -> list[str]:
         """The gist of the rule in plain words. The tables give its curves."""
         lines, several = [], len({region.mode for region in self.regions}) > 1
-        for region in self.regions:
-            if words := self._in_words(region):
+        for region, stock in itertools.zip_longest(self.regions, self.usual_stocks):
+            if words := self._in_words(region, stock):
                 lines.append(several * f"In mode '{region.mode}': " + words)
         for event in ("failure", "service"):
             if (age := self.measures.get(f"mean_age_at_{event}")) is not None:
@@ -109,7 +122,10 @@ class AgeingPolicy(Report):
         what = "The best rule" if self.extrapolated else "The best rule on the given grid"
         if self.status != "converged":
             what = f"The run did not converge ({self.status}). Its last rule"
-        return [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
+        lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
+        for rule in self.nearest_rules:
+            lines += ["", "The nearest rule that one can follow:", rule.words]
+        return lines
 
     def tables(self) -> list[Table]:
         """The cost, the thresholds over age, each option's region, and the service measures."""
@@ -139,7 +155,7 @@ class AgeingPolicy(Report):
             )
             columns.append(Column(f"error_{place}", "error", ".1e"))
         rows, curves = [], [region.curve for region in regions]
-        for at in _shown(regions[0].ages):
+        for at in self._shown(regions[0].ages):
             cells = [cell for curve in curves for cell in _cells(*curve[at])]
             remarks = (self._remark(region, region.stock_ranges[at]) for region in regions)
             rows.append([regions[0].ages[at], *cells, "; ".join(filter(None, remarks))])
@@ -151,7 +167,7 @@ class AgeingPolicy(Report):
         """Where an option is taken: the stock at some ages, and the age at some stocks."""
         title = f"In mode '{region.mode}', for '{region.decision}', take '{region.option}'"
         age, stock = ("age", self.labels.age), ("stock", self.labels.stock)
-        by_age = [(region.ages[at], region.stock_ranges[at]) for at in _shown(region.ages)]
+        by_age = [(region.ages[at], region.stock_ranges[at]) for at in self._shown(region.ages)]
         by_stock = list(zip(region.stocks, region.age_ranges, strict=True))
         return [
             _ranges(by_age, age, stock, title),
@@ -163,7 +179,7 @@ class AgeingPolicy(Report):
         labels = self.labels
         rows = [(labels.heading("cost"), self.cost, self.cost_error)]
         for region in self.regions:
-            for at in _shown(region.ages):
+            for at in self._shown(region.ages):
                 for word, level, error in self._ends(region, region.stock_ranges[at]):
                     name = f"{region.mode}: {_name(region)}{word}, at age {region.ages[at]:g}"
                     rows.append((headed(name, labels.stock), level, error))
@@ -194,27 +210,51 @@ class AgeingPolicy(Report):
             return f"below {end}" if part.end < math.inf else "at any stock"
         return f"from {start} to {end}" if part.end < math.inf else f"above {start}"
 
-    def _in_words(self, region: Region) -> str:
-        if region.kind == "option":
-            return f"For '{region.decision}', {self._taking(region)}."
-        levels = [point.value for point in region.curve]
-        if region.kind != "hedging level" or not math.isfinite(levels[0]):
-            return ""
-        new, old = (counted(rounded(levels[at], 3), self.labels.stock) for at in (0, -1))
-        limit = f", and {old} at the age limit" * math.isfinite(levels[-1])
-        return f"The hedging level is {new} for a new machine{limit}."
+    def _shown(self, ages: Sequence[float]) -> list[int]:
+        """Some of the ages that are reached, and the first beyond them."""
+        last = min(bisect.bisect_left(ages, self.oldest_age), len(ages) - 1)
+        return [*range(0, last, math.ceil((last + 1) / _SHOWN_AGES)), last]
 
-    def _taking(self, region: Region) -> str:
-        if not any(region.stock_ranges):
-            return f"never take '{region.option}'"
-        ages = region.age_ranges[region.stocks.index(0.0)]
-        spans = [
-            f"from an age of {self._age(part.start)}"
-            + (f" to {self._age(part.end)}" if part.end < math.inf else "")
-            for part in ages
+    def _in_words(self, region: Region, usual_stock: float | None) -> str:
+        if region.kind == "option":
+            return f"For '{region.decision}', {self._taking(region, usual_stock)}."
+        reached = region.curve[: max(bisect.bisect_right(region.ages, self.oldest_age), 1)]
+        levels = [
+            (point.value, age)
+            for point, age in zip(reached, region.ages, strict=False)
+            if math.isfinite(point.value)
         ]
-        when = f"that is {listed(spans)}" if ages else "it is not taken"
-        return f"take '{region.option}' in its region of stock and age. At zero stock {when}"
+        if region.kind != "hedging level" or not levels or levels[0][1]:
+            return ""
+        new = levels[0][0]
+        other, age = max(levels, key=lambda pair: abs(pair[0] - new))
+        first, then = (counted(rounded(level, 3), self.labels.stock) for level in (new, other))
+        if abs(other - new) <= reached[0].error:
+            return f"The hedging level is {first} at every age that is reached."
+        return (
+            f"The hedging level is {first} for a new machine, and moves to {then} at an age of "
+            f"{self._age(age)}."
+        )
+
+    def _taking(self, region: Region, usual_stock: float | None) -> str:
+        if usual_stock is None:
+            return f"never take '{region.option}'" + any(region.stock_ranges) * (
+                " in the states that are reached"
+            )
+        stock, ages = (
+            float(rounded(usual_stock, 2)),
+            dict(zip(region.stocks, region.age_ranges, strict=True)),
+        )
+        spans = [
+            (f"from an age of {self._age(part.start)}" if part.start else "from new")
+            + (f" to {self._age(part.end)}" if part.end < self.oldest_age else "")
+            for part in ages.get(stock, ())
+            if part.start - part.start_error <= self.oldest_age
+        ]
+        return (
+            f"take '{region.option}' in its region of stock and age. That happens mostly near a "
+            f"stock of {counted(rounded(stock), self.labels.stock)}"
+        ) + (f", where it is {listed(spans)}" if spans else "")
 
     def _age(self, age: float) -> str:
         return counted(rounded(age, 3), self.labels.age)
@@ -231,8 +271,22 @@ def _name(region: Region) -> str:
     return "meeting demand" if region.kind == "hold" else region.kind
 
 
-def _shown(ages: Sequence[float]) -> list[int]:
-    return [*range(0, len(ages) - 1, math.ceil(len(ages) / _SHOWN_AGES)), len(ages) - 1]
+def _oldest_age(solution: AgeingSolution) -> float:
+    beyond = solution.stationary.sum(axis=(0, 2))[::-1].cumsum()[::-1]
+    return float(solution.ages[min(np.count_nonzero(beyond > _NO_MASS), beyond.size - 1)])
+
+
+def _usual_stock(solution: AgeingSolution, region: Region) -> float | None:
+    """Only an option has one, and only if the optimum ever gets to take it."""
+    mode, actions = solution.mode_index(region.mode), solution.actions
+    for place, decision in enumerate(solution.model.decision_list):
+        if decision.name == region.decision:
+            pick = [option.name for option in decision.options].index(str(region.option))
+            taken = (actions.picks[actions.pair, place] == pick).any(axis=1)[solution.policy[mode]]
+            below = (solution.stationary[mode] * taken).sum(axis=0).cumsum()
+            if below[-1] > _NO_MASS**2:
+                return float(solution.grid.x[below.searchsorted(below[-1] / 2)])
+    return None
 
 
 def _cells(value: float, error: float) -> list[float | None]:

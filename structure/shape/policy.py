@@ -212,6 +212,7 @@ class NearestRule:
     """A rule that a machine can follow, in place of one that chatters.
 
     ``kind`` is ``"band"``, which switches at the edges of a band of some ``width``, or ``"hold"``.
+    With age it is ``"stages"``, and stands in for a map of stock by age.
     ``excess_share`` is its extra cost as a share of the optimum.
     """
 

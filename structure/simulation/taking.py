@@ -18,12 +18,16 @@ _FORM = "'[DECISION: ]OPTION [in MODE] [above X] [below X]'"
 _END = re.compile(r"(.*\S) (above|below) (\S+)", re.S)
 
 
-class _Taking(NamedTuple):
+class Taking(NamedTuple):
+    """An option, in some modes, between two stock levels and two ages."""
+
     decision: str
     option: str
     modes: Sequence[str]
     above: float = -math.inf
     below: float = math.inf
+    since: float = 0.0
+    until: float = math.inf
 
 
 def with_options(model: Model, rules: Sequence[Rule], take: Sequence[str] | str) -> list[Rule]:
@@ -45,12 +49,12 @@ def with_options(model: Model, rules: Sequence[Rule], take: Sequence[str] | str)
     phrases = [take] if isinstance(take, str) else checks.sequence("take", take, _MOST_PHRASES)
     takings = [_read(checks.name("An entry of take", phrase), known) for phrase in phrases]
     return [
-        _overlaid(rule, mode, [taking for taking in takings if mode in taking.modes])
+        overlaid(rule, mode, [taking for taking in takings if mode in taking.modes])
         for mode, rule in zip(model.mode_names, rules, strict=True)
     ]
 
 
-def _phrases(model: Model) -> dict[str, list[_Taking]]:
+def _phrases(model: Model) -> dict[str, list[Taking]]:
     """Every way to name an option and its modes, with all that each could mean."""
     known = defaultdict(list)
     for decision in model.decision_list:
@@ -61,11 +65,11 @@ def _phrases(model: Model) -> dict[str, list[_Taking]]:
                 places.setdefault(f" in {mode.partition(' (')[0]}", []).append(mode)
         for option, (place, where) in itertools.product(decision.options, places.items()):
             for name in (option.name, f"{decision.name}: {option.name}"):
-                known[name + place].append(_Taking(decision.name, option.name, where))
+                known[name + place].append(Taking(decision.name, option.name, where))
     return known
 
 
-def _read(phrase: str, known: dict[str, list[_Taking]]) -> _Taking:
+def _read(phrase: str, known: dict[str, list[Taking]]) -> Taking:
     rest, ends = phrase if phrase in known else phrase.strip(), dict[str, float]()
     while rest not in known and (found := _END.fullmatch(rest)) and found[2] not in ends:
         rest, what = found[1], f"The stock level in {phrase!r}"
@@ -79,20 +83,22 @@ def _read(phrase: str, known: dict[str, list[_Taking]]) -> _Taking:
             f"Several decisions have the option {first.option!r}: name one, as in "
             f"{f'{first.decision}: {first.option}'!r}."
         )
-    taking = _Taking(*first[:3], ends.get("above", -math.inf), ends.get("below", math.inf))
+    taking = Taking(*first[:3], ends.get("above", -math.inf), ends.get("below", math.inf))
     if taking.above >= taking.below:
         raise InputError(f"No stock level fits {phrase!r}: swap its two levels.")
     return taking
 
 
-def _overlaid(rule: Rule, mode: str, takings: Sequence[_Taking]) -> Rule:
-    ends = {end for taking in takings for end in taking[3:] if math.isfinite(end)}
+def overlaid(rule: Rule, mode: str, takings: Sequence[Taking], ranked: bool = False) -> Rule:
+    """A mode's rule, with these options in place of its own. Only ``ranked`` ones may overlap."""
+    ends = {end for taking in takings for end in taking[3:5] if math.isfinite(end)}
     levels, rates, options = sorted({*rule.levels, *ends}), [], []
     for start in (-math.inf, *levels):
         rates.append(rule.rates[sum(level <= start for level in rule.levels)])
         taken: dict[str, str] = {}
         for taking in (t for t in takings if t.above <= start < t.below):
-            if (other := taken.setdefault(taking.decision, taking.option)) != taking.option:
+            other = taken.setdefault(taking.decision, taking.option)
+            if other != taking.option and not ranked:
                 raise InputError(
                     f"In mode {mode!r} the rule takes both {other!r} and {taking.option!r}: give "
                     "the options of one decision ranges that do not overlap."

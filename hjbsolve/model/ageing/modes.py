@@ -7,7 +7,7 @@ from typing import Any
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
-from hjbsolve.model.curves import Age, InAge, Weibull, mean_over
+from hjbsolve.model.curves import Age, InAge, Weibull, mean_over, varies
 from hjbsolve.model.dynamics import Dynamics, Exit
 from hjbsolve.model.laws import PowerLaw, StepLaw
 
@@ -76,3 +76,16 @@ def check_hazards(modes: Sequence[Dynamics], age: Age) -> None:
                 )
             if way.law.at(age.limit) > checks.LARGEST:
                 raise InputError(f"{way.field} overflows before the age limit: lower age.limit.")
+
+
+def frozen_age_notes(modes: Sequence[Dynamics]) -> Iterator[str]:
+    """Warn of each hazard that reads the age where it stands still, as if it timed the stay."""
+    for mode in modes:
+        for way in mode.exits:
+            if not mode.max_rate and any(map(varies, (way.law, way.age_factor))):
+                yield (
+                    f"{way.field} reads the machine's age, which stands still in mode "
+                    f"{mode.name!r}. It does not read the time spent there: the stay is exponential, "
+                    "at the rate for the age at which it began. For a repair time with another "
+                    "law, use repair_phases, or list a mode for each phase."
+                )

@@ -13,7 +13,7 @@ from hjbsolve.model.ageing.modes import curves_in
 from hjbsolve.model.ageing.tables import AgeTables, Tabulate
 from hjbsolve.model.ageing.trend import AgeTrend, fastest_rise
 from hjbsolve.model.costs import PowerCost, RunningCost
-from hjbsolve.model.curves import Age, Curve, InAge, mean_over
+from hjbsolve.model.curves import Age, Curve, InAge, mean_over, varies
 from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.tabulation import tabulate_mode
@@ -100,10 +100,7 @@ class AgeingPlant:
     @property
     def depends_on_age(self) -> bool:
         """Whether anything changes with age at all, so that the limit can matter."""
-        return any(
-            len(set(curve.values)) > 1 if isinstance(curve, Curve) else curve.shape != 1
-            for curve in self.curves
-        )
+        return any(map(varies, self.curves))
 
     def stretched(self, ages: Floats) -> Floats:
         """Ages in the coordinate in which the mesh is laid out."""

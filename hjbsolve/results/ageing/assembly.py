@@ -25,7 +25,7 @@ def from_outcome(
 ) -> AgeingSolution:
     """The extrapolated figures, with the finest grid's arrays."""
     ladder, errors, finest = outcome.ladder, outcome.errors, outcome.ladder.finest
-    tables, cost, window = finest.tables, ladder.cost, trusted(problem, finest.grid)
+    tables, cost, window = finest.tables, outcome.cost, trusted(problem, finest.grid)
     measures, items = averages(problem, ladder, outcome.mass)
     falling, rising = tables.picks[tables.pairs.T]
     picks = np.where(falling == rising, falling, NO_OPTION).astype(np.int32)
@@ -35,7 +35,7 @@ def from_outcome(
         method=method,
         tol=problem.tolerance.relative,
         status=outcome.status,
-        cost=cost.value,
+        cost=cost,
         cost_error=errors.total if extrapolated else errors.iteration + errors.controls,
         errors=errors,
         stock_error=outcome.axis_errors[0],
@@ -52,7 +52,7 @@ def from_outcome(
         trusted_to=window[1],
         regions=read_regions(problem.plant, ladder, outcome.mass, window),
         measures=measures,
-        **account_fields(model, cost.value, items, (), no_options),
+        **account_fields(model, cost, items, (), no_options),
         rungs=tuple(ladder.rungs.values()),
         history=tuple(problem.monitor.history),
         notes=(

@@ -70,7 +70,7 @@ def price_stages(
     """The status of the ladder, the rule's figures, and notes."""
     problem, model = given.problem(tol, monitor), given.model
     outcome = refine(problem, max_nodes)
-    cost = Estimate(outcome.ladder.cost.value, outcome.errors.total)
+    cost = Estimate(outcome.cost, outcome.errors.total)
     measures, items = averages(problem, outcome.ladder, outcome.mass)
     fields = account_fields(model, cost.value, items, (), [()] * len(model.dynamics))
     errors = fields["cost_part_errors"]

@@ -5,6 +5,7 @@ makes the cost a smooth function of both.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ _SEARCH_TOL, _ITERATION_TOL = 1e-3, 1e-7
 _STEP, _PRECISION = 0.3, 0.01  # in the logarithms of the level and of the age
 _SHRINKING, _GROWTH = 50, 4  # how far from its start the search may go
 _MOST_PRICES = 120
+_CLOSE = 0.02  # costs from two searches' grids may differ by this share for no other reason
 _MARGIN = 0.95  # of a limit: a nearer level or age would crush the cells beyond it
 
 
@@ -62,17 +64,32 @@ def best_plain_rule(best: AgeingSolution, monitor: Monitor) -> PlainRule:
         if not start.policy(model).runaway():
             with suppress(TimeoutError):
                 found.append(_search(model, start, monitor))
-    return min(found, key=lambda pair: pair[0])[1] if found else starts[-1]
+    if len(found) < 2:
+        return found[0].rule if found else starts[-1]
+    without, served = found
+    saving = without.cost - served.cost
+    if abs(saving) < _CLOSE * abs(without.cost):  # on one grid, most of the errors cancel
+        with suppress(TimeoutError):
+            saving = served.price(without.rule, served.rule.service_age) - served.cost
+    return served.rule if saving > best.tol * abs(without.cost) else without.rule
 
 
-def _search(model: Model, start: PlainRule, monitor: Monitor) -> tuple[float, PlainRule]:
+class _Found(NamedTuple):
+    """A search's best rule and its cost, and the price of any rule on that search's grids."""
+
+    rule: PlainRule
+    cost: float
+    price: Callable[[PlainRule, float | None], float]
+
+
+def _search(model: Model, start: PlainRule, monitor: Monitor) -> _Found:
     problem = start.policy(model).problem(_SEARCH_TOL, monitor)
     if (plan := plan_ladder(problem, default_nodes(problem))[2]) is None:
         raise TimeoutError
     roof, limit = model.stock_limits[1], float(plan.ages[-1])
 
-    def price(rule: PlainRule) -> float:
-        (level, age), ages = rule, plan.ages
+    def price(rule: PlainRule, node: float | None = None) -> float:
+        level, age, ages = rule.hedging_level, node or rule.service_age, plan.ages
         old, top = start.hedging_level, plan.grid.high
         new_top = roof if top == roof else min(top - old + level, roof)
         x = np.unique(
@@ -123,4 +140,4 @@ def _search(model: Model, start: PlainRule, monitor: Monitor) -> tuple[float, Pl
         rule = rule_at(result.x)
     ends = [0.0, *[roof] * (plan.grid.high == roof)] if start.hedging_level else []
     rivals = [rule, *(rule._replace(hedging_level=level) for level in ends)]
-    return min(((price(rival), rival) for rival in rivals), key=lambda pair: pair[0])
+    return min((_Found(rival, price(rival), price) for rival in rivals), key=lambda own: own.cost)

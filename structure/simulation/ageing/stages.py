@@ -1,5 +1,6 @@
 """A policy with age: in each mode, a `Rule` for each stage of the machine's life."""
 
+import bisect
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
 from structure.simulation.moves import offers_taken
 from structure.simulation.rules import Rule
-from structure.simulation.taking import with_options
+from structure.simulation.taking import Taking, overlaid, with_options
 
 _MOST_PHRASES = 100
 _FROM_AGE = re.compile(r"(.*\S) from age (\S+)\s*", re.S)
@@ -58,6 +59,21 @@ def staged(
         roof = model.stock_limits[1]
         stages.append([_capped(*pair, roof) for pair in zip(model.dynamics, own, strict=True)])
     return [Stages(ages, own) for own in zip(*stages, strict=True)]
+
+
+def combined(model: Model, production: Sequence[Stages], takings: Sequence[Taking]) -> list[Stages]:
+    """Each mode's stages, with some options. Of one decision's, the first that is due is taken."""
+    policy, roof = [], model.stock_limits[1]
+    for mode, stages in zip(model.dynamics, production, strict=True):
+        own, rules = [taking for taking in takings if mode.name in taking.modes], []
+        ends = {age for taking in own for age in (taking.since, taking.until)}
+        ages = sorted(ends.union(stages.ages) - {float("inf")})
+        for age in ages:
+            rule = stages.rules[bisect.bisect_right(stages.ages, age) - 1]
+            due = [taking for taking in own if taking.since <= age < taking.until]
+            rules.append(_capped(mode, overlaid(rule, mode.name, due, ranked=True), roof))
+        policy.append(Stages(ages, rules))
+    return policy
 
 
 def services(model: Model) -> dict[str, list[str]]:
