@@ -7,28 +7,21 @@ from typing import Any
 import numpy as np
 
 from hjbsolve.ageing.region import Region
-from hjbsolve.base.quantities import (
-    AgeRung,
-    ErrorBudget,
-    Estimate,
-    Frequency,
-    OptionUse,
-    Range,
-    Step,
-)
+from hjbsolve.base.quantities import AgeRung, Step
 from hjbsolve.files.archive import damaged, write_archive
 from hjbsolve.files.writing import StrPath
+from hjbsolve.model.definition import Model
 from hjbsolve.model.plain_data import from_table, to_table
+from hjbsolve.results.header import SHARED_TYPES, are_options, names_are_known, typed
 from hjbsolve.scheme.grid import Grid
 
 KIND = "ageing"
 _ARRAYS = {"ages": float, "policy": np.int32, "values": float, "stationary": float}
 _ACTIONS = {"rate": float, "drift": float, "picks": np.int32, "pair": np.int32}
 _RECORDS = ("regions", "frequencies", "option_use")
-_PLAIN = {
-    "method": str, "tol": float, "status": str, "cost": float, "cost_error": float,
-    "stock_error": float, "age_error": float, "extrapolated": bool, "trusted_from": float,
-    "trusted_to": float, "notes": tuple, "cost_parts": dict, "cost_part_errors": dict,
+_TYPES = SHARED_TYPES | {
+    "stock_error": float, "age_error": float, "regions": tuple[Region, ...],
+    "rungs": tuple[AgeRung, ...],
 }  # fmt: skip
 
 
@@ -36,7 +29,7 @@ def write_fields(path: StrPath, fields: Mapping[str, Any]) -> None:
     """Write the whole solution, but for any Python callable in its model."""
     header = {
         "kind": KIND,
-        **{key: fields[key] for key in (*_PLAIN, "measures", "rungs")},
+        **{key: fields[key] for key in _TYPES},
         "model": to_table(fields["model"]),
         "errors": dataclasses.asdict(fields["errors"]),
         **{key: list(map(dataclasses.asdict, fields[key])) for key in _RECORDS},
@@ -61,29 +54,30 @@ def read_fields(path: StrPath, header: dict[str, Any], arrays: dict[str, Any]) -
 def _restore(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     steps = arrays["history"].tolist()
     return {
-        **{key: kind(header[key]) for key, kind in _PLAIN.items()},
+        **typed(header, _TYPES),
         **{key: np.asarray(arrays[key], dtype=kind) for key, kind in _ARRAYS.items()},
         "actions": {
             key: np.asarray(arrays[f"action_{key}"], kind) for key, kind in _ACTIONS.items()
         },
         "model": from_table(header["model"]),
-        "errors": ErrorBudget(**header["errors"]),
         "grid": Grid(arrays["x"]),
-        "regions": tuple(_region(**entry) for entry in header["regions"]),
-        "measures": {name: Estimate(*pair) for name, pair in header["measures"].items()},
-        "frequencies": tuple(Frequency(**entry) for entry in header["frequencies"]),
-        "option_use": tuple(OptionUse(**{**use, "ranges": ()}) for use in header["option_use"]),
-        "rungs": tuple(AgeRung(*entry) for entry in header["rungs"]),
         "history": tuple(Step(int(nodes), int(count), *rest) for nodes, count, *rest in steps),
     }
 
 
-def _region(**fields: Any) -> Region:
-    for places, key in (("ages", "stock_ranges"), ("stocks", "age_ranges")):
-        pairs = list(zip(fields[places], fields[key], strict=True))
-        fields[places] = tuple(float(place) for place, _ in pairs)
-        fields[key] = tuple(tuple(Range(**entry) for entry in ranges) for _, ranges in pairs)
-    return Region(**fields)
+def _fits(region: Region, model: Model) -> bool:
+    described = {
+        "hedging level": True,
+        "hold": True,
+        "rate": region.rate is not None,
+        "option": are_options(model, [(region.decision or "", region.option or "")]),
+    }
+    return (
+        described.get(region.kind, False)
+        and region.mode in model.mode_names
+        and len(region.ages) == len(region.stock_ranges)
+        and len(region.stocks) == len(region.age_ranges)
+    )
 
 
 def _is_whole(fields: dict[str, Any]) -> bool:
@@ -96,6 +90,9 @@ def _is_whole(fields: dict[str, Any]) -> bool:
     return bool(
         model.age is not None
         and fields["history"]
+        and fields["rungs"]
+        and names_are_known(fields)
+        and all(_fits(region, model) for region in fields["regions"])
         and all(fields[key].shape == shape for key in ("policy", "values", "stationary"))
         and [column.shape for column in actions.values()] == columns
         and all(
