@@ -1,7 +1,7 @@
 """How long a run is, how it is cut into slices, and whether it was long enough."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -106,9 +106,13 @@ def run_slices(
 
 
 def doubts(
-    walker: Trajectory, scales: TimeScales, horizon: float, series: dict[str, Floats]
+    walker: Trajectory,
+    scales: TimeScales,
+    horizon: float,
+    series: dict[str, Floats],
+    unseen: Sequence[str],
 ) -> list[str]:
-    """A note, if the interval cannot be trusted."""
+    """A note, if the interval cannot be trusted. ``unseen`` names costs that the run missed."""
     needed = max(_TRUSTED_MEMORIES * scales.memory, 3 * scales.approach)
     if walker.events == 0 and walker.at_rest:
         return []
@@ -120,6 +124,11 @@ def doubts(
         reason = "successive parts of the run are still correlated"
     elif batch_means.is_skewed(series["cost"]):
         reason = "a few rare events make up much of the cost"
+    elif unseen:
+        return [
+            f"The run saw none of the cost of {' or '.join(unseen)}. The interval leaves out "
+            "events that are too rare for this horizon: give a longer one, or use evaluate."
+        ]
     else:
         return []
     return [f"The horizon is too short to trust the interval: {reason}. Give a longer one."]

@@ -21,6 +21,7 @@ from structure.simulation.horizons import (
 )
 from structure.simulation.rules import Band, Rule
 from structure.simulation.time_scales import time_scales
+from structure.simulation.unseen import unseen_parts
 from structure.simulation.walker import TOTALS, Walker
 
 
@@ -81,8 +82,10 @@ def simulate_rules(
     walker = Walker(model, cells, random, model.plant.discount)
     slices = run_slices(walker, scales, horizon, progress)
     series = dict(zip(TOTALS, slices, strict=False))
-    parts = zip(walker.parts, slices[len(TOTALS) :] / (model.plant.discount or 1.0), strict=True)
-    notes = doubts(walker, scales, horizon, series)
+    costs = slices[len(TOTALS) :] / (model.plant.discount or 1.0)
+    parts = dict(zip(walker.parts, costs, strict=True))
+    unseen = unseen_parts(model, cells, walker.state, series, parts)
+    notes = doubts(walker, scales, horizon, series, unseen)
     if band is None:
         del series["switch_frequency"]
     elif not series["switch_frequency"].any():
@@ -100,7 +103,7 @@ def simulate_rules(
         measures={} if model.plant.discount else measures,
         notes=tuple(notes),
         path=path,
-        cost_parts={name: batch_means.estimate(means, confidence) for name, means in parts},
+        cost_parts={name: batch_means.estimate(means, confidence) for name, means in parts.items()},
     )
 
 

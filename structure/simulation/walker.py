@@ -70,6 +70,11 @@ class Walker:
         """Whether nothing can ever happen again."""
         return bool(self._absorbing[self._cell])
 
+    @property
+    def state(self) -> tuple[int, float]:
+        """The mode and the stock."""
+        return int(self._cells.mode[self._cell]), self._stock
+
     def step(self, duration: float) -> Stretch:
         """Move on for ``duration``, or for one stretch if that ends sooner."""
         start, end, time = self._log

@@ -49,7 +49,8 @@ def simulate_stages(
     slices = run_slices(walker, scales, horizon, progress)
     series = dict(zip(TOTALS, slices, strict=False))
     parts = zip(walker.parts, slices[len(TOTALS) :] / (discount or 1.0), strict=True)
-    notes = doubts(walker, scales, horizon, series)
+    unseen = [] if series["cost"].any() else ["any kind"]
+    notes = doubts(walker, scales, horizon, series, unseen)
     cost = batch_means.estimate(series.pop("cost") / (discount or 1.0), confidence)
     return Simulation(
         cost=cost.value,

@@ -1,11 +1,14 @@
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import hjbsolve
 from hjbsolve import InputError
 from structure.simulation import batch_means
+from structure.simulation.computed import computed_rules
 from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
 from tests.reference import CASES, expected, reference_model
@@ -100,6 +103,30 @@ def test_a_short_horizon_is_noted():
 def test_failures_too_rare_to_see_are_noted():
     model = reference_model("discounted", failure_rates=[1e-9])
     assert "changed only" in simulate_rules(model, [Rule([0], [6, 0]), IDLE], horizon=1e6).notes[0]
+
+
+def test_a_purchase_too_rare_to_see_is_noted():
+    model = hjbsolve.load(Path(__file__).parents[2] / "plants" / "rare-purchase.toml")
+    run = simulate_rules(model, computed_rules(hjbsolve.solve(model)), horizon=1.752e7)
+    assert run.cost == 0
+    assert "saw none of the cost of buy." in run.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("level", "changes", "unseen"),
+    [
+        (300, {}, "backlog"),
+        (300, {"max_backlog": 0, "lost_sale_cost": 9}, "lost_sales"),
+        (0, {}, None),  # the stock cannot rise above zero, so no holding cost is missed
+    ],
+)
+def test_a_cost_that_is_missed_beside_others_is_noted(level, changes, unseen):
+    keys = {"demand": 1, "rates": [4], "mtbf": [10], "mttr": 1, "holding_cost": 1}
+    model = hjbsolve.Model(**keys, backlog_cost=1e9, **changes)
+    run = simulate_rules(model, threshold_rules(model, [4], [level]), horizon=1e6)
+    assert run.cost > 0
+    expected = [f"The run saw none of the cost of {unseen}"] if unseen else []
+    assert [note.split(".")[0] for note in run.notes] == expected
 
 
 def test_a_band_out_of_reach_is_noted():
