@@ -67,8 +67,7 @@ def evaluate(
             **keywords,
         )
     output.show(result.tables(), result.to_dict(), json, model, result.opening())
-    if table is not None:
-        result.summary().save(table)
+    output.save_table(result.summary(), table, model)
     if result.status == "not-converged":
         raise Exit(output.ExitCode.UNDECIDED)
 

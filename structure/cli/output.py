@@ -65,6 +65,14 @@ def show(
     emit(captured.get())
 
 
+def save_table(table: Table, path: Path | None, read: "Model | Reading | None") -> None:
+    """Write a table if it was asked for, with the warnings about what was ``read`` for it."""
+    if path is not None:
+        from structure.reports.inputs import with_warnings
+
+        with_warnings(table, read).save(path)
+
+
 def emit(text: str) -> None:
     """Write a result."""
     print(text, end="", flush=True)

@@ -93,8 +93,7 @@ def hysteresis(
         model, parse_numbers("--widths", widths), rates=parse_numbers("--rates", rates)
     )
     output.show([curve.table()], curve.to_dict(), json, model)
-    if out is not None:
-        curve.table().save(out)
+    output.save_table(curve.table(), out, model)
     if plot is not None:
         from structure.plots.figures import new_figure, save_figure
         from structure.plots.paths import plot_hysteresis

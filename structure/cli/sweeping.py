@@ -61,8 +61,7 @@ def sweep(
             **options.keywords(),
         )
     output.show([result.table(brief=True)], result.to_dict(), json, result.reading)
-    if table is not None:
-        result.table().save(table)
+    output.save_table(result.table(), table, result.reading)
     if plot is not None:
         save_figure(plot_sweep(result, column).figure, plot)  # type: ignore[arg-type]
         if all(row[column] is None for row in result.rows):
@@ -109,8 +108,7 @@ def sensitivity(
             **options.keywords(model),
         )
     output.show(result.tables(), result.to_dict(), json, model, result.opening())
-    if table is not None:
-        result.table().save(table)
+    output.save_table(result.table(), table, model)
     if plot is not None:
         save_figure(structure.plot_sensitivity(result, column).figure, plot)  # type: ignore[arg-type]
     if result.undecided:

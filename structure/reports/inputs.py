@@ -1,5 +1,6 @@
 """What a command read, to be shown beside its result."""
 
+from dataclasses import replace
 from typing import Any
 
 from hjbsolve.files.failures.reader import Reading
@@ -24,6 +25,12 @@ def with_inputs(
     found = {**vars(reading), "path": str(reading.path)}
     levels = _levels(reading, tables, Labels.of(read) if isinstance(read, Model) else Labels())
     return [*tables, levels], {**record, "notes": notes, "failure_table": found}
+
+
+def with_warnings(table: Table, read: Model | Reading | None) -> Table:
+    """A table that is to stand alone in a file, with the notes on the data behind it."""
+    notes = () if read is None else read.notes
+    return replace(table, notes=[*table.notes, *(n for n in notes if n not in table.notes)])
 
 
 def _levels(reading: Reading, beside: list[Table], labels: Labels) -> Table:

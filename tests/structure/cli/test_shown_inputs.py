@@ -53,6 +53,22 @@ def test_the_levels_and_notes_are_in_text_and_json(run, command):
     assert record["failure_table"]["failure_rates"] == [0.025, 0.2]
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve press.toml --table",
+        "compare press.toml --table",
+        "evaluate press.toml --thresholds 5 --rates 9 --table",
+        "sensitivity press.toml --key demand --workers 1 --table",
+        "sweep press.toml --vary demand=3 --workers 1 --table",
+        "hysteresis press.toml --set demand=5 --widths 1 --out",
+    ],
+)
+def test_a_table_in_a_file_keeps_the_notes(run, command):
+    run(f"{command} kept.txt")
+    assert Path("kept.txt").read_text(encoding="utf-8").count(NOTE) == 1
+
+
 @pytest.mark.parametrize("name", ["press.toml", "convex-law", "wearing-machine"])
 def test_the_model_in_the_json_loads_again(run, name):
     solved = json.loads(run(f"solve {name} --set units.money=€ --tol 1e-2 --json --save s.npz"))
