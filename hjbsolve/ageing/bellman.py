@@ -4,6 +4,8 @@ One mode at one age is a row of adjacent nodes. Its differences of V go into sma
 action then makes passes over them that LLVM can vectorise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hjbsolve.ageing.chain import FAST, AgeChain, run_end
@@ -16,6 +18,14 @@ _BLOCK = 64
 _FEW_ACTIONS = 12
 # The rows of the buffer. The gap to each exit's target follows them.
 _SLOPE, _OLDER, _TRIAL, _LEAST, _BEFORE, _GAP = range(6)
+
+
+class Margins(NamedTuple):
+    """By how much a ``later`` action must win, so that ties take the fewest options, and a ``new``
+    one, so that the iteration cannot go in circles."""
+
+    later: float
+    new: float
 
 
 def buffer_for(chain: AgeChain) -> Floats:
@@ -67,12 +77,12 @@ def _weigh(
 
 @kernel(**FAST)
 def choose(
-    chain: AgeChain, values: Floats, policy: Indices, margin: float, buffer: Floats, ranges: Floats
+    chain: AgeChain, values: Floats, policy: Indices, margins: Margins, buffer: Floats, ranges: Floats
 ) -> None:
     """Make ``policy`` greedy."""
     for age in range(len(policy)):
         for mode in range(policy.shape[1]):
-            choose_row(chain, values, age, mode, policy[age, mode], margin, buffer, ranges)
+            choose_row(chain, values, age, mode, policy[age, mode], margins, buffer, ranges)
 
 
 @subroutine
@@ -82,12 +92,11 @@ def choose_row(
     age: int,
     mode: int,
     rows: Indices,
-    margin: float,
+    margins: Margins,
     buffer: Floats,
     ranges: Floats,
 ) -> None:
-    """A later action must win by ``margin``, so ties take the fewest options. Where rounding
-    exceeds that margin, as beside a very fast jump, the old action stays unless it clearly loses.
+    """Take the best action at each node, within the margins and the rounding.
 
     Where there are many actions, those that provably lose on a block of nodes are passed over.
     """
@@ -95,6 +104,7 @@ def choose_row(
     if after - first == 1:
         return
     _take_differences(chain, values, age, mode, buffer)
+    margin = margins.later
     exits, screened = chain.exit_count[mode], after - first > _FEW_ACTIONS
     block, before = _BLOCK if screened else rows.size, buffer[_BEFORE]
     for i in range(rows.size):
@@ -123,7 +133,7 @@ def choose_row(
         if rows[i] != before[i]:
             old, size = int(before[i]), abs(values[age, mode, i])
             gain, rates = _change(chain, old, rows[i], exits, i, buffer)
-            if max(gain, margin) < _ROUNDING * size * rates:
+            if gain < margins.new or max(gain, margin) < _ROUNDING * size * rates:
                 rows[i] = old
 
 
@@ -204,6 +214,8 @@ def residual_row(
     below, above, own = chain.inverse_width, chain.inverse_width[1:], values[age, mode]
     running, trial, discount, start = chain.running_cost[age], buffer[_TRIAL], chain.discount, 0
     usual = abs(gain) * chain.transit  # V is 0 at one state, but no more accurate there
+    for other in range(values.shape[1]):
+        usual = max(usual, abs(values[0, other, chain.origin]))
     while start < rows.size:
         row, stop = rows[start], run_end(rows, start)
         _weigh(chain, row, -1, chain.exit_count[mode], start, stop, buffer)

@@ -22,11 +22,11 @@ from hjbsolve.scheme.grid import Grid
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_MARGIN, _LEAST_MARGIN = 1 / 16, 1e-5  # of the allowed span: a smaller gain counts as a tie
+_MARGIN = 1 / 16  # of the allowed span: a smaller gain counts as a tie
 # What one correction may leave. A fast jump inflates the span, so the cost bounds it too.
 _LEFT_OF_SPAN, _LEFT_OF_COST = 0.002, 0.01
 _NEAR = 30  # allowed spans: so close, one more greedy step is enough as a rule
-_CIRCLE, _PATIENCE = 4, 60  # evaluations without a narrower bracket
+_CIRCLE, _SETTLING_PATIENCE, _PATIENCE = 2, 8, 60  # evaluations without a narrower bracket
 _SWEEPS_PER_TEST = 64
 
 
@@ -53,7 +53,7 @@ class Iteration:
     ) -> None:
         self._chain, self._tables, self._grid, self._state = chain, tables, grid, state
         self._fixed, self._residuals = fixed, np.empty(chain.shape)
-        self._buffer, self._margin = bellman.buffer_for(chain), _MARGIN
+        self._buffer, self._is_circling = bellman.buffer_for(chain), False
         self._work = 4.0 * chain.drift.size * grid.nodes
 
     def accelerated(self, tolerance: Tolerance, monitor: Monitor, inherited: bool) -> None:
@@ -73,9 +73,9 @@ class Iteration:
                 if self._is_over(tight, count, monitor, since > _PATIENCE):
                     return
             left = min(_LEFT_OF_SPAN * span, _LEFT_OF_COST * abs(state.gain))
-            # A step may lose the margin and what is left, which can be enough to go in circles.
+            # A step may lose a tie and what is left, which can be enough to go in circles.
             if since > _CIRCLE:
-                self._margin, left = max(self._margin / 4, _LEAST_MARGIN), 0.0
+                self._is_circling, left = True, 0.0
             evaluator.factorise(state.policy)
             try:
                 state.gain += evaluator.correct(self._residuals, max(left, allowed / 4))
@@ -85,10 +85,12 @@ class Iteration:
             state.values += self._residuals
             # Values that GMRES left unfinished are corrected once more before they are believed.
             improves = not self._fixed and (evaluator.solved or not improves)
-            # Near ties can make it undo each greedy step, so without progress it takes turns.
-            settles = improves and span > _NEAR * allowed and not (settles and since)
+            # Near ties can make it undo each greedy step, so without progress it takes turns,
+            # and then leaves off.
+            resting = (settles and since) or since > _SETTLING_PATIENCE
+            settles = improves and span > _NEAR * allowed and not resting
             if settles:
-                settle(self._chain, state.values, state.gain, state.policy, self._margin * allowed)
+                settle(self._chain, state.values, state.gain, state.policy, self._margins(allowed))
             self._anchor()
 
     def plain(self, tolerance: Tolerance, monitor: Monitor) -> None:
@@ -114,15 +116,19 @@ class Iteration:
         unit = self._chain.discount or 1.0
         return tolerance.allowed(self._state.gain / unit) * unit
 
+    def _margins(self, allowed: float) -> bellman.Margins:
+        margin = _MARGIN * allowed
+        return bellman.Margins(margin, margin if self._is_circling else -1e300)
+
     def _sweep(self, allowed: float, greedy: bool) -> float:
         """Find the residuals, of the greedy policy or of the last. Return their span."""
         chain, state, tables = self._chain, self._state, self._tables
-        shared, margin = (chain, state.values, state.policy), self._margin * allowed * greedy
+        shared, margins = (chain, state.values, state.policy), self._margins(allowed * greedy)
         if greedy:
-            choosing = *shared, margin, self._buffer, np.empty((len(self._buffer), 2))
+            choosing = *shared, margins, self._buffer, np.empty((len(self._buffer), 2))
             interruptibly(self._work, bellman.choose, *choosing)
             weights = np.empty(np.diff(chain.first).max())
-            mixing = *shared, tables.spare, tables.pairs, margin, self._buffer, weights
+            mixing = *shared, tables.spare, tables.pairs, margins.later, self._buffer, weights
             if tables.spare.any() and interruptibly(self._work, bellman.add_mixtures, *mixing) > 0:
                 interruptibly(self._work, bellman.choose, *choosing)
         lows, highs = np.full((2, self._grid.nodes), [[1e300], [-1e300]])
@@ -134,7 +140,7 @@ class Iteration:
         )
         lowest, highest = float(lows.min()), float(highs.max())
         self._is_bracket = greedy or self._fixed
-        self._ends = min(lowest, highest) - margin, max(lowest, highest)
+        self._ends = min(lowest, highest) - margins.later * (1 + self._is_circling), max(lowest, highest)
         return self._ends[1] - self._ends[0]
 
     def _is_over(self, tight: bool, count: int, monitor: Monitor, stalled: bool = False) -> bool:
@@ -144,6 +150,7 @@ class Iteration:
         status = "converged" if tight else "stalled" if stalled else monitor.cap_reached(count)
         if status is None:
             return False
+        lower, upper = (max(end, min(self._chain.least_cost, 0.0)) for end in (lower, upper))
         state.status, state.cost = status, min(max(state.gain / unit, lower), upper)
         rounding = EPSILON * self._chain.running_cost.size * abs(state.cost)
         state.error = max(upper - state.cost, state.cost - lower) + rounding

@@ -115,12 +115,15 @@ def _sharpened(
     """Narrow the ``wanted`` widths of an axis's cells where the indicators ask for it."""
     tol, widths = problem.tolerance.relative, np.diff(nodes)
     size = problem.tolerance.allowed(survey.state.cost) / tol
+    # No loss exceeds what there is to save. Of a cost of 0, the indicators show only the leak.
+    most = 2 * max(survey.state.cost - survey.chain.least_cost, 0.0) / size
     errors = upwind_errors(survey, mass, axis, nodes) / size
+    errors *= min(most / (errors.sum() or 1.0), 1.0)
     # Cells of equal error have the least sum. An axis with next to no error needs few cells.
     needs = errors / max(np.sqrt(errors).sum() / _BEND_CELLS, np.sqrt(tol)) ** 2
     wanted = wanted * min(tol / min(max(errors @ (wanted / widths), 1e-100), tol), _THINNING)
     if problem.rule is None:  # a rule's own switches lie on nodes
-        losses = rounding_losses(survey, mass, axis) / size
+        losses = np.minimum(rounding_losses(survey, mass, axis) / size, most)
         needs = np.maximum(needs, maximum_filter1d(losses, 3) / (_ROUNDING * np.sqrt(tol)))
     wanted = np.minimum(wanted, widths / np.clip(np.sqrt(needs), 1e-100, _ZOOM))
     return wanted / max(float(errors @ (wanted / widths)) / _UPWIND_ERROR, 1.0)

@@ -58,7 +58,9 @@ class Outcome:
         finest, cost = ladder.finest, ladder.cost
         mass, losses = finest.stationary_mass(), [0.0, 0.0]
         if problem.rule is None:
-            losses = [float(np.linalg.norm(rounding_losses(finest, mass, a))) for a in (STOCK, AGE)]
+            most = max(finest.state.cost - finest.chain.least_cost, 0.0)
+            found = (rounding_losses(finest, mass, axis) for axis in (STOCK, AGE))
+            losses = [min(float(np.linalg.norm(own)), most) for own in found]
         by_axis = cost.stock_error + losses[STOCK], cost.age_error + losses[AGE]
         errors = ErrorBudget(
             ladder.iteration_error,

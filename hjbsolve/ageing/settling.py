@@ -8,6 +8,7 @@ steps alone, which is cheap. This only proposes a V: the bracket judges it like 
 import numpy as np
 
 from hjbsolve.ageing import bellman, marching
+from hjbsolve.ageing.bellman import Margins
 from hjbsolve.ageing.chain import FAST, AgeChain
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.jit import interruptibly, kernel
@@ -15,13 +16,13 @@ from hjbsolve.base.jit import interruptibly, kernel
 _MOST_STEPS = 50  # at one age
 
 
-def settle(chain: AgeChain, values: Floats, gain: float, policy: Indices, margin: float) -> None:
+def settle(chain: AgeChain, values: Floats, gain: float, policy: Indices, margins: Margins) -> None:
     """Improve ``values`` and ``policy`` in place."""
     shape, buffer = chain.shape[1:], bellman.buffer_for(chain)
     factors = *np.empty((2, *shape), dtype=np.int32), np.empty((chain.offsets[-1], shape[1]))
     space = buffer, np.empty((len(buffer), 2)), *np.zeros((3, *shape))
     work, scratch = 10.0 * chain.drift.size * shape[1], marching.scratch_for(chain)
-    interruptibly(work, _settle, chain, values, gain, policy, margin, factors, space, scratch)
+    interruptibly(work, _settle, chain, values, gain, policy, margins, factors, space, scratch)
 
 
 @kernel(**FAST)
@@ -30,7 +31,7 @@ def _settle(
     values: Floats,
     gain: float,
     policy: Indices,
-    margin: float,
+    margins: Margins,
     factors: tuple[Indices, Indices, Floats],
     space: tuple[Floats, Floats, Floats, Floats, Floats],
     scratch: Floats | None,
@@ -42,7 +43,7 @@ def _settle(
             for mode in range(len(tried)):
                 rows, before = policy[age, mode], tried[mode]
                 if step and not chain.ageless[mode]:
-                    bellman.choose_row(chain, values, age, mode, rows, margin, buffer, ranges)
+                    bellman.choose_row(chain, values, age, mode, rows, margins, buffer, ranges)
                 for i in range(rows.size):
                     differences |= rows[i] ^ before[i]
                     before[i] = rows[i]
