@@ -1,17 +1,19 @@
 """Read an ``.ods`` workbook with odfdo. One cell or row in it may stand for millions."""
 
+import io
 import itertools
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
+from zipfile import ZipFile
 
 from odfdo import Document
 
 from hjbsolve.files.spreadsheets import number_formats
 from hjbsolve.files.spreadsheets.canvas import Canvas, Tab
-from hjbsolve.files.spreadsheets.packages import Parts, has_password, packed
+from hjbsolve.files.spreadsheets.packages import Parts, has_password
 from hjbsolve.files.spreadsheets.pages import ERROR, UNCOMPUTED
 
 _MIMETYPE = b"application/vnd.oasis.opendocument.spreadsheet"
@@ -31,7 +33,10 @@ def tabs(parts: Parts) -> list[Tab]:
     if b"encryption-data" in parts.get("meta-inf/manifest.xml", b""):
         raise has_password()
     wanted: Parts = {name: parts[name] for name in ("content.xml", "styles.xml") if name in parts}
-    document = Document(packed({"mimetype": _MIMETYPE, **wanted}))
+    with ZipFile(stream := io.BytesIO(), "w") as archive:  # odfdo takes only an archive
+        for name, part in {"mimetype": _MIMETYPE, **wanted}.items():
+            archive.writestr(name, part)
+    document = Document(stream)
     roots: list[Any] = [document.get_part(name) for name in wanted]
     content = roots[0]
     for spaces in content.get_elements("//text:s[@text:c]"):  # one may stand for a billion

@@ -38,14 +38,6 @@ def part_name(name: str) -> str:
     return name.replace("\\", "/").lstrip("/").lower()
 
 
-def packed(parts: Parts) -> io.BytesIO:
-    """An archive of these parts, for a library that takes nothing else."""
-    with ZipFile(stream := io.BytesIO(), "w") as archive:
-        for name, part in parts.items():
-            archive.writestr(name, part)
-    return stream
-
-
 def has_password() -> InputError:
     """The error for an encrypted workbook."""
     return InputError("It is protected by a password. Save a copy without one.")

@@ -6,12 +6,11 @@ large, and refuses a whole workbook for a fault in a font, a filter or a chart.
 
 import datetime
 import io
+import posixpath
 from functools import partial
 from typing import Any
-from zipfile import ZipFile
 
 from defusedxml.ElementTree import fromstring, iterparse
-from openpyxl.packaging.relationship import get_dependents, get_rels_path
 from openpyxl.reader.strings import read_string_table
 from openpyxl.styles.numbers import BUILTIN_FORMATS, NumberFormatList
 from openpyxl.utils.cell import range_boundaries
@@ -21,7 +20,7 @@ from openpyxl.xml.constants import REL_NS, SHEET_MAIN_NS
 from hjbsolve.errors import InputError
 from hjbsolve.files.spreadsheets import number_formats
 from hjbsolve.files.spreadsheets.canvas import Canvas, Tab
-from hjbsolve.files.spreadsheets.packages import Parts, packed, part_name
+from hjbsolve.files.spreadsheets.packages import Parts, part_name
 from hjbsolve.files.spreadsheets.pages import ERROR, UNCOMPUTED
 
 # "Strict Open XML" differs, for our purpose, only in these names.
@@ -62,11 +61,13 @@ def tabs(parts: Parts) -> list[Tab]:
 
 def _links(parts: Parts, source: str) -> dict[str, tuple[str, str]]:
     """The kind and the name of each part that ``source`` refers to."""
-    path = get_rels_path(source)
-    if path not in parts:
-        return {}
-    links = get_dependents(ZipFile(packed({path: parts[path]})), path)
-    return {link.Id: (link.Type.rpartition("/")[2], part_name(link.target)) for link in links}
+    folder, name = posixpath.split(source)
+    listing = parts.get(posixpath.join(folder, "_rels", f"{name}.rels"))
+    links = {}
+    for link in fromstring(listing) if listing else ():
+        target = posixpath.normpath(posixpath.join(folder, link.get("Target").replace("\\", "/")))
+        links[link.get("Id")] = link.get("Type").rpartition("/")[2], part_name(target)
+    return links
 
 
 def _part_of_kind(links: dict[str, tuple[str, str]], kind: str) -> str:
@@ -86,11 +87,14 @@ def _draw(strings: list[str], formats: list[str], part: bytes, canvas: Canvas) -
     parser = WorkSheetParser(None, strings, data_only=True)
     for _, element in iterparse(io.BytesIO(part)):
         if element.tag == ROW_TAG:
-            element[:] = element.findall("{*}c")
+            sources = element.findall("{*}c")
+            while sources and not len(sources[-1]):  # millions may have only a format
+                sources.pop()
+            element[:] = sources
             row, cells = parser.parse_row(element)
             if element.get("hidden") in ("1", "true"):
                 canvas.hidden_rows.add(row)
-            for cell, source in zip(cells, element, strict=True):
+            for cell, source in zip(cells, sources, strict=True):
                 if cell["value"] is not None or cell["data_type"] == "e":
                     canvas.put(cell["row"], cell["column"], _text(cell, formats))
                 # A formula's stored text may be empty, but its stored number cannot.
