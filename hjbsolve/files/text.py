@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from hjbsolve.errors import InputError
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Those of Windows, besides the Western one.
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -48,12 +51,12 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(_WORKBOOK_MARKS)
 
 
-def as_text(path: Path, data: bytes) -> str:
-    """Decode what `read_bytes` gave."""
+def as_text(path: Path, data: bytes, names: Sequence[str] = ()) -> str:
+    """Decode what `read_bytes` gave. Any ``names`` that it should hold tell its code page."""
     if is_workbook(data):
         raise InputError(f"{path} is a workbook or an archive, not text. Save a sheet as CSV.")
     try:
-        text = _decode(data)
+        text = _decode(data, names)
     except UnicodeDecodeError:
         raise InputError(f"{path} is cut short or is not text. Save it as UTF-8.") from None
     if "\0" in text:
@@ -62,7 +65,7 @@ def as_text(path: Path, data: bytes) -> str:
     return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, names: Sequence[str]) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -73,7 +76,10 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every code page, so a wrong guess can only alter a label.
-        return data.decode("cp1252", errors="replace")
+        names = [name.casefold() for name in names if not name.isascii()]
+        pages = ("cp1252", *(_CODE_PAGES if names else ()))
+        texts = (data.decode(page, errors="replace") for page in pages)
+        return max(texts, key=lambda text: sum(name in text.casefold() for name in names))
 
 
 def plain_name(name: str) -> str:

@@ -34,8 +34,7 @@ def with_captions(layout: Layout, selection: Selection, sheet: str) -> tuple[Lay
 
 def titles(layout: Layout) -> list[str]:
     """The cells above the headings."""
-    top = [row for row in layout.page.rows if row.number < layout.header.number]
-    return [cell for row in top for cell in row.filled][:_MOST_TEXTS]
+    return [cell for row in layout.top for cell in row.filled][:_MOST_TEXTS]
 
 
 def remarks(layout: Layout, selection: Selection) -> list[str]:
@@ -62,8 +61,7 @@ def unheeded_units(reader: Reader, texts: list[str]) -> list[str]:
 def _captions(layout: Layout, selection: Selection) -> list[str]:
     """The texts that speak of the whole table."""
     head, texts = layout.head, _side_notes(layout)
-    top = [row for row in layout.page.rows if row.number < layout.header.number]
-    for row in (*top, *selection.remarks, *_comments(layout)):
+    for row in (*layout.top, *selection.remarks, *_comments(layout)):
         if row.number in selection.foreign:
             continue
         for index, text in _joined(row):
@@ -107,7 +105,7 @@ def _said_above(layout: Layout, column: Column, foreign: set[str]) -> list[tuple
     for text in layout.head.above[column.index]:
         if text not in column.title and text not in foreign:
             found += [(text, said) for said in statements(text)]
-            parts = {*words(text)} - {"(", ")", "[", "]", "in"}
+            parts = {*words(text)} - {*vocabulary.BRACKETS, "in"}
             if parts and parts <= vocabulary.OTHER_UNITS and column.role in ("time", "mtbf"):
                 found.append((text, Statement(column.role, None)))
     return found

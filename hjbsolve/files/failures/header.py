@@ -93,13 +93,13 @@ def find_header(page: Page, request: Request, *, loosely: bool = False) -> Heade
     return None
 
 
-def is_header(row: Row, request: Request, *, loosely: bool = False) -> bool:
+def is_header(row: Row, request: Request) -> bool:
     """Whether a row on its own names the columns of a table or of a log."""
     if not request.columns and not may_name_rate(row.cells):
         return False
     texts = (cell for cell in row.filled if not cell[0].isdigit() or request.columns)
     headings = [heading for text in texts if (heading := _read(text, request))]
-    return suffices({heading.role for heading in headings if loosely or heading.unit})
+    return suffices({heading.role for heading in headings if heading.unit})
 
 
 def header_at(page: Page, at: int, request: Request) -> Header:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from hjbsolve.files.failures import vocabulary
-from hjbsolve.files.failures.vocabulary import SHARES, TIMES, Words, folded, words
+from hjbsolve.files.failures.vocabulary import BRACKETS, SHARES, TIMES, Words, folded, words
 
 NAMED = -2  # the rank of a heading that failure_columns gives in full
 NAMES = {
@@ -19,8 +19,10 @@ _LONGEST_NAME = max(map(len, NAMES))
 _AMOUNTS = ("parts", "pcs", "units")  # alone with a time, as in "pcs/h", these head a rate
 _RATE_STEMS = {max(name, key=len)[:5] for name, (role, _) in NAMES.items() if role == "rate"}
 _RATE_HINT = re.compile("|".join([*_RATE_STEMS, *_AMOUNTS]))
-_BRACKETS = ("(", ")", "[", "]")
-_FACTORS = {"thousand": "1000", "k": "1000", "million": "1000000"}
+_FACTORS = {
+    **dict.fromkeys(("k", "thousand", "thousands", "tausend", "tsd"), "1000"),
+    **dict.fromkeys(("million", "millions"), "1000000"),
+}
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def _heading(name: Words, rest: Words) -> Heading:
         role, rank = "failure_rate", len(vocabulary.HEADINGS["failure_rate"])
     unit = read_unit(role, rest)
     # Any word may name the stock, but only in brackets or before "per": not "rate of scrap".
-    if role == "rate" and rest and unit == Unit() and rest[0] not in (*_BRACKETS, "u", "in"):
+    if role == "rate" and rest and unit == Unit() and rest[0] not in (*BRACKETS, "u", "in"):
         unit = None
     if role == "time" and unit is not None:
         own = next((TIMES[word] for word in name if word in TIMES), unit.time)
@@ -92,7 +94,7 @@ def _heading(name: Words, rest: Words) -> Heading:
 
 def read_unit(role: str, parts: Words) -> Unit | None:
     """The unit that these words give to a column of this role, or None if they give none."""
-    kept = [part for part in parts if part not in _BRACKETS and part not in vocabulary.ASIDES]
+    kept = [part for part in parts if part not in BRACKETS and part not in vocabulary.ASIDES]
     cut = next((at for at, part in enumerate(kept) if part in vocabulary.PER), len(kept))
     above, below = kept[:cut], kept[cut + 1 :]
     if role == "failures":
@@ -132,7 +134,7 @@ def _span(parts: list[str]) -> Unit | None:
     """Read ``h``, ``1000 hours`` or nothing at all."""
     if not parts:
         return Unit()
-    *counts, time = parts
+    *counts, time = parts[1:] if parts[0] == "x" and len(parts) > 2 else parts  # x 1000 h
     count = _FACTORS.get(counts[0], counts[0]) if counts else "1"
     # Any other count is more likely a year, or a machine's number.
     if time not in TIMES or counts[1:] or not re.fullmatch(r"10{0,9}|1e\d|8|12|24", count):

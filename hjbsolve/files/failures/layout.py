@@ -56,6 +56,11 @@ class Layout:
         return self.head.names
 
     @property
+    def top(self) -> list[Row]:
+        """The rows above the lowest headings."""
+        return [row for row in self.page.rows if row.number < self.header.number]
+
+    @property
     def is_log(self) -> bool:
         """Whether the table has the times run and the failures counted."""
         return "time" in self.columns
@@ -150,6 +155,11 @@ def _unclear(head: Header, headings: dict[int, Heading]) -> InputError:
         )
     role = unclear[0].role
     indices = [index for index, heading in headings.items() if heading.role == role]
+    if role == "time" and all(vocabulary.is_stopped(head.titles[index]) for index in indices):
+        return InputError(
+            f"{head.page.at(head.names)}: {quoted(head.titles[indices[0]])} is time lost, and a "
+            f"failure rate needs the time run. Add a column for that. {head.listing()}"
+        )
     if len(indices) > 1:
         return _several(head, role, indices)
     error = _bad_unit(head.page, head.names, role, quoted(head.titles[indices[0]]))

@@ -8,11 +8,12 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.cell_numbers import Reader, is_date, is_numeric
 from hjbsolve.files.failures.layout import Layout
-from hjbsolve.files.failures.vocabulary import words
+from hjbsolve.files.failures.vocabulary import is_stopped, words
 from hjbsolve.files.spreadsheets.pages import Covered, Row, quoted
 
 _FAILURES = vocabulary.FAILURES - {"f", "events"}
 _Stretch = tuple[float, tuple[str, ...]]  # a speed and a period
+_SHARE = "If they share that time, give it in one row and 0 in the others."
 _MOST_COLUMNS = 30  # that are searched for periods and causes
 
 
@@ -68,8 +69,12 @@ def read_entries(reader: Reader, rows: list[Row]) -> tuple[list[Entry], list[str
     if shared:
         notes.append(f"An amount that {page.place(*shared)} shares with a row above counts once.")
     times = {row.number: entry.time for row, entry in zip(rows, entries, strict=True)}
-    for index in labels:
-        notes += _repeated_times(layout, rows, index, index in causes, stretches, times)
+    doubts = [
+        doubt
+        for index in labels
+        for doubt in _repeated_times(layout, rows, index, index in causes, stretches, times)
+    ]
+    notes += doubts[:1] or _one_time_a_stretch(layout, stretches, times)
     is_rising = all(a < b for a, b in itertools.pairwise(times.values()))
     if len(times) > max(len({entry.rate for entry in entries}), 4) and is_rising:
         notes.append(
@@ -91,13 +96,16 @@ def check_time_run(
         f"If it is the time run, head it 'Run time' with its unit, or set failure_columns = "
         f'{{ time = "{time.title[:40]}" }}.'
     )
-    above = layout.head.above[time.index]
+    # A heading that a gap parts from its header stands first in the column.
+    cells = (row[time.index] for row in layout.body)
+    lower = itertools.takewhile(lambda cell: not is_numeric(cell), cells)
+    above = (*layout.head.above[time.index], *lower)
     is_after = time.index > failures.index
     uppers = (row for row in layout.head.rows[:-1] if len(row.filled) > 1)
     headings = {cell for row in uppers for cell in row.filled}
     titles = [text for text in titles if text not in headings]
     remarks = [text for text in remarks if vocabulary.mentions(text, time.title)]
-    hints = [text for text in (*above, *titles, *remarks, *names) if _is_stopped(text)]
+    hints = [text for text in (*above, *titles, *remarks, *names) if is_stopped(text)]
     # After a count of breakdowns, "Hours" may well be how long they lasted.
     hints += [text for text in (*above, *titles * is_after) if _FAILURES & {*words(text)}]
     if hints:
@@ -105,15 +113,11 @@ def check_time_run(
             f"{layout.page.name}: the column {title} is ambiguous. By {quoted(hints[0])} it may be "
             f"the time lost, and a failure rate needs the time run. {cure}"
         )
-    if any(_is_stopped(layout.header[index]) for index in layout.unused):
+    if any(is_stopped(layout.header[index]) for index in layout.unused):
         return [f"Warning: {title} is read as the time run, with no downtime in it. {cure}"]
-    if is_after:
+    if is_after or any(vocabulary.UPKEEP.match(word) for text in titles for word in words(text)):
         return [f"Warning: {title} is read as the time run, and not the time lost. {cure}"]
     return []
-
-
-def _is_stopped(text: str) -> bool:
-    return any(map(vocabulary.STOPPED.match, words(text)))
 
 
 def _other_columns(layout: Layout, rows: list[Row]) -> tuple[list[int], list[int]]:
@@ -123,7 +127,7 @@ def _other_columns(layout: Layout, rows: list[Row]) -> tuple[list[int], list[int
         parts, cells = {*words(layout.header[index])}, [r[index] for r in rows if r[index]]
         if not cells or parts & vocabulary.REMARKS:
             continue
-        is_amount = parts & vocabulary.WEIGHTY or _is_stopped(layout.header[index])
+        is_amount = parts & vocabulary.WEIGHTY or is_stopped(layout.header[index])
         if is_date(cells[0]) or (parts & vocabulary.PERIODS and not is_amount):
             periods.append(index)
         elif not all(map(is_numeric, cells)) or (parts & vocabulary.CAUSES and not is_amount):
@@ -165,10 +169,25 @@ def _repeated_times(
         f"{layout.page.place(*numbers)} have the same speed and time, and differ in the column "
         f"{name}"
     )
-    cure = "If they share that time, give it in one row and 0 in the others."
     if is_pattern or (is_cause and 2 * repeats > total):
         raise InputError(
-            f"{layout.page.name} is ambiguous: {doubt}, so the time may count twice. {cure} If "
+            f"{layout.page.name} is ambiguous: {doubt}, so the time may count twice. {_SHARE} If "
             "each has its own, remove that column or add one with the date."
         )
-    return [f"Warning: {doubt}. Each time counts. {cure}"] if is_cause else []
+    is_doubtful = is_cause or 2 * repeats > total
+    return [f"Warning: {doubt}. Each time counts. {_SHARE}"] if is_doubtful else []
+
+
+def _one_time_a_stretch(
+    layout: Layout, stretches: dict[int, _Stretch], times: dict[int, float]
+) -> list[str]:
+    """A warning, if the rows of each stretch all repeat a time that is its own, with no label."""
+    groups: dict[_Stretch, list[int]] = defaultdict(list)
+    for number in filter(times.get, times):
+        groups[stretches[number]].append(number)
+    split = [numbers for numbers in groups.values() if len(numbers) > 1]
+    spans = {frozenset(times[number] for number in numbers) for numbers in split}
+    if len(spans) < 2 or max(map(len, spans)) > 1:
+        return []
+    place = layout.page.place(*split[0])
+    return [f"Warning: {place} have the same speed and time. Each time counts. {_SHARE}"]

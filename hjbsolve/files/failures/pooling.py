@@ -7,6 +7,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures.levels import add_up
 from hjbsolve.files.failures.logs import Entry
 from hjbsolve.files.failures.tables import Table
+from hjbsolve.files.failures.vocabulary import OVERVIEWS, TOTALS, words
 
 
 def pool(name: str, tables: dict[str, Table]) -> list[Entry]:
@@ -29,10 +30,16 @@ def pool(name: str, tables: dict[str, Table]) -> list[Entry]:
 
 
 def copies(tables: dict[str, Table]) -> list[str]:
-    """A warning, if two sheets have the same figures."""
+    """Warnings, if two sheets have the same figures or one is named as a summary."""
     counts = Counter(tuple(table.levels.totals) for table in tables.values())
     alike = [repr(sheet) for sheet, t in tables.items() if counts[tuple(t.levels.totals)] > 1]
-    return [f"Warning: the sheet {alike[0]} has the same figures as another."] if alike else []
+    notes = [f"Warning: the sheet {sheet} has the same figures as another." for sheet in alike[:1]]
+    return notes + [
+        f"Warning: the sheet {sheet!r} is added too. If it sums up others, list only those as "
+        "failure_sheet."
+        for sheet in tables
+        if (TOTALS | OVERVIEWS) & {*words(sheet)}
+    ]
 
 
 def _check_units(name: str, tables: dict[str, Table]) -> None:

@@ -95,7 +95,8 @@ def _read_tables(
     elif sheets:
         raise InputError(f"{path} is text, and has no sheets: remove failure_sheet.")
     else:
-        headers = {"": find_in_text(path, as_text(path, data), request)}
+        names = [request.machine or "", *(heading for _, heading in request.columns)]
+        headers = {"": find_in_text(path, as_text(path, data, names), request)}
     return {
         sheet: read_under(header, request, max_levels, path.name, sheet)
         for sheet, header in headers.items()

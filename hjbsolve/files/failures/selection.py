@@ -75,10 +75,9 @@ def two_tables(layout: Layout, row: Row) -> InputError:
 def _split(layout: Layout) -> tuple[list[Block], list[Row]]:
     header, stack = layout.header, [_spelling(row) for row in layout.head.rows]
     names = [words(cell) for cell in header.cells]
-    above = [row for row in layout.page.rows if row.number < header.number]
     # The numbers of any unit row follow the header's.
     last = layout.body[0].number - 1 if layout.body else 0
-    blocks, remarks = [Block(above[-1] if above else None)], []
+    blocks, remarks = [Block(*layout.top[-1:])], []
     for row in layout.body:
         has_gap, last = row.number > last + 1, row.number
         if row.filled[0].startswith("# ") and len(row.filled) == 1:
@@ -170,7 +169,7 @@ def _pick(
     if any(layout.head.headings[column.index].is_own for column in layout.columns.values()):
         return blocks, columns
     known = [name for index in columns for name in _distinct(_owners(blocks, index))]
-    top = [" ".join(row.filled) for row in layout.page.rows if row.number < layout.header.number]
+    top = [" ".join(row.filled) for row in layout.top]
     others = [words(text) for text in (*top, *titles) if not mentions(text, machine)]
     is_alone = not known and not any(vocabulary.MACHINES & {*parts} for parts in others)
     if is_alone and any(mentions(text, machine) for text in (sheet, *top)):

@@ -11,7 +11,8 @@ from hjbsolve.files.failures.vocabulary import TIMES, Words, words
 _CLAUSE_END = re.compile(r"[;|\n]|[,.]\s|\s[-–—]+\s|[–—]")
 _COLON = "∑"  # a sign that `words` keeps, and that no unit holds
 _OPENERS = {"in", "en", "em", "(", "[", _COLON}
-_CLOSERS = {")", "]", "(", "[", "unless", "except", "throughout", "for", _COLON} | vocabulary.AND
+_CLOSERS = {_COLON, *vocabulary.BRACKETS, *vocabulary.AND}
+_CLOSERS |= {"unless", "except", "throughout", "for", "by", "at", "not", "from", "since", "during"}
 _CLOCK_UNITS = ("second", "minute", "hour")
 _LONGEST_UNIT = 6
 # Besides a role, a unit may be said of every time, of something else, or of nothing.
@@ -28,7 +29,7 @@ class Statement(NamedTuple):
 def statements(text: str) -> Iterator[Statement]:
     """Each unit in a text, with its subject."""
     for clause in _CLAUSE_END.split(text[:1000]):
-        parts = words(re.sub("[:=]", f" {_COLON} ", clause))
+        parts = words(re.sub(r"[:=]|\b(?:are|sind|sont)\b", f" {_COLON} ", clause))
         if len(parts) == 1 and is_unit_word(parts[0]) and TIMES[parts[0]] in _CLOCK_UNITS:
             yield Statement(UNSAID, Unit(TIMES[parts[0]]))
             continue
@@ -68,8 +69,7 @@ def _subject_at(parts: Words, at: int) -> tuple[str, int]:
 
 
 def _is_other(word: str) -> bool:
-    is_stop = vocabulary.STOPPED.match(word) is not None
-    return is_stop or word in vocabulary.WEIGHTY or word in vocabulary.OTHER_TIMES
+    return vocabulary.is_stopped(word) or word in vocabulary.WEIGHTY | vocabulary.OTHER_TIMES
 
 
 def _said(subjects: list[tuple[str, bool]], span: Words, opener: str) -> Iterator[Statement]:
@@ -100,6 +100,10 @@ def _take(subject: str, span: Words, opener: str) -> Statement | None:
         if unit is None and vocabulary.OTHER_UNITS & {*span[-1:]} and vocabulary.PER & {*span}:
             return Statement(subject, None)
         return Statement(subject, unit) if unit not in (None, Unit()) else None
+    if subject == EVERY and opener and span[0] in vocabulary.SHARES:
+        return _take("failure_rate", span, opener)
+    if subject == "time" and len(span) == 3 and span[1] in vocabulary.PER and span[2] in TIMES:
+        span = span[:1]  # "minutes per shift", where each row is a shift
     if is_per:  # "per 1000 h" can only be a failure rate's, but "per day" may be how it is logged
         unit = read_unit("failure_rate", span)
         return Statement("failure_rate", unit) if unit and unit.scale < 0.02 else None

@@ -88,7 +88,14 @@ class Sifter:
                 return True
             # In a log, an ordinary row may well equal the mean.
             sums_up = self._sums_up(row, run, (math.fsum,) if layout.is_log else _SUM_OR_MEAN)
-            return sums_up and (row.number > self._end or self._sums_up(row, run))
+            is_summary = sums_up and (row.number > self._end or self._sums_up(row, run))
+            # Among a table's few numbers, one may be the sum or the mean of the others by chance.
+            if is_summary and not layout.is_log:
+                self.notes.append(
+                    f"Warning: {layout.page.place(row.number)} has no speed, and is taken for the "
+                    "sum or the mean of other rows. If it is a level, give it its speed."
+                )
+            return is_summary
         if label == "total" and summary_label(row.filled[0]):
             return True
         if label != "statistic":

@@ -34,6 +34,11 @@ def mentions(text: str, name: str) -> bool:
     return f" {' '.join(words(name))} " in f" {' '.join(words(text))} "
 
 
+def is_stopped(text: str) -> bool:
+    """Whether a text speaks of the time in which a machine does not run."""
+    return any(map(_STOPPED.match, words(text)))
+
+
 def _phrases(text: str) -> frozenset[Words]:
     return frozenset(words(phrase) for phrase in text.split(","))
 
@@ -118,6 +123,7 @@ ASIDES = _set(
 )
 RUNNING = _set("operating running run operation up Betrieb Lauf marche fonctionnement marcha")
 ASIDES |= RUNNING
+BRACKETS = _set("( ) [ ]")
 PER = _set("/ per pro je par por")
 TIMES = {
     word: unit
@@ -164,6 +170,7 @@ STATISTICS = _set(
     "Schnitt ø moyenne media medio promedio mediana gemiddelde gemiddeld medel średnia průměr "
     "среднее 平均 平均值 평균"
 )
+OVERVIEWS = _set("summary overview ytd Übersicht Zusammenfassung synthèse résumé resumen riepilogo")
 SUMMARY_ASIDES = _set("grand sub sous general geral weighted all of the dev standard value / ( )")
 
 MACHINES = _set(
@@ -185,8 +192,12 @@ CAUSES = _set(
     "subsystem mechanical electrical Ursache Grund Art Kategorie Störungsart Störgrund Fehlerart "
     "Baugruppe mechanisch elektrisch motif catégorie mécanique électrique causa motivo tipo oorzaak"
 )
+# A report with such a title may list the time run, or the time spent on repairs.
+UPKEEP = re.compile(
+    "breakdown|maint|manten|manuten|instandh|wartung|storung|panne|averia|onderhoud"
+)
 # The starts of words for the time in which a machine does not run.
-STOPPED = re.compile(
+_STOPPED = re.compile(
     "down(?!load|stream)|repair|stop|outage|idle|lost|loss|delay|stillst|stilstand|ausfallzeit"
     "|ausfalldauer|storzeit|storungs(dauer|zeit)|repara[tc]|riparaz|arret|parada|paros?$|ferm[oi]$"
 )

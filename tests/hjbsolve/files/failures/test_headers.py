@@ -223,3 +223,18 @@ def test_the_key_in_a_file_a_change_and_a_sweep(write):
     assert family.model(1) == plain.replace(demand=5)
     with pytest.raises(InputError, match="failure_columns but no failure_table"):
         plain.replace(failure_columns=columns)
+
+
+@pytest.mark.parametrize(
+    ("heading", "code_page"),
+    [
+        ("Prędkość", "cp1250"),
+        ("Скорость", "cp1251"),
+        ("速度", "cp932"),
+        ("Allure réglée", "cp1252"),
+    ],
+)
+def test_a_named_heading_tells_the_code_page(tmp_path, heading, code_page):
+    path = tmp_path / "press.csv"
+    path.write_text(f"{heading};MTBF\n50;20\n70;10\n", encoding=code_page)
+    assert read_table(path, 9, columns={"speed": heading}).failure_rates == (0.05, 0.1)

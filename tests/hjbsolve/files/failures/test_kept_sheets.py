@@ -220,6 +220,10 @@ def test_what_is_doubtful_gets_a_note(read, text, note):
     assert note in " ".join(read(text).notes)
 
 
+def test_a_level_with_no_speed_is_not_lost_in_silence(read):
+    assert "Warning: row 2 has no speed" in read("rate,mtbf|n/a,5|60,3|70,2").notes[0]
+
+
 def test_a_clean_table_gets_no_note(read):
     assert read("id,setting,rate,mtbf,note|1,slow,4,40,new|2,fast,6,25,").notes == ()
 

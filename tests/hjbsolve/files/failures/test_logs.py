@@ -5,6 +5,7 @@ import pytest
 from hjbsolve import InputError
 from hjbsolve.files.failures.reader import read_table
 from structure.cli.options import parse_changes
+from tests.hjbsolve.files.books import only
 
 PLAIN = ((50, 70), (0.05, 0.1))
 HEADER = ["Speed", "Hours run", "Failures"]
@@ -49,6 +50,32 @@ def test_hours_that_count_once_each(write, text):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        BY_CAUSE.format("Comment", 400, 300),
+        BY_CAUSE.format("Code", 400, 300).replace("A", "1").replace("B", "2"),
+        "Speed,Problem,Hours run,Failures|50,jam,400,12|50,wear,400,8|70,jam,300,30",
+        "Speed,Hours run,Failures|50,400,12|50,400,8|70,300,20|70,300,10",
+    ],
+)
+def test_hours_that_repeat_for_no_known_reason_get_a_warning(write, text):
+    reading = read(write(text))
+    assert reading.failure_rates[0] == 20 / 800
+    assert "Warning: rows 2, 3 have the same speed and time" in reading.notes[0]
+
+
+def test_shifts_of_one_length_get_no_warning(write):
+    reading = read(write("Speed,Hours run,Failures|50,8,1|50,8,0|70,8,1|70,8,2"))
+    assert not any("Warning" in note for note in reading.notes)
+
+
+@pytest.mark.parametrize("heading", ["Hours down", "Time to repair (h)"])
+def test_a_log_with_only_the_time_lost(write, heading):
+    with pytest.raises(InputError, match="is time lost, and a failure rate needs the time run"):
+        read(write(f"Speed,{heading},Failures|50,140,20"))
+
+
+@pytest.mark.parametrize(
     ("text", "name"),
     [
         ("Downtime report press P4|Speed,Breakdowns,Hours|50,20,140", "a.csv"),
@@ -57,6 +84,7 @@ def test_hours_that_count_once_each(write, text):
         (",Repairs,|Speed,Hours,Failures|50,140,20", "a.csv"),
         ("Speed,Hours,Failures|50,140,20||Hours are those lost", "a.csv"),
         ("Speed,Hours,Failures|50,140,20", "stoppages.csv"),
+        ("Speed;Time (h);;Failures|-;;;-|;Down;Running;|50;140;400;20", "a.csv"),
     ],
 )
 def test_hours_that_may_be_downtime_are_refused(write, text, name):
@@ -70,6 +98,8 @@ def test_hours_that_may_be_downtime_are_refused(write, text, name):
         ("Downtime report|Speed,Failures,Hours run|50,20,400|70,30,300", False),
         ("Downloaded in May|Speed,Hours,Failures|50,400,20|70,300,30", False),
         ("Speed,Failures,Hours|50,20,400|70,30,300", True),
+        ("Breakdown log|Speed,Hours,Failures|50,400,20|70,300,30", True),
+        ("Unplanned maintenance|Speed,Hours,Failures|50,400,20|70,300,30", True),
         ("Speed,Hours,Downtime,Failures|50,400,9,20|70,300,9,30", True),
     ],
 )
@@ -109,13 +139,19 @@ def test_sheets_are_pooled_on_request(book):
         ([], [], "a list of names"),
     ],
 )
-@pytest.mark.parametrize("book", ["xls"], indirect=True)
+@only("xls")
 def test_sheets_that_cannot_be_pooled(book, third, sheet, cause):
     with pytest.raises(InputError, match=cause):
         read(book({"Jan": JAN, "Feb": FEB, "Third": third}), sheet=sheet)
 
 
-@pytest.mark.parametrize("book", ["xls"], indirect=True)
+@only("xls")
+def test_a_summary_of_some_sheets_gets_a_warning(book):
+    path = book({"Jan": JAN, "Feb": FEB, "Summary Jan-Feb": YEAR, "Mar": [HEADER, [50, 9, 1]]})
+    assert "the sheet 'Summary Jan-Feb' is added too" in read(path, sheet="*").notes[0]
+
+
+@only("xls")
 def test_pooled_sheets_must_state_units_that_differ(book):
     def log(heading):
         return [["Speed", heading, "Failures"], [50, 9, len(heading)]]

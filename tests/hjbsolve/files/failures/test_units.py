@@ -46,6 +46,8 @@ def levels(reading):
                 "Run time and downtime in minutes", "Run time in min; repair time in hours",
                 "Press P4|Durations [min]|March 2025", "# all times are in minutes",
                 "Press P4,,,,All times in minutes unless stated", "Press P4 - minutes",
+                "Press P4 run time in minutes by speed", "NB all times are minutes",
+                "Figures in minutes not hours", "Run time in minutes per shift",
             )
         ),
         f"{LOG}||Note: all times in minutes",
@@ -73,6 +75,7 @@ def test_time_is_converted_to_the_models_unit(write, text):
         "Measured in week 12", "Line (D)", "Shift length: 8 h", "MTBF in second quarter",
         "Demand: 40 parts per day", "Press P4,Week,12", "Period:,30 days", "Target MTBF: 1000 h",
         "MTBF in shifts 1 and 2", "MTBF by speed per day", "Scrap rate in %",
+        "Run time: 8 hours per day", "Shifts are 8 h", "Utilisation in %",
     ],
 )  # fmt: skip
 def test_other_words_of_time_are_no_units(write, title):
@@ -86,6 +89,18 @@ def test_a_unit_that_is_said_of_something_else_gets_a_warning(write, title):
     reading = read(write(f"{title}|Speed,MTBF|{HOURS}"))
     assert levels(reading) == PLAIN
     assert "speaks of minutes, but no time is converted" in reading.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MTBF in thousands of hours|Speed,MTBF|60,0.048|120,0.012",
+        "MTBF (x1000 h)|Speed,MTBF|60,0.048|120,0.012",
+        f"All values in %|Speed,Failure rate|60,{100 / 48}|120,{100 / 12}",
+    ],
+)
+def test_a_factor_in_the_title(write, text):
+    assert levels(read(write(text))) == PLAIN
 
 
 def test_a_heading_comes_before_a_title_for_all_times(write):
