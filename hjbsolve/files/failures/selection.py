@@ -77,7 +77,7 @@ def _split(layout: Layout) -> tuple[list[Block], list[Row]]:
     names = [words(cell) for cell in header.cells]
     # The numbers of any unit row follow the header's.
     last = layout.body[0].number - 1 if layout.body else 0
-    blocks, remarks = [Block(*layout.top[-1:])], []
+    blocks, remarks = [Block(next(reversed(layout.top), None))], []
     for row in layout.body:
         has_gap, last = row.number > last + 1, row.number
         if row.filled[0].startswith("# ") and len(row.filled) == 1:

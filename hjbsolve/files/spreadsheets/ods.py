@@ -13,7 +13,7 @@ from odfdo import Document
 
 from hjbsolve.files.spreadsheets import number_formats
 from hjbsolve.files.spreadsheets.canvas import Canvas, Tab
-from hjbsolve.files.spreadsheets.packages import Parts, has_password
+from hjbsolve.files.spreadsheets.packages import Parts, has_password, safe_xml
 from hjbsolve.files.spreadsheets.pages import ERROR, UNCOMPUTED
 
 _MIMETYPE = b"application/vnd.oasis.opendocument.spreadsheet"
@@ -35,7 +35,7 @@ def tabs(parts: Parts) -> list[Tab]:
     wanted: Parts = {name: parts[name] for name in ("content.xml", "styles.xml") if name in parts}
     with ZipFile(stream := io.BytesIO(), "w") as archive:  # odfdo takes only an archive
         for name, part in {"mimetype": _MIMETYPE, **wanted}.items():
-            archive.writestr(name, part)
+            archive.writestr(name, safe_xml(part))
     document = Document(stream)
     roots: list[Any] = [document.get_part(name) for name in wanted]
     content = roots[0]

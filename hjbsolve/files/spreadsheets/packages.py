@@ -28,9 +28,14 @@ def unpack(data: bytes) -> Parts:
             # A part that is larger than it claims is cut short here, and fails its checksum.
             with archive.open(member) as part:
                 parts[part_name(member.filename)] = part.read(member.file_size + 1)
-    if any(_ENTITY.search(part) for part in parts.values() if b"<" in part[:200]):
-        raise ValueError("an XML entity, which no workbook has and which may expand without end")
     return parts
+
+
+def safe_xml(part: bytes) -> bytes:
+    """The same part, once it is known to be safe to parse."""
+    if _ENTITY.search(part):
+        raise ValueError("an XML entity, which no sheet has and which may expand without end")
+    return part
 
 
 def part_name(name: str) -> str:

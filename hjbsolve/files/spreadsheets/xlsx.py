@@ -9,8 +9,8 @@ import io
 import posixpath
 from functools import partial
 from typing import Any
+from xml.etree.ElementTree import fromstring, iterparse
 
-from defusedxml.ElementTree import fromstring, iterparse
 from openpyxl.reader.strings import read_string_table
 from openpyxl.styles.numbers import BUILTIN_FORMATS, NumberFormatList
 from openpyxl.utils.cell import range_boundaries
@@ -20,7 +20,7 @@ from openpyxl.xml.constants import REL_NS, SHEET_MAIN_NS
 from hjbsolve.errors import InputError
 from hjbsolve.files.spreadsheets import number_formats
 from hjbsolve.files.spreadsheets.canvas import Canvas, Tab
-from hjbsolve.files.spreadsheets.packages import Parts, part_name
+from hjbsolve.files.spreadsheets.packages import Parts, part_name, safe_xml
 from hjbsolve.files.spreadsheets.pages import ERROR, UNCOMPUTED
 
 # "Strict Open XML" differs, for our purpose, only in these names.
@@ -47,12 +47,12 @@ def tabs(parts: Parts) -> list[Tab]:
     styles = parts.get(_part_of_kind(links, "styles") or "xl/styles.xml")
     draw = partial(
         _draw,
-        read_string_table(io.BytesIO(strings)) if strings else [],
+        read_string_table(io.BytesIO(safe_xml(strings))) if strings else [],
         _formats(styles) if styles else [],
     )
     found = []
-    for sheet in fromstring(parts[book]).iterfind("{*}sheets/{*}sheet"):
-        kind, target = links.get(sheet.get(f"{{{REL_NS}}}id"), ("", ""))
+    for sheet in fromstring(safe_xml(parts[book])).iterfind("{*}sheets/{*}sheet"):
+        kind, target = links.get(sheet.get(f"{{{REL_NS}}}id", ""), ("", ""))
         if kind == "worksheet":
             is_hidden = sheet.get("state", "visible") != "visible"
             found.append(Tab(sheet.attrib["name"], is_hidden, partial(draw, parts.pop(target))))
@@ -64,9 +64,10 @@ def _links(parts: Parts, source: str) -> dict[str, tuple[str, str]]:
     folder, name = posixpath.split(source)
     listing = parts.get(posixpath.join(folder, "_rels", f"{name}.rels"))
     links = {}
-    for link in fromstring(listing) if listing else ():
-        target = posixpath.normpath(posixpath.join(folder, link.get("Target").replace("\\", "/")))
-        links[link.get("Id")] = link.get("Type").rpartition("/")[2], part_name(target)
+    for link in fromstring(safe_xml(listing)) if listing else ():
+        target = posixpath.join(folder, link.attrib["Target"].replace("\\", "/"))
+        kind = link.attrib["Type"].rpartition("/")[2]
+        links[link.attrib["Id"]] = kind, part_name(posixpath.normpath(target))
     return links
 
 
@@ -76,7 +77,7 @@ def _part_of_kind(links: dict[str, tuple[str, str]], kind: str) -> str:
 
 def _formats(styles: bytes) -> list[str]:
     """The number format of each cell style."""
-    root, codes = fromstring(styles), BUILTIN_FORMATS | _LOCAL_FORMATS
+    root, codes = fromstring(safe_xml(styles)), BUILTIN_FORMATS | _LOCAL_FORMATS
     for own in map(NumberFormatList.from_tree, root.iterfind("{*}numFmts")):
         codes |= {form.numFmtId: form.formatCode for form in own.numFmt}
     cell_styles = root.iterfind("{*}cellXfs/{*}xf")
@@ -85,7 +86,7 @@ def _formats(styles: bytes) -> list[str]:
 
 def _draw(strings: list[str], formats: list[str], part: bytes, canvas: Canvas) -> None:
     parser = WorkSheetParser(None, strings, data_only=True)
-    for _, element in iterparse(io.BytesIO(part)):
+    for _, element in iterparse(io.BytesIO(safe_xml(part))):
         if element.tag == ROW_TAG:
             sources = element.findall("{*}c")
             while sources and not len(sources[-1]):  # millions may have only a format

@@ -187,6 +187,13 @@ def test_an_entity_is_never_expanded(book):
         levels(repacked(book(ROWS), with_entity))
 
 
+@only("xlsx", "ods")
+def test_a_logo_may_have_entities(book):
+    with zipfile.ZipFile(path := book(ROWS), "a") as archive:
+        archive.writestr("xl/media/logo.svg", '<!DOCTYPE svg [<!ENTITY ns "x">]><svg/>')
+    assert levels(path) == PLAIN
+
+
 @only("ods")
 def test_spaces_that_stand_for_a_billion(book):
     path = edited(book(ROWS), "content.xml", b">mtbf<", b'>mtbf<text:s text:c="9999999999"/>(h)<')
