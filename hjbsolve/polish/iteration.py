@@ -71,8 +71,11 @@ def polish(
     monitor: Monitor,
     *,
     improving: bool = True,
+    source: Values | None = None,
 ) -> Polished:
-    """Iterate from a policy with no smooth piece. Without ``improving``, only evaluate it.
+    """Iterate from a policy. Without ``improving``, only evaluate it.
+
+    A smooth piece first takes the best actions under the values of ``source``.
 
     Raises
     ------
@@ -81,7 +84,7 @@ def polish(
     """
     scales, menu = extent.scales, options[0].menu
     strides, rough = Strides(scales.excursion), math.inf
-    cuts, source, course = np.empty(0), None, Course(draft=improving and len(policy) > FEW_MODES)
+    cuts, course = np.empty(0), Course(draft=improving and len(policy) > FEW_MODES)
     while course.turns < _MAX_TURNS and not course.hopeless:
         began, domain = monitor.seconds, extent.around(policy)
         edges = np.append(cuts, cost_cuts(scales, domain))

@@ -15,8 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.clock import checkpoint
 from hjbsolve.proof import checker
-from hjbsolve.proof.choices import JUMPS, Choices
+from hjbsolve.proof.choices import DRIFT, JUMPS, Choices
 from hjbsolve.proof.spans import PLACES, TERMS, Span, Values, integral
 
 _LAST_STRETCH = {1: 1.0, -1: 2.0}
@@ -31,7 +32,7 @@ class Unfit(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A span of the scaled V, with the residual that it has to spare at each place.
+    """A span of the scaled V, with the residual that it has to spare by mode and place.
 
     ``degree`` is what the checker needs to follow the running cost there. For the upper bound,
     ``rows`` has the policy's action in each mode.
@@ -86,6 +87,7 @@ class Bound:
         for whole in self._scaled(side):
             pending = [whole]
             while pending:
+                checkpoint()
                 piece = pending.pop()
                 span, degree = piece.span, self._taylor_degree(piece)
                 if degree is not None and (done := finished(replace(piece, degree=degree))):
@@ -97,8 +99,8 @@ class Bound:
                 if not span.near < middle < span.far or splits > _MAX_SPLITS:
                     raise Unfit
                 for half in span.split(middle)[::-1]:
-                    spare = np.interp(half.distances, span.distances, piece.spare)
-                    pending.append(Piece(half, spare))
+                    spare = [np.interp(half.distances, span.distances, row) for row in piece.spare]
+                    pending.append(Piece(half, np.array(spare)))
 
     @cached_property
     def _discount(self) -> float:
@@ -135,13 +137,13 @@ class Bound:
                 tilt = (self._speeds[..., None] * span.gaps[:, None] / span.step).max(axis=(0, 1))
                 gain = PLACES * g - worth
                 need = 2 * tilt - np.minimum(2 * gain, gain / 2)
-                free = spare - 0.75 * (
-                    self.stretch * g + first_constant
-                )  # the rest is for rounding
+                kept = 0.75 * (self.stretch * g + first_constant)  # for rounding
+                free = spare - kept
                 growth = float(np.min(free[need > 0] / need[need > 0], initial=most - stretch))
                 growth = max(growth, 0.0)
             scaled = span.scaled(start, 1 - self.sign * stretch, -self.sign * growth)
-            yield Piece(scaled, spare / 2 if growth else spare)
+            own = np.outer(self.values.allowance, 1 - self.sign * (stretch + growth * PLACES))
+            yield Piece(scaled, own + (spare / 2 if growth else spare))
             reached = growth == most - stretch
             stretch, start = most if reached else stretch + growth, float(scaled.values[-1])
             constant -= growth * float(worth[-1])
@@ -164,13 +166,15 @@ class Bound:
     def _nudged(self, piece: Piece) -> Piece:
         """Shift a slope that lets some action win. A mode that hardly moves knows its own badly."""
         span, shifts = piece.span, []
-        for choices, factors in zip(self.choices, self._factors(span), strict=True):
-            lack = (_SMALL * piece.spare - choices.rows @ factors).max(axis=1)
-            moving = (lack > 0) & (choices.drift != 0)
-            cures = 2 * lack[moving] / choices.drift[moving]
+        modes = zip(self.choices, self._factors(span), piece.spare, strict=True)
+        for choices, factors, spare in modes:
+            rows = choices.rows[choices.contenders(factors)]
+            lack = (_SMALL * spare - rows @ factors).max(axis=1)
+            moving = (lack > 0) & (rows[:, DRIFT] != 0)
+            cures = 2 * lack[moving] / rows[moving, DRIFT]
             shifts.append(max(cures, key=abs, default=0.0))
             if abs(shifts[-1] * span.step) * self.leaving > _SMALL * piece.spare.min():
-                if (lack > _SMALL * piece.spare.max()).any():
+                if (lack > _SMALL * spare.max()).any():
                     raise Unfit
                 shifts[-1] = 0.0
         return replace(piece, span=replace(span, slopes=span.slopes + np.array(shifts)[:, None]))
@@ -178,9 +182,11 @@ class Bound:
     def _with_policy(self, piece: Piece) -> Piece | None:
         """Add each mode's best action at the middle, if it will do on the whole span."""
         rows, middle = [], TERMS // 2
-        for choices, factors in zip(self.choices, self._factors(piece.span), strict=True):
-            rows.append(int((choices.rows[:, 1:] @ factors[1:, middle]).argmin()))
-            too_high = choices.rows[rows[-1]] @ factors > -1.5 * _SMALL * piece.spare
+        modes = zip(self.choices, self._factors(piece.span), piece.spare, strict=True)
+        for choices, factors, spare in modes:
+            tried = choices.contenders(factors[:, middle, None])
+            rows.append(int(tried[(choices.rows[tried, 1:] @ factors[1:, middle]).argmin()]))
+            too_high = choices.rows[rows[-1]] @ factors > -1.5 * _SMALL * spare
             if too_high[middle]:
                 raise Unfit
             if too_high.any():

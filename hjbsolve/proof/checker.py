@@ -31,6 +31,7 @@ FORMAT_VERSION = 1
 MAX_BYTES, MAX_DIGITS, MAX_SCALE = 20_000_000, 300, 700
 MAX_MODES, MAX_OPTIONS, MAX_DEGREE, MAX_EXPONENT, MAX_HALVINGS = 64, 4096, 40, 32, 60
 MAX_WORK = 5 * 10**8  # roughly in operations on integers: about a minute for each bound
+WORK_BETWEEN_PAUSES = 10**5
 
 Polynomial = list[int]
 # The weights of 1, the drift, the cost and the rate of the jump to each mode, times any number > 0.
@@ -107,11 +108,15 @@ def number(value: Any, what: str, most: float = 1e150) -> Fraction:
 class Budget:
     """Ends a check that would take too long, at the same point on every machine."""
 
-    left = MAX_WORK
+    left = paused_at = MAX_WORK
+    pause: Callable[[], None] | None = None  # a caller's, who can end a check by raising in it
 
     def spend(self, work: int, size: int = 0) -> None:
         self.left -= work * (1 + size.bit_length() // 1000) ** 2
         require(self.left >= 0, "it needs more work than the checker's limit")
+        if Budget.pause and self.paused_at - self.left > WORK_BETWEEN_PAUSES:
+            self.paused_at = self.left
+            Budget.pause()
 
 
 @lru_cache(maxsize=10_000)

@@ -6,13 +6,14 @@ from fractions import Fraction
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.clock import checkpoint
 from hjbsolve.proof import checker
 
 # A row has the weights of the checker's `Action`: 1, the drift, the cost, and then the jump rates.
 DRIFT, COST, JUMPS = 1, 2, slice(3, None)
 Choice = list[tuple[float, int]]
 
-_LAW_SAMPLES = 8192
+_LAW_SAMPLES, _STRIDE = 8192, 48
 _CROWDING = 2.0 ** -np.arange(6, 40, 0.125)  # shares of the top rate
 
 
@@ -22,9 +23,28 @@ class Choices:
     def __init__(self, mode: checker.Mode) -> None:
         blocks = [_block(mode, options) for options in mode.options]
         self.rates = np.concatenate([rates for rates, _ in blocks])
-        self.rows = np.asfortranarray(np.concatenate([rows for _, rows in blocks]))
+        self.rows = np.concatenate([rows for _, rows in blocks])
         self.options = np.repeat(range(len(blocks)), [rates.size for rates, _ in blocks])
-        self.drift = self.rows[:, DRIFT]
+        self.drift = self.rows[:, DRIFT].copy()
+        ends = [float(rate) for rate in mode.cuts]
+        marks = np.isin(self.rates, [*ends, *np.nextafter(ends, np.inf)])
+        marks[:: _STRIDE if mode.curves else 1] = True
+        self._marks = np.flatnonzero(marks)
+        self._marked = self.rows[self._marks]
+
+    def contenders(self, factors: Floats) -> np.ndarray:
+        """The rows that may have the least product with some column of ``factors``.
+
+        Along a law, those are the samples around each dip that a few of them show.
+        """
+        if (marks := self._marks).size == self.rates.size:
+            return marks
+        rough = np.pad(self._marked @ factors, ((1, 1), (0, 0)), constant_values=np.inf)
+        left, here, right = rough[:-2], rough[1:-1], rough[2:]
+        dips = (here <= left) & (here < right)
+        dips &= 2 * here - np.maximum(left, right) <= here.min(axis=0)
+        near = marks[dips.any(axis=1), None] + np.arange(-_STRIDE, _STRIDE + 1)
+        return np.unique(near.clip(0, self.rates.size - 1))
 
     def named(self, *rows: int) -> Choice:
         """Some rows, as a certificate gives them."""
@@ -65,6 +85,7 @@ class Choices:
 
 def _block(mode: checker.Mode, options: list[Fraction]) -> tuple[Floats, Floats]:
     """The rates worth trying with one set of options, and their rows."""
+    checkpoint()
     top = float(mode.top)
     still = float(-options[DRIFT] / mode.output) if mode.output else 0.0
     ends = np.array([float(rate) for _, rate in mode.pieces])

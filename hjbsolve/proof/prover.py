@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hjbsolve.base import checks
+from hjbsolve.base.clock import OutOfTime, checkpoint
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
@@ -22,20 +23,27 @@ from hjbsolve.proof.certificate import Certificate, NotProvedError, Progress, en
 from hjbsolve.proof.choices import Choices
 from hjbsolve.proof.spans import Values
 from hjbsolve.proof.statement import stated
-from hjbsolve.proof.values import far_values
+from hjbsolve.proof.values import far_values, optimum
 from hjbsolve.proof.writing import Proof, free_of_cost, never_negative, proof_of
+from hjbsolve.scheme.monitor import Monitor
 
 WIDTHS = (1e-12, 0.1)
 EXACT_WIDTH, ENCLOSED_WIDTH = 1e-9, 1e-5
-# How far a bound lies from the computed cost, in widths. One of the two may take the second.
-_MARGINS = np.array([0.3, 0.65, *10.0 ** np.arange(1, 20)])
+# How far a bound lies from the computed cost, in widths. The first two keep to the width.
+_MARGINS = np.array([0.3, 0.45, *10.0 ** np.arange(1, 20)])
 _MAX_BUMPS = 30  # of a bound's last digit, each a thousandth of its margin at most
 
 Attempt = tuple[float, Proof]  # a bound and its proof
 
+checker.Budget.pause = checkpoint  # the checker can import no clock of ours
+
 
 def certify(
-    model: Model, *, width: float | None = None, progress: Progress | None = None
+    model: Model,
+    *,
+    width: float | None = None,
+    max_seconds: float | None = None,
+    progress: Progress | None = None,
 ) -> Certificate:
     """Prove bounds on the optimal cost of the continuous problem, over all policies.
 
@@ -44,6 +52,8 @@ def certify(
     width
         The most that the bounds may differ, as a share of the cost. The default is 1e-9, or 1e-5
         if the model has a curved law or a cost exponent that is not whole.
+    max_seconds
+        A cap on the whole run's time, which leaves out the compiling of kernels.
     progress
         Called with the cells that the checker has done and their number, for each bound in turn.
 
@@ -52,7 +62,7 @@ def certify(
     InputError
         If the model has a Python callable, or a key that the checker does not know.
     NotProvedError
-        If no bracket that narrow was proved. Its ``certificate`` is a wider one, if there is any.
+        If no bracket that narrow was proved in time. Its ``certificate`` is a wider one, or None.
 
     Examples
     --------
@@ -61,20 +71,18 @@ def certify(
     >>> certificate.lower < 2.978186864285 < certificate.upper, certificate.width <= 1e-9
     (True, True)
     """
-    keys, plant = stated(model)
-    width = _default_width(plant) if width is None else check_width(width)
-    choices, least = [Choices(mode) for mode in plant.modes], Scales.of(model.plant).least_cost
-    attempts = {"lower": iter([(0.0, never_negative(plant))])}
-    if (free := free_of_cost(plant, choices)) is not None:
-        attempts["upper"] = iter([(0.0, free)])
-    else:
-        make, (values,) = partial(Bound, plant, choices), itertools.tee(_values(model, width), 1)
-        attempts["upper"] = _attempts(make, values, -1, width, least)
-        attempts["lower"] = itertools.chain(
-            _attempts(make, values, 1, width, least), attempts["lower"]
-        )
-    content, data = _first_accepted(keys, attempts, progress)
-    lower, upper = content["lower"], content["upper"]
+    cap = None if max_seconds is None else checks.positive("max_seconds", max_seconds)
+    monitor = Monitor(max_seconds=cap)
+    try:
+        with monitor.cutting_short():
+            keys, plant = stated(model)
+            width = _default_width(plant) if width is None else check_width(width)
+            content, data = _first_accepted(keys, _both(model, plant, width, monitor), progress)
+    except OutOfTime:
+        raise NotProvedError(
+            f"Nothing was proved within max_seconds = {cap:g}. Raise max_seconds, or the width."
+        ) from None
+    lower, upper, least = content["lower"], content["upper"], Scales.of(model.plant).least_cost
     reached = (upper - lower) / max(upper, least) if upper else 0.0
     status = "proved" if reached <= width else "too-wide"
     certificate = Certificate(
@@ -106,20 +114,30 @@ def _default_width(plant: checker.Plant) -> float:
     return ENCLOSED_WIDTH if curved or plant.exponent.denominator > 1 else EXACT_WIDTH
 
 
-def _values(model: Model, width: float) -> Iterator[Values]:
-    found = far_values(model.plant, width)
+def _both(
+    model: Model, plant: checker.Plant, width: float, monitor: Monitor
+) -> dict[str, Iterator[Attempt]]:
+    """The attempts at each bound, best first."""
+    choices, zero = [Choices(mode) for mode in plant.modes], iter([(0.0, never_negative(plant))])
+    if (free := free_of_cost(plant, choices)) is not None:
+        return {"lower": zero, "upper": iter([(0.0, free)])}
     try:
-        yield next(found)
+        polished = optimum(model.plant, monitor)
     except Unpolished as failure:
         raise NotProvedError(f"A proof needs the polish, which failed: {failure}.") from None
-    with suppress(Unpolished):
-        yield from found
+    make, least = partial(Bound, plant, choices), polished.scales.least_cost
+    lower, upper = (
+        _attempts(make, far_values(polished, sign, width, monitor), sign, width, least)
+        for sign in (1, -1)
+    )
+    return {"lower": itertools.chain(lower, zero), "upper": upper}
 
 
 def _attempts(
     make: Callable[..., Bound], each_values: Iterator[Values], sign: int, width: float, least: float
 ) -> Iterator[Attempt]:
     """A bound from each V in turn, and then ever looser ones."""
+    (each_values,) = itertools.tee(each_values, 1)
     for share in width * _MARGINS:
         digits = 4 - math.floor(math.log10(min(share, 1)))
         for values in copy.copy(each_values):  # a tee, which works out each V once

@@ -79,7 +79,11 @@ class Span:
 
 @dataclass(frozen=True)
 class Values:
-    """The computed optimum, and V's spans below zero (side -1) and above it (side +1)."""
+    """The computed optimum, and V's spans below zero (side -1) and above it (side +1).
+
+    ``allowance`` is what each mode's residual has to spare before V is scaled.
+    """
 
     cost: float
     sides: dict[int, list[Span]]
+    allowance: Floats

@@ -2,55 +2,96 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from typing import cast
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.clock import OutOfTime, checkpoint
 from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.cells import cost_cuts, lay_out
 from hjbsolve.polish.evaluation import Evaluation
+from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.improvement import improve
 from hjbsolve.polish.iteration import Polished, _fill_smooth
 from hjbsolve.polish.reading import Reading
-from hjbsolve.polish.search import find_polished
+from hjbsolve.polish.search import CutShort, find_polished
+from hjbsolve.proof.allowance import TOL, with_allowance
 from hjbsolve.proof.spans import Span, Values, at_places
 from hjbsolve.readout.optimum import Problem
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_REACHES = (2.0**14, 2.0**15, 2.0**18)  # in spreads
-_TOL, _MAX_NODES = 1e-9, 2**17
-_TURNS_ALONG_A_LAW = 3
+_SPREADS, _DWARFS, _REACHES = 2.0**14, 8.0, (1, 2, 16)
+# How large g may be in the cells that end at zero, beside the width of the cost.
+_AT_POWER, _AT_GLIDE, _AT_POLYNOMIAL = 0.02, 1.0, 1e11
+_MAX_NODES = 2**17
+_TURNS_ALONG_A_LAW = 6
 
 
-def far_values(plant: Plant, width: float) -> Iterator[Values]:
-    """V for a proof of this width. Each later one reaches further, on finer cells.
+def optimum(plant: Plant, monitor: Monitor) -> Polished:
+    """The polish's policy and values.
 
     Raises
     ------
     Unpolished
         If the polish does not settle.
+    OutOfTime
+        If it would pass the monitor's cap.
     """
     scales = Scales.of(plant)
-    problem = Problem(plant, scales, Tolerance(_TOL, scales.least_cost), Monitor(), plain=False)
-    polished = find_polished(problem, _MAX_NODES)[1]
-    policy, found = polished.policy, polished.evaluation
-    low, high = found.cells.edges[[0, -1]]
-    cuts = np.append(found.cells.edges, _cuts_at_zero(scales, found.cost, width))
-    for reach in scales.spread * np.array(_REACHES):
-        # The policy may go down to any floor, but it never rises to a ceiling that is far away.
-        domain = plant.floor if plant.floor > -math.inf else min(low, -reach), max(high, reach)
-        domain = domain[0], plant.ceiling if 1.5 * domain[1] > plant.ceiling else domain[1]
-        found = _evaluate(
-            polished, policy, domain, np.append(cuts, cost_cuts(scales, domain)), found
-        )
-        yield Values(found.cost, {side: list(_spans(found, side)) for side in (-1, 1)})
-        readings = (Reading(found, reading.options) for reading in polished.readings)
-        policy = [improve(*pair, scales) for pair in zip(readings, policy, strict=True)]
-        cuts = np.append(cuts, (found.cells.edges[1:] + found.cells.edges[:-1]) / 2)
+    problem = Problem(plant, scales, Tolerance(TOL, scales.least_cost), monitor, plain=False)
+    try:
+        return find_polished(problem, _MAX_NODES)[1]
+    except CutShort:
+        raise OutOfTime from None
+
+
+def far_values(polished: Polished, sign: int, width: float, monitor: Monitor) -> Iterator[Values]:
+    """Each V worth trying for one bound of a proof of this width."""
+    plain = _refined(polished, np.zeros(len(polished.policy)), width)
+    generous = chain.from_iterable(
+        _refined(*found, width) for found in with_allowance(polished, sign, width, monitor)
+    )
+    # Along a law, what is spare also saves the checker work.
+    on_law = any(table.continuous for table in polished.scales.plant.actions)
+    turns = [generous, plain] if on_law else [plain, generous]
+    for _ in _REACHES:
+        for kind in turns:
+            yield from islice(kind, 1)
+
+
+def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[Values]:
+    """Each later V reaches further, on finer cells."""
+    scales, policy, found = polished.scales, polished.policy, polished.evaluation
+    plant, (low, high) = scales.plant, found.cells.edges[[0, -1]]
+    cuts = np.append(found.cells.edges, _cuts_at_zero(scales, found, width))
+    with suppress(Unpolished):
+        for reach in _REACHES:
+            below, above = (reach * _far(scales, found.level, side) for side in (-1, 1))
+            # The policy may go down to any floor, but it never rises to a ceiling that is far away.
+            domain = plant.floor if plant.floor > -math.inf else min(low, -below), max(high, above)
+            domain = domain[0], plant.ceiling if 1.5 * domain[1] > plant.ceiling else domain[1]
+            edges = np.append(cuts, cost_cuts(scales, domain))
+            found = _evaluate(polished, policy, domain, edges, found)
+            sides = {side: list(_spans(found, side)) for side in (-1, 1)}
+            yield Values(found.cost, sides, allowance)
+            readings = (Reading(found, reading.options) for reading in polished.readings)
+            policy = [improve(*pair, scales) for pair in zip(readings, policy, strict=True)]
+            cuts = np.append(cuts, (found.cells.edges[1:] + found.cells.edges[:-1]) / 2)
+
+
+def _far(scales: Scales, level: float, side: int) -> float:
+    """A distance that the stock all but never goes, and at which g dwarfs every other cost."""
+    g = cast(PowerCost, scales.plant.running_cost)
+    price = g.holding if side > 0 else g.backlog
+    powers = math.log2(_DWARFS * level / price) / g.exponent if price and level > 0 else 0.0
+    return max(_SPREADS * scales.spread, 8 * 2.0 ** min(powers, 200) if powers else 0.0)
 
 
 def _evaluate(
@@ -64,17 +105,21 @@ def _evaluate(
     menu = polished.readings[0].options.menu
     cells = lay_out(polished.scales, menu, policy, domain, cuts)
     for _ in range(_TURNS_ALONG_A_LAW if cells.at_nodes.size else 1):
+        checkpoint()
         _fill_smooth(cells, known.values, menu, policy)
         known = Evaluation(cells)
     return known
 
 
-def _cuts_at_zero(scales: Scales, cost: float, width: float) -> Floats:
-    """A power that is not whole must be negligible in the two cells that end at zero."""
-    g = scales.plant.running_cost
-    if not isinstance(g, PowerCost) or float(g.exponent).is_integer():
-        return np.empty(0)
-    negligible = 0.02 * width * max(cost, scales.least_cost) * (scales.plant.discount or 1.0)
+def _cuts_at_zero(scales: Scales, found: Evaluation, width: float) -> Floats:
+    """At zero the least is to spare, and a cell's error grows with g at its far end.
+
+    That error is rounding, unless g's power is not whole or a law glides to a halt at its kink.
+    """
+    g = cast(PowerCost, scales.plant.running_cost)
+    glides = (found.cells.nodal[:, max(found.origin - 1, 0) : found.origin + 1] >= 0).any()
+    share = _AT_POWER if g.exponent % 1 else _AT_GLIDE if glides else _AT_POLYNOMIAL
+    negligible = share * width * max(found.cost, scales.least_cost) * (scales.plant.discount or 1.0)
     depth = math.log2(negligible / (max(g.holding, g.backlog) or 1.0)) / g.exponent
     first = math.floor(max(depth - math.log2(scales.excursion), -300))
     marks = scales.excursion * 2.0 ** np.arange(first, 1)

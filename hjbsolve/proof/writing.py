@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.base.clock import checkpoint
 from hjbsolve.proof import checker
 from hjbsolve.proof.bound import Bound, Piece
 from hjbsolve.proof.choices import Choice, Choices
@@ -76,6 +77,7 @@ def _cells(
 ) -> Iterator[Proof]:
     values, near, limit = np.array(origin, dtype=object), Fraction(0), bound.plant.limit[side]
     for piece, beyond in zip_longest(pieces, pieces[1:]):
+        checkpoint()
         span, far = piece.span, checker.number(piece.span.far, "a cell's end")
         gaps = np.ldexp((values - values[0]).astype(float), -scale)
         rises = _rises(bound, piece, side * float(far - near), gaps, scale)
@@ -119,7 +121,7 @@ def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) ->
     # large that the derivative of its rounding would show.
     crossing = effect - bound.leaving
     rounding = EPSILON * abs(span.gaps).max(axis=1)
-    allowed = np.maximum(_SMALL * piece.spare.min(), rounding * bound.leaving)
+    allowed = np.maximum(_SMALL * piece.spare.min(axis=1), rounding * bound.leaving)
     wide = (crossing * TERMS < bound.leaving) & (crossing * TERMS**2 * rounding <= allowed)
     wide[0] = False
     series[wide] = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES @ _DERIVATIVE

@@ -31,6 +31,9 @@ def certify(
             "a curved law or a cost exponent that is not whole."
         ),
     ] = None,
+    max_seconds: Annotated[
+        float | None, Option(help="Cap on the time to find and check it.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Prove a lower and an upper bound on the optimal cost."""
@@ -38,7 +41,9 @@ def certify(
     model = source.load()
     try:
         with output.progress("Proving") as update:
-            certificate = hjbsolve.certify(model, width=width, progress=update)
+            certificate = hjbsolve.certify(
+                model, width=width, max_seconds=max_seconds, progress=update
+            )
     except hjbsolve.NotProvedError as error:
         if error.certificate is not None:
             _report(error.certificate, model, out, json)

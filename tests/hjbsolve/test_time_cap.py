@@ -7,6 +7,7 @@ from numba.extending import overload
 import hjbsolve
 from hjbsolve import Grid, NotConvergedError
 from hjbsolve.base import clock
+from hjbsolve.proof import checker
 from hjbsolve.scheme.sparse import factors
 
 GRACE = 0.5
@@ -45,7 +46,10 @@ def many_modes():
     return hjbsolve.load("three-machines", machines=6, repair_phases=2, demand=13)
 
 
-def test_compiling_does_not_count(time):
+@pytest.fixture
+def kernel(time):
+    """It takes an hour to compile."""
+
     def slow_to_compile():
         """Only kernels call it."""
 
@@ -54,7 +58,10 @@ def test_compiling_does_not_count(time):
         time.now += 3600
         return lambda: 0
 
-    kernel = numba.njit(lambda: slow_to_compile())
+    return numba.njit(lambda: slow_to_compile())
+
+
+def test_compiling_does_not_count(time, kernel):
     solution = hjbsolve.solve(hjbsolve.load("example3"), max_seconds=1, progress=lambda _: kernel())
     assert time.now >= 3600
     assert solution.polished
@@ -94,3 +101,46 @@ def test_a_cap_that_is_not_reached_changes_nothing(slow_factors):
     free = hjbsolve.solve(many_modes())
     capped = hjbsolve.solve(many_modes(), max_seconds=2 * slow_factors.now)
     assert (capped.cost, capped.switches) == (free.cost, free.switches)
+
+
+@pytest.fixture
+def slow_checker(monkeypatch, time):
+    """A million of the checker's operations take four seconds."""
+    spend = checker.Budget.spend
+
+    def timed(budget, work, size=0):
+        time.now += 4e-6 * work
+        spend(budget, work, size)
+
+    monkeypatch.setattr(checker.Budget, "spend", timed)
+    return time
+
+
+def is_cut_short(model, cap, time):
+    time.now = 0.0
+    with pytest.raises(hjbsolve.NotProvedError, match="Raise max_seconds") as caught:
+        hjbsolve.certify(model, max_seconds=cap)
+    return caught.value.certificate is None and time.now <= cap + 2 * GRACE
+
+
+def test_compiling_does_not_count_against_a_proof(time, kernel):
+    proof = hjbsolve.certify(hjbsolve.load("example3"), max_seconds=1, progress=lambda *_: kernel())
+    assert time.now >= 3600
+    assert proof.status == "proved"
+
+
+def test_a_proof_is_cut_short_in_its_solve(slow_factors):
+    assert is_cut_short(many_modes(), 0.5, slow_factors)
+
+
+def test_a_proof_is_cut_short_while_the_checker_reads_the_model(slow_checker):
+    lorries = [{"name": f"{n}", "options": [{"name": "o", "supply": 2**-n}]} for n in range(4)]
+    assert is_cut_short(many_modes().replace(decisions=lorries), 0.1, slow_checker)
+
+
+def test_a_proof_is_cut_short_in_its_check_only_if_the_cap_is_reached(slow_checker):
+    free = hjbsolve.certify(model := hjbsolve.load("three-machines"))
+    whole = slow_checker.now
+    assert hjbsolve.certify(model, max_seconds=whole) == free
+    assert is_cut_short(model, whole / 4, slow_checker)
+    assert hjbsolve.check(free)  # no cap is left behind

@@ -55,6 +55,10 @@ NO_MODEL = {
     "needs a limit": {"holding_cost": 0},
     "from 1e-50": {"holding_cost": 1e60},
     "too long": {"units": {"time": "h" * 41}},
+    "neither true nor false": {
+        "modes": TWO_MODES,
+        "transitions": [way("a", "b") | {"failure": 1}, way("b", "a")],
+    },
     "to itself": {"transitions": [way("a", "a")]},
     "repeats": {"modes": TWO_MODES, "transitions": [way("a", "b"), way("a", "b"), way("b", "a")]},
     "stops short": {
@@ -124,6 +128,8 @@ def test_the_checker_refuses_each_mutation_that_the_model_refuses():
     random, refused, accepted = Random(1), 0, 0
     for index in range(16):
         keys = stated(hjbsolve.Model(**real_plant(np.random.default_rng([1, index]))))[0]
+        for transition in keys.get("transitions", [])[::2]:
+            transition["failure"] = random.random() < 0.5
         for changed in (mutated(keys, random) for _ in range(25)):
             try:
                 plant = checker.Plant(changed)

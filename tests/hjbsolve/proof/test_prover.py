@@ -138,6 +138,15 @@ def test_a_fast_option_beside_a_mode_with_huge_values():
     proved(stored_plant("fast-option-huge-values"))
 
 
+@pytest.mark.parametrize(
+    ("name", "width"),
+    [("law-and-supplier", 1e-5), ("law-in-real-units", 1e-5), ("rare-modes", 1e-9)],
+)
+def test_plants_with_little_to_spare_are_proved_to_the_default_width(name, width):
+    certificate = proved(model := stored_plant(name), width)
+    assert certificate.lower < hjbsolve.solve(model).cost < certificate.upper
+
+
 def test_a_decision_in_every_phase_of_a_repair():
     crew = {"name": "crew", "cost": 60, "jumps": {"up": 0.5}}
     decisions = [{"name": "repair", "modes": ["down"], "options": [crew]}]
@@ -170,6 +179,12 @@ def test_an_age_is_refused_with_the_reason():
 def test_a_bad_width_is_refused(width):
     with pytest.raises(hjbsolve.InputError, match="width"):
         hjbsolve.certify(reference_model("example3"), width=width)
+
+
+@pytest.mark.parametrize("cap", [0, -1, float("nan"), "soon"])
+def test_a_bad_cap_on_time_is_refused(cap):
+    with pytest.raises(hjbsolve.InputError, match="max_seconds"):
+        hjbsolve.certify(reference_model("example3"), max_seconds=cap)
 
 
 def test_a_wrong_solve_gives_a_wider_bracket_and_never_a_wrong_one(monkeypatch):

@@ -1,9 +1,11 @@
+import itertools
 import json
 from pathlib import Path
 
 import pytest
 
 import hjbsolve
+from hjbsolve.base import clock
 from hjbsolve.proof import prover
 from tests.reference import expected
 
@@ -89,10 +91,31 @@ def test_check_says_whether_a_certificate_is_for_a_file(run):
     assert run("check proof.json --set mttr=4").code == 2
 
 
-def test_a_transition_that_is_no_failure_is_proved_and_checked(run):
-    marked = "--set transitions.0.failure=false"
+def test_a_sheet_with_named_columns_is_proved_for_the_rates_that_it_gave(run):
+    keys = MACHINE.replace("rates = [6]\nmtbf = [70]", 'failure_table = "log.csv"')
+    Path("m.toml").write_text(keys + 'failure_columns = { speed = "A", mtbf = "B" }\n')
+    Path("log.csv").write_text("A,B\n6,70\n")
+    Path("typed.toml").write_text(MACHINE)
+    assert run("certify m.toml --out proof.json --json").json["model_keys"]["rates"] == [6]
+    for name in ("m.toml", "typed.toml"):
+        assert run(f"check proof.json --model {name} --json").json["same_model"]
+    Path("log.csv").write_text("A,B\n6,80\n")
+    assert "failure_rates[0]" in run("check proof.json --model m.toml --json").json["reason"]
+
+
+def test_a_proof_that_runs_out_of_time_says_so_and_writes_nothing(run, monkeypatch):
+    monkeypatch.setattr(clock, "perf_counter", itertools.count().__next__)
+    monkeypatch.setattr(clock._COMPILING, "_total", 0.0)
+    outcome = run("certify example3 --max-seconds 1 --out proof.json")
+    assert (outcome.code, Path("proof.json").exists()) == (3, False)
+    assert "within max_seconds" in outcome.err.replace("--max-", "max_")
+
+
+@pytest.mark.parametrize("mark", [False, True])
+def test_a_transition_with_a_failure_mark_is_proved_and_checked(run, mark):
+    marked = f"--set transitions.0.failure={json.dumps(mark)}"
     made = run(f"certify two-machines {marked} --out proof.json --json").json
-    assert made["model_keys"]["transitions"][0]["failure"] is False
+    assert made["model_keys"]["transitions"][0]["failure"] is mark
     assert made["lower"] < expected("two-machines")["cost"] * (1 + 2e-10)
     for changes in (marked, ""):  # the mark changes no cost
         assert run(f"check proof.json --model two-machines {changes}").code == 0
