@@ -131,7 +131,7 @@ def test_the_results_file_of_a_released_script_resumes(
 
 
 def test_confirm_shares_its_results_file_and_its_exit_code_with_the_command(tmp_path):
-    out = shutil.copy(Path(__file__).parents[2] / "release" / "stored" / "confirm.csv", tmp_path)
+    out = shutil.copy(Path(__file__).parents[2] / "release/stored/252214f/confirm.csv", tmp_path)
     given = [
         "confirm",
         "--plants",
