@@ -77,7 +77,12 @@ def _weigh(
 
 @kernel(**FAST)
 def choose(
-    chain: AgeChain, values: Floats, policy: Indices, margins: Margins, buffer: Floats, ranges: Floats
+    chain: AgeChain,
+    values: Floats,
+    policy: Indices,
+    margins: Margins,
+    buffer: Floats,
+    ranges: Floats,
 ) -> None:
     """Make ``policy`` greedy."""
     for age in range(len(policy)):

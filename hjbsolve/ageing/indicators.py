@@ -16,6 +16,7 @@ from hjbsolve.base.arrays import Floats, sums_by
 STOCK, AGE = range(2)
 _DIMENSION = {STOCK: 2, AGE: 0}  # of the arrays over the states
 _CONTOURS = 8  # a continuous law's rate counts as switching at each such part of the top rate
+_REACH = 2  # in cells: one to the next node, and one by which the grid may misplace a switch
 _States = tuple[np.ndarray, ...]
 
 
@@ -43,7 +44,8 @@ def rounding_losses(optimum: AgeOptimum, mass: Floats, axis: int) -> Floats:
     """
     policy, along = optimum.state.policy, _DIMENSION[axis]
     nodes = optimum.grid.x if axis == STOCK else optimum.tables.ages
-    before = np.nonzero(np.diff(_kinds(optimum)[policy], axis=along))
+    kinds = _kinds(optimum)
+    before = np.nonzero(np.diff(kinds[policy], axis=along))
     losses = np.zeros((2, before[0].size))
     for side, step in enumerate((1, -1)):
         line = before[along] + side
@@ -60,7 +62,35 @@ def rounding_losses(optimum: AgeOptimum, mass: Floats, axis: int) -> Floats:
         visits = mass[source] * _leaving(optimum, source, policy[source])
         bend = np.abs(ratio * far - near) / np.where(rests, 1, 2)
         losses[side, kept] = visits * np.clip(2 * bend - near / 2, 0, bend)
+        if axis == STOCK:
+            losses[side, kept] += mass[source] * _gain_in_between(optimum, kinds, source, step)
     return sums_by(before[along], losses.max(axis=0), nodes.size - 1) / _unit(optimum)
+
+
+def _gain_in_between(optimum: AgeOptimum, kinds: np.ndarray, source: _States, step: int) -> Floats:
+    """What a third action, which no node takes, could gain between the two of a switch.
+
+    Its residual at the last two nodes before the switch is continued in a straight line.
+    """
+    (age, mode, node), policy, tables = source, optimum.state.policy, optimum.tables
+    inner = np.clip(node - step, 0, policy.shape[2] - 1)
+    listed = np.array([not table.continuous for table in tables.tables[-1]])[mode]
+    counts = np.diff(tables.first)[age, mode] * (
+        listed & (policy[age, mode, inner] == policy[source])
+    )
+    at = np.repeat(np.arange(counts.size), counts)
+    rows = tables.first[age, mode][at] + np.arange(at.size) - (counts.cumsum() - counts)[at]
+    own, other = policy[source][at], policy[age, mode, node + step][at]
+    third = (tables.drift[rows] * tables.drift[own] > 0) & (kinds[rows] != kinds[other])
+    at, rows, own = at[third], rows[third], own[third]
+    near, far = (
+        np.maximum(_advantage(optimum, (age[at], mode[at], line[at]), rows, own), 0.0)
+        for line in (node, inner)
+    )
+    fall = np.maximum(far - near, 1e-300)
+    gains = np.zeros(counts.size)
+    np.maximum.at(gains, at, np.maximum(_REACH * fall - near, 0.0) ** 2 / (2 * fall))
+    return gains
 
 
 def _unit(optimum: AgeOptimum) -> float:

@@ -27,6 +27,7 @@ _MARGIN = 1 / 16  # of the allowed span: a smaller gain counts as a tie
 _LEFT_OF_SPAN, _LEFT_OF_COST = 0.002, 0.01
 _NEAR = 30  # allowed spans: so close, one more greedy step is enough as a rule
 _CIRCLE, _SETTLING_PATIENCE, _PATIENCE = 2, 8, 60  # evaluations without a narrower bracket
+_FORGETTING = 4
 _SWEEPS_PER_TEST = 64
 
 
@@ -76,6 +77,8 @@ class Iteration:
             # A step may lose a tie and what is left, which can be enough to go in circles.
             if since > _CIRCLE:
                 self._is_circling, left = True, 0.0
+            if since % _SETTLING_PATIENCE == _FORGETTING:
+                self._forget(span)
             evaluator.factorise(state.policy)
             try:
                 state.gain += evaluator.correct(self._residuals, max(left, allowed / 4))
@@ -112,6 +115,13 @@ class Iteration:
             state.values += self._residuals
             state.gain += shift
 
+    def _forget(self, span: float) -> None:
+        """A policy that split the chain left steps of 1 / leak in V, which corrections wear down
+        only slowly. With the leak in the residuals, the next V is the present policy's own."""
+        leak, values = self._chain.leak - self._chain.discount, self._state.values
+        if leak * np.ptp(values) > 2 * span:
+            self._residuals -= leak * values
+
     def _allowed(self, tolerance: Tolerance) -> float:
         unit = self._chain.discount or 1.0
         return tolerance.allowed(self._state.gain / unit) * unit
@@ -140,7 +150,10 @@ class Iteration:
         )
         lowest, highest = float(lows.min()), float(highs.max())
         self._is_bracket = greedy or self._fixed
-        self._ends = min(lowest, highest) - margins.later * (1 + self._is_circling), max(lowest, highest)
+        self._ends = (
+            min(lowest, highest) - margins.later * (1 + self._is_circling),
+            max(lowest, highest),
+        )
         return self._ends[1] - self._ends[0]
 
     def _is_over(self, tight: bool, count: int, monitor: Monitor, stalled: bool = False) -> bool:

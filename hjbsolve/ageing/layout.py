@@ -118,7 +118,7 @@ def _sharpened(
     # No loss exceeds what there is to save. Of a cost of 0, the indicators show only the leak.
     most = 2 * max(survey.state.cost - survey.chain.least_cost, 0.0) / size
     errors = upwind_errors(survey, mass, axis, nodes) / size
-    errors *= min(most / (errors.sum() or 1.0), 1.0)
+    errors *= min(most / (float(errors.sum()) or 1.0), 1.0)
     # Cells of equal error have the least sum. An axis with next to no error needs few cells.
     needs = errors / max(np.sqrt(errors).sum() / _BEND_CELLS, np.sqrt(tol)) ** 2
     wanted = wanted * min(tol / min(max(errors @ (wanted / widths), 1e-100), tol), _THINNING)

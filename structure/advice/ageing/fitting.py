@@ -137,14 +137,18 @@ class _Mode:
         clauses = 1 * (low > 0) + (high < lines.size - 1) + (start > 0) + (end < cuts.size - 1)
         allowed = (low < high) & (start < end) & ((end == cuts.size - 1) | (not is_service))
         best = np.where(allowed, inside - _RARE * clauses, -math.inf).argmax()
-        low, high, start, end = np.unravel_index(best, inside.shape)
+        box = np.unravel_index(best, inside.shape)
+        return self._ends(used, is_service, lines[list(box[:2])], cuts[list(box[2:])])
+
+    def _ends(
+        self, used: Floats, is_service: bool, lines: np.ndarray, cuts: np.ndarray
+    ) -> tuple[float, ...]:
         levels = np.concatenate([[-math.inf], (self.x[1:] + self.x[:-1]) / 2, [math.inf]])
-        ages = np.append(self.ages, math.inf)
-        since = ages[cuts[start]]
-        if is_service and start:  # it ends the stay, so the old ages that take it have no mass
-            by_age = used[:, lines[low] : lines[high]].sum(axis=1)
+        since, until = np.append(self.ages, math.inf)[cuts]
+        if is_service and since:  # it ends the stay, so the old ages that take it have no mass
+            by_age = used[:, slice(*lines)].sum(axis=1)
             since = self.ages[np.searchsorted(by_age.cumsum(), by_age.sum() / 2)]
-        return tuple(map(_round, (*levels[lines[[low, high]]], since, ages[cuts[end]])))
+        return tuple(map(_round, (*levels[lines], since, until)))
 
 
 def _quantiles(weights: Floats) -> np.ndarray:

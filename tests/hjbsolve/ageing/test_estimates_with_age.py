@@ -55,7 +55,15 @@ def test_dear_failures_cost_a_little_more_than_their_maintenance_alone():
     assert 0 < solution.cost == pytest.approx(run.cost, abs=2 * run.half_width)
 
 
-@pytest.mark.parametrize(("name", "cost"), [("fast-option", 4.70395), ("cubic-cost", 9919.24)])
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    [
+        ("fast-option", 4.70395),
+        ("cubic-cost", 9919.24),
+        ("split-chain", 8.1644706),
+        ("rate-within-a-cell", 2.0992061),
+    ],
+)
 def test_an_idle_age_leaves_the_cost_of_a_stiff_plant(name, cost):
     solution = hjbsolve.solve(stored_plant(f"age-{name}"))
     assert abs(solution.cost - cost) <= solution.cost_error + 2e-6 * cost
