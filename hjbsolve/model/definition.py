@@ -19,6 +19,7 @@ from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
+from hjbsolve.model.actions import Actions
 from hjbsolve.model.ageing.modes import check_hazards, curves_in, frozen_age_notes
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
 from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
@@ -30,14 +31,14 @@ from hjbsolve.model.plant import Plant
 from hjbsolve.model.reach import check_reach
 from hjbsolve.model.tabulation import tabulate
 from hjbsolve.model.ties import TIE, tied
-from hjbsolve.model.trend import Trend
+from hjbsolve.model.trend import Trend, extreme_trend
 from hjbsolve.model.units import Units, as_units
 
 if TYPE_CHECKING:
     from hjbsolve.model.ageing.plant import AgeingPlant
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
-_NON_NEGATIVE = ("discount_rate", "max_inventory", "max_backlog")
+_NON_NEGATIVE = ("min_rate", "discount_rate", "max_inventory", "max_backlog")
 _COSTS = ("holding_cost", "backlog_cost", "lost_sale_cost", "production_cost", "failure_cost")
 COUNTS = ("machines", "repair_phases")
 _CHECKS: dict[str, Callable[[str, object], float]] = {
@@ -102,6 +103,7 @@ class Model:
     rates: Sequence[float] | None = None
     failure_rates: Sequence[float] | None = None
     max_rate: float | None = None
+    min_rate: float = 0.0
     failure_law: Callable[[float], float] | Mapping[str, float] | None = None
     modes: Sequence[Mode | Mapping[str, Any]] | None = None
     transitions: Sequence[Transition | Mapping[str, Any]] | None = None
@@ -156,6 +158,7 @@ class Model:
         else:
             names, groups = self._check_modes(), {}
         self._set("decisions", as_decisions(self.decisions, names, groups))
+        self._check_least_rates()
         self._check_limits()
         self._check_costs()
         self._check_age()
@@ -174,7 +177,7 @@ class Model:
         return copy
 
     def discretise(self, levels: int, *, include_demand: bool = True) -> "Model":
-        """Replace ``failure_law`` by a table of ``levels`` evenly spaced rates.
+        """Replace ``failure_law`` by a table of ``levels`` evenly spaced rates in range.
 
         With ``include_demand`` the demand is one of the rates, and the spacing is even on each
         side of it. Without, a rate that would fall on the demand moves half a step down.
@@ -184,16 +187,21 @@ class Model:
             raise InputError("Only a model with max_rate and failure_law can be discretised.")
         top, demand = self.max_rate, self.demand / (self.good_share * self.machines)
         count = checks.whole("levels", levels, 2 if include_demand else 1, laws.MAX_LEVELS)
-        rates = np.linspace(0, top, count + 1)[1:]
-        if include_demand and demand < top:
-            below = min(max(round(count * demand / top), 1), count - 1)
+        bottom, width = self.min_rate, top - self.min_rate
+        rates = np.linspace(bottom, top, count + 1)[1:]
+        if tied(bottom, top):
+            rates = rates[-1:]
+        elif include_demand and tied(bottom, demand):
+            rates = np.linspace(bottom, top, count)
+        elif include_demand and bottom < demand < top:
+            below = min(max(round(count * (demand - bottom) / width), 1), count - 1)
             slow, fast = (
-                np.linspace(0, demand, below + 1),
+                np.linspace(bottom, demand, below + 1),
                 np.linspace(demand, top, count - below + 1),
             )
             rates = np.append(slow[1:], fast[1:])
         elif not include_demand:
-            rates[:-1][np.isclose(rates[:-1], demand, rtol=1e-9, atol=0)] -= top / count / 2
+            rates[:-1][np.isclose(rates[:-1], demand, rtol=1e-9, atol=0)] -= width / count / 2
         values = laws.evaluate_law("failure_law", self.failure_law, rates)
         return self.replace(rates=rates, failure_rates=values, max_rate=None, failure_law=None)
 
@@ -305,13 +313,15 @@ class Model:
         law: Any = self.failure_law
         if law is None:
             law = laws.step_law("", self.rates, self.failure_rates)
+        plain = not (self.min_rate or self.decisions or self.age)
         one = Dynamics(
             name="up",
+            min_rate=self.min_rate,
             max_rate=self.max_rate or law.rates[-1],
             demand=self.demand or 0.0,
             exits=(Exit(1, law, "failure_law", self.failure_cost, failure=True),),
             # With phases, a failure now can time the repair's end for when the stock runs out.
-            exits_never_help=self.repair_phases == 1 and not (self.decisions or self.age),
+            exits_never_help=self.repair_phases == 1 and plain,
             production_cost=self.production_cost,
             good_share=self.good_share,
         )
@@ -331,6 +341,8 @@ class Model:
             )
         shared = {key: getattr(self, key) for key in ("demand", "production_cost", "good_share")}
         given = [{key: own for key, own in vars(m).items() if own is not None} for m in modes]
+        for own in given:
+            own.setdefault("min_rate", self.min_rate if own["max_rate"] else 0.0)
         return [Dynamics(**{**shared, **own}, exits=(*exits[own["name"]],)) for own in given]
 
     def _set(self, key: str, value: object) -> None:
@@ -405,6 +417,25 @@ class Model:
             raise InputError("demand is zero in every mode: make it positive in at least one.")
         return [mode.name for mode in modes]
 
+    def _check_least_rates(self) -> None:
+        if self.modes is None:
+            top = self.max_rate or cast(Sequence[float], self.rates)[-1]
+            if self.min_rate > top and not tied(self.min_rate, top):
+                raise InputError(
+                    f"min_rate is {self.min_rate:.13g}, above the top rate {top:.13g}: lower it."
+                    + " It is the least speed of each machine." * (self.machines > 1)
+                )
+        for index, mode in enumerate(cast(Sequence[Mode], self.modes or ())):
+            key, least, cure = f"modes[{index}].min_rate", mode.min_rate, "lower it"
+            if least is None:
+                key, least = "min_rate", self.min_rate if mode.max_rate else 0.0
+                cure += ", or give that mode a min_rate of its own"
+            if least > mode.max_rate and not tied(least, mode.max_rate):
+                raise InputError(
+                    f"{key} is {least:.13g}, above the max_rate {mode.max_rate:.13g} of mode "
+                    f"{mode.name!r}: {cure}."
+                )
+
     def _check_limits(self) -> None:
         if self.max_backlog is not None:
             self._require("lost_sale_cost", unless="remove max_backlog")
@@ -447,10 +478,19 @@ class Model:
                 'own limit, and "time" or "output".'
             )
 
+    def _check_fall(self, actions: Sequence[Actions]) -> None:
+        if any(table.drift.min() > 0 for table in actions):
+            raise InputError("min_rate is above the rate that holds the stock still: lower it.")
+        fall = -extreme_trend(tuple(actions), -1).drift
+        if not self.discount_rate and fall <= TIE * max(mode.demand for mode in self.dynamics):
+            raise InfeasibleError("With min_rate the stock can never fall: lower it.")
+
     def _check_dynamics(self) -> None:
         actions = self.plant.actions if self.age is None else self.ageing_plant.pooled_actions
         if self.modes is not None:
             check_reach(self.mode_names, actions, self.discount_rate > 0)
+        if any(mode.min_rate for mode in self.dynamics):
+            self._check_fall(actions)
         if self.discount_rate or self.max_backlog is not None:
             return
         demands, surplus = {mode.demand for mode in self.dynamics}, self.trend.drift

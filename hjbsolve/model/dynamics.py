@@ -40,12 +40,13 @@ class Offer:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A mode's top rate, demand, exits, costs and options.
+    """A mode's range of production rates, demand, exits, costs and options.
 
     The stock moves at ``good_share`` times the production rate, plus any supply, less the demand.
     ``offers`` has the options of each of the model's ``decisions``, or none if it is closed here.
-    The production rate is the total of ``machines`` alike. In a model with age, its rates, costs
-    and share may be curves, until `ageing.modes.at_age` puts numbers in their place.
+    The production rate is the total of ``machines`` alike, from ``min_rate`` to ``max_rate``. In a
+    model with age, its rates, costs and share may be curves, until `ageing.modes.at_age` puts
+    numbers in their place.
 
     ``exits_never_help`` is true if the mode can imitate all that follows it, as a working machine
     can imitate a broken one by idling. A step's open lower end then matters only if q falls there.
@@ -62,11 +63,13 @@ class Dynamics:
     decisions: tuple[str, ...] = ()
     offers: tuple[tuple[Offer, ...], ...] = ()
     machines: int = 1
+    min_rate: float = 0.0
 
     def without_rounding(self) -> "Dynamics":
         """The same mode, in which production rates that tie are equal.
 
-        The top rate stands, then each table's levels in turn, and the demand gives way to all.
+        The top rate stands, then each table's levels in turn, then the least rate, and the demand
+        gives way to all.
         """
         anchors, exits = np.array([self.max_rate]), []
         for way in self.exits:
@@ -75,19 +78,26 @@ class Dynamics:
                 anchors = np.append(anchors, rates)
                 way = replace(way, law=replace(way.law, rates=tuple(rates.tolist())))
             exits.append(way)
-        return replace(self, demand=float(snapped(self.demand, anchors)), exits=tuple(exits))
+        least = min(float(snapped(self.min_rate, anchors)), self.max_rate)
+        demand = float(snapped(self.demand, np.append(anchors, least)))
+        return replace(self, min_rate=least, demand=demand, exits=tuple(exits))
 
     @property
     def continuous(self) -> bool:
         """Whether a continuous law governs some exit."""
-        return self.max_rate > 0 and any(is_continuous(way.law) for way in self.exits)
+        return self.max_rate > self.min_rate and any(is_continuous(way.law) for way in self.exits)
 
     @property
     def steps(self) -> Floats:
-        """The production rates, below the top one, above which some table of levels changes."""
+        """The production rates in range, but for the top one, above which some table changes."""
         laws: list[object] = [way.law for way in self.exits]
         steps = np.array([rate for law in laws if isinstance(law, StepLaw) for rate in law.rates])
-        return np.unique(steps[steps < self.max_rate])
+        return np.unique(steps[(self.min_rate <= steps) & (steps < self.max_rate)])
+
+    @property
+    def marks(self) -> Floats:
+        """The least rate, the `steps` and the top rate."""
+        return np.unique([self.min_rate, *self.steps, self.max_rate])
 
     @property
     def targets(self) -> dict[int, int]:
@@ -120,8 +130,7 @@ class Dynamics:
 
     def holding_rate(self, supply: float = 0.0) -> float:
         """The production rate that would keep the stock still. It may be out of range."""
-        marks = np.array([0.0, *self.steps, self.max_rate])
-        still = marks[self.drift(marks, supply) == 0]
+        still = (marks := self.marks)[self.drift(marks, supply) == 0]
         return float(still[0]) if still.size else (self.demand - supply) / self.good_share
 
     def total_rate(self, speed: float) -> float:
@@ -159,7 +168,7 @@ def without_rounding(modes: Sequence[Dynamics]) -> tuple[Dynamics, ...]:
     It goes to the nearest of the rates that it ties with, so a rounding step moves it no further.
     """
     rounded = ((mode.demand, mode.without_rounding()) for mode in modes)
-    ties = [(typed, m.demand) for typed, m in rounded if m.demand in (m.max_rate, *m.steps)]
+    ties = [(typed, m.demand) for typed, m in rounded if m.demand in m.marks]
     demands = dict(sorted(ties, key=lambda tie: (abs(tie[1] - tie[0]), tie[1]), reverse=True))
     shared = (replace(mode, demand=demands.get(mode.demand, mode.demand)) for mode in modes)
     return tuple(mode.without_rounding() for mode in shared)

@@ -76,8 +76,9 @@ class Machines:
                 rate = broken.count(phase) * self.phases * repair_rate
                 ends = renews and phase == self.phases
                 exits.append(Exit(place[tuple(sorted(later))], rate, "repair_rate", renews=ends))
-            mode = replace(one, name=self._name(broken), max_rate=up * one.max_rate)
-            modes.append(replace(mode, exits=tuple(exits), machines=max(up, 1)))
+            mode = replace(one, min_rate=up * one.min_rate, max_rate=up * one.max_rate)
+            name = self._name(broken)
+            modes.append(replace(mode, name=name, exits=tuple(exits), machines=max(up, 1)))
         return modes
 
     @property

@@ -18,6 +18,7 @@ _OPTIONAL = {
     "cost": as_cost,
     "production_cost": as_cost,
     "good_share": as_share,
+    "min_rate": checks.non_negative,
 }
 _OPTIONAL_IN_TRANSITION = ("cost", "renews", "age_factor", "failure")
 
@@ -32,6 +33,7 @@ class Mode:
     cost: float = 0.0
     production_cost: float | None = None
     good_share: float | None = None
+    min_rate: float | None = None
 
 
 @dataclass(frozen=True)

@@ -95,9 +95,9 @@ def check_reach(names: Sequence[str], tables: Sequence[Actions], discounted: boo
             f"The optimal average can depend on where the plant starts: {trap}, while a policy "
             f"can stay in {listed(names, free)} for ever. {cure}"
         )
-    if all(np.ptp(table.drift) == 0 for table in inside):
+    if all(np.ptp(table.drift) == 0 and not table.rate.any() for table in inside):
         raise InputError(f"The plant would end up making nothing: {trap}. {cure}")
-    if all(table.drift.min() >= 0 for table in inside):
+    if all(table.drift.min() >= 0 and not table.rate.min() for table in inside):
         raise InputError(
             f"The optimal average would depend on the stock at the start: {trap}, and there "
             f"the demand is zero. {cure}"

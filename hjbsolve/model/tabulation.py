@@ -1,9 +1,9 @@
 """Make each mode's table of actions: a block of rows for each combination of options.
 
 The upwind Hamiltonian is linear in the drift, the cost and the jump rates on each side of zero
-drift. So a production rate can win only if it ends a straight piece: 0, the rate that holds the
-stock, the ends of each step of a table, and the mode's limit. A continuous law is sampled until its
-chords are close to it.
+drift. So a production rate can win only if it ends a straight piece: the least rate, the rate that
+holds the stock, the ends of each step of a table, and the top rate. A continuous law is sampled
+until its chords are close to it.
 """
 
 from collections.abc import Callable, Sequence
@@ -44,11 +44,11 @@ def tabulate(modes: Sequence[Dynamics], accuracy: float) -> tuple[Actions, ...]:
 
 
 def tabulate_mode(mode: Dynamics, mode_count: int, accuracy: float) -> Actions:
-    """One mode's table. Its first row makes nothing and takes no option, so it never rises."""
+    """One mode's table. Its first row has the least rate and no option, and so the least drift."""
     choices, blocks, rows = combinations(mode, mode_count), [], 0
     known: dict[float, _Block] = {}
     for choice in choices:
-        hold = max(mode.holding_rate(choice.supply), 0.0)
+        hold = max(mode.holding_rate(choice.supply), mode.min_rate)
         if hold not in known:
             known[hold] = _block(mode, hold, accuracy)
         blocks.append(known[hold])
@@ -85,7 +85,7 @@ def own_cost(mode: Dynamics, rates: Floats, jumps: Floats) -> Floats:
 def _block(mode: Dynamics, hold: float, accuracy: float) -> _Block:
     jump_rates, steps, tables = mode.jump_rates, mode.steps, _step_laws(mode)
     width = len(mode.targets)
-    rates = required = np.unique([0.0, min(hold, mode.max_rate), mode.max_rate, *steps])
+    rates = required = np.unique([min(hold, mode.max_rate), *mode.marks])
 
     # The open end of a step is the next float up, with the drift of the closed end.
     just_above = np.nextafter(steps, np.inf)
@@ -138,12 +138,12 @@ def _sample(
     law: Callable[[Floats], Floats], required: Floats, demand: float, accuracy: float
 ) -> tuple[Floats, Floats]:
     """Halve each piece until its midpoint lies on its chord. Return the rates and their gaps."""
-    top = required[-1]
-    extra = np.linspace(0, top, FIRST_PIECES + 1)
-    extra = extra[np.abs(extra - demand) > top / FIRST_PIECES / 2]
-    offsets = top / FIRST_PIECES * 0.5 ** np.arange(2, _HALVINGS_AT_DEMAND)
+    bottom, top = required[0], required[-1]
+    extra, piece = np.linspace(bottom, top, FIRST_PIECES + 1), (top - bottom) / FIRST_PIECES
+    extra = extra[np.abs(extra - demand) > piece / 2]
+    offsets = piece * 0.5 ** np.arange(2, _HALVINGS_AT_DEMAND)
     rates = np.unique(np.concatenate([required, extra, demand - offsets, demand + offsets]))
-    rates = np.unique(snapped(rates[(rates >= 0) & (rates <= top)], required))
+    rates = np.unique(snapped(rates[(rates >= bottom) & (rates <= top)], required))
     values = law(rates)
     typical = law(np.array([min(demand, top)]))[0] + 1e-3 * values.max(axis=0)
 

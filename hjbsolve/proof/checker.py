@@ -207,15 +207,17 @@ class Mode:
 
     def __init__(self, keys: dict[str, Any], machines: int, exits: list[Exit], count: int) -> None:
         self.top, self.exits = number(keys["max_rate"], "max_rate"), exits
+        self.bottom = number(keys.get("min_rate", 0), "min_rate") if self.top else ZERO
+        require(self.bottom <= self.top, "min_rate is above max_rate")
         self.output = machines * number(keys.get("good_share", 1), "good_share", 1)
         self.price = machines * number(keys.get("production_cost", 0), "production_cost")
         self.demand = number(keys.get("demand"), "demand")
         cost = number(keys.get("cost", 0), "cost")
         # For each set of options, the weights of an action before production and the exits.
         self.options = [[ONE, -self.demand, cost, *[ZERO] * count]]
-        cuts = {ZERO, self.top, *(u for way in exits for u in way.law.levels if u < self.top)}
-        self.cuts = sorted(cuts)
-        self.pieces = [(ZERO, ZERO), *pairwise(self.cuts)]
+        levels = (u for way in exits for u in way.law.levels if self.bottom < u < self.top)
+        self.cuts = sorted({self.bottom, *levels, self.top})
+        self.pieces = [(self.bottom, self.bottom), *pairwise(self.cuts)]
         self.curves = sorted({way.law.beta for way in exits if way.law.a} - {0, 1})
         self.terms, self.corners = cache(self._terms), cache(self._corners)
 
@@ -252,6 +254,7 @@ class Mode:
             rate, options = items(entry, "a policy's action", 2, 2)
             rate = number(rate, "a policy's rate")
             require(rate <= self.top, "a policy runs faster than max_rate")
+            require(rate >= self.bottom, "a policy runs slower than min_rate")
             options = whole(options, "a policy's set of options", 0, len(self.options) - 1)
             found.append(self.corners(rate, rate, options, budget))
         if len(found) == 1:
@@ -266,7 +269,7 @@ def listed_modes(keys: dict[str, Any]) -> dict[str, Mode]:
     """The modes of a model that lists them."""
     modes = items(keys["modes"], "modes", 1, MAX_MODES)
     for mode in modes:
-        table(mode, "a mode", "name max_rate", "demand good_share production_cost cost")
+        table(mode, "a mode", "name max_rate", "min_rate demand good_share production_cost cost")
     names = [mode["name"] for mode in modes]
     require(len(set(names)) == len(names), "two modes have the same name")
     exits: dict[str, list[Exit]] = {name: [] for name in names}
@@ -335,7 +338,7 @@ class Plant:
     def __init__(self, keys: Any) -> None:
         shared = (
             "name units demand holding_cost backlog_cost discount_rate cost_exponent max_inventory "
-            "max_backlog lost_sale_cost production_cost good_share decisions"
+            "max_backlog lost_sale_cost production_cost good_share decisions min_rate"
         )
         require(type(keys) is dict, "the model is not a table of keys")
         if "modes" in keys:
@@ -660,7 +663,7 @@ def can_rise(modes: list[Mode], least: Fraction) -> bool:
         """The ends of each piece, or along a curve some rates that crowd towards the last one."""
         near = (rate + way * mode.top / 2**k for k in range(1, 25) for way in (-1, 1))
         above = (u + mode.top / 2**50 for u in mode.cuts)
-        points = {u for u in (*mode.cuts, *above, rate, *near) if 0 <= u <= mode.top}
+        points = {u for u in (*mode.cuts, *above, rate, *near) if mode.bottom <= u <= mode.top}
         spans = [(u, u) for u in points] if mode.curves else mode.pieces
         for (u, v), options in product(spans, range(len(mode.options))):
             budget.spend(100 * count)

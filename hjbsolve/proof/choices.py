@@ -86,18 +86,18 @@ class Choices:
 def _block(mode: checker.Mode, options: list[Fraction]) -> tuple[Floats, Floats]:
     """The rates worth trying with one set of options, and their rows."""
     checkpoint()
-    top = float(mode.top)
+    bottom, top = float(mode.bottom), float(mode.top)
     still = float(-options[DRIFT] / mode.output) if mode.output else 0.0
     ends = np.array([float(rate) for _, rate in mode.pieces])
-    rates = np.concatenate([ends, np.nextafter(ends[1:], np.inf), [still]])
+    rates = np.concatenate([ends, np.nextafter(ends[ends > 0], np.inf), [still]])
     rates = np.append(rates, np.nextafter(still, [-np.inf, np.inf]) if still else [])
     if ends.size > 1 and any(way.law.levels[:1] == [0] for way in mode.exits):
         rates = np.append(rates, top * 1e-17)  # the open end of a step that starts at 0
     if mode.curves:
         crowd = top * _CROWDING
-        even = np.linspace(0, top, _LAW_SAMPLES + 1)
-        rates = np.concatenate([rates, even, crowd, still - crowd, still + crowd])
-    rates = np.unique(rates[(rates == 0) | ((rates > 1e-150) & (rates <= top))])
+        even = np.linspace(bottom, top, _LAW_SAMPLES + 1)
+        rates = np.concatenate([rates, even, bottom + crowd, still - crowd, still + crowd])
+    rates = np.unique(rates[((rates == 0) | (rates > 1e-150)) & (bottom <= rates) & (rates <= top)])
 
     rows = np.tile(np.array(options, dtype=float), (rates.size, 1))
     rows[:, DRIFT] += float(mode.output) * rates

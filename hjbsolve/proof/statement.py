@@ -52,11 +52,15 @@ def _as_solved(model: Model) -> Keys:
     if "modes" not in keys:
         if "rates" in keys:
             _merge(keys, snapped(keys["rates"], keys["rates"][-1:]).tolist())
+        if model.min_rate:
+            keys["min_rate"] = float(snapped(model.min_rate, keys.get("rates", [model.max_rate])))
         # With several machines the solver's ties only mend its own rounding of their totals.
         return keys | ({"demand": model.dynamics[0].demand} if model.machines == 1 else {})
     for mode, solved in zip(keys["modes"], model.dynamics, strict=True):
         if solved.demand != mode.get("demand", model.demand):
             mode["demand"] = solved.demand
+        if solved.max_rate and solved.min_rate != mode.get("min_rate", model.min_rate):
+            mode["min_rate"] = solved.min_rate
         ways = (way for way in keys.get("transitions", ()) if way["from"] == solved.name)
         for way, out in zip(ways, solved.exits, strict=True):
             if isinstance(out.law, StepLaw):

@@ -13,6 +13,7 @@ Keys = dict[str, Any]
 Path = tuple[str | int, ...]
 
 NEAR_TIES = (1e-16, 1e-3)
+_SPEEDS = {"demand", "min_rate", "max_rate", "rates", "supply"}
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:
@@ -27,7 +28,7 @@ def nudged(random: Random, keys: Keys, share: float) -> Keys:
     """
     numbers = {path: value for path, value in _numbers(keys) if path[-1] not in COUNTS}
     demands = {value for path, value in numbers.items() if path[-1] == "demand"}
-    speeds = [path for path in numbers if {"demand", "max_rate", "rates", "supply"} & set(path)]
+    speeds = [path for path in numbers if _SPEEDS & set(path)]
     tied = [path for path in speeds if numbers[path] in demands]
     while True:
         path = random.choice(random.choice([tied or speeds, tied or speeds, [*numbers]]))

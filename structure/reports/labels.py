@@ -55,7 +55,8 @@ class Labels:
             return self.age
         if name in ("failures_per_time", "services_per_time", "switch_frequency"):
             return self.frequency
-        return self.rate if name in ("lost_sales_per_time", "demand", "max_rate") else ""
+        is_rate = name in ("lost_sales_per_time", "demand", "min_rate", "max_rate")
+        return self.rate if is_rate else ""
 
     def heading(self, quantity: str) -> str:
         """That name in words, with its unit."""

@@ -24,6 +24,7 @@ _BEYOND = {
     "failure_cost": "it charges only for stock and backlog",
     "production_cost": "it charges only for stock and backlog",
     "good_share": "it takes all output to be good",
+    "min_rate": "it lets the machine run at any rate from 0 up",
 }
 
 
