@@ -104,6 +104,14 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     return "".join(map(_line, rows))
 
 
+def excel_mark(*texts: str) -> str:
+    """What a CSV file with these texts must start with, for Excel to read it as UTF-8.
+
+    Plain ASCII goes without, since some other readers take the mark for part of the first heading.
+    """
+    return "" if all(map(str.isascii, texts)) else "\N{BYTE ORDER MARK}"
+
+
 def _line(row: Iterable[object]) -> str:
     buffer = io.StringIO()
     # Only with its default line ending does the writer quote a cell that holds a bare CR.

@@ -6,14 +6,15 @@ import html
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
-from hjbsolve.files.writing import StrPath, csv_text, write_text
+from hjbsolve.files.writing import StrPath, csv_text, excel_mark, write_text
+from structure.reports.latex import latex_number, latex_text, with_definitions
 from structure.reports.plain import strict_json
 
 if TYPE_CHECKING:
@@ -28,17 +29,7 @@ SUFFIXES = {
 FORMATS = tuple(SUFFIXES.values())
 
 _GAP = 2
-_LATEX = str.maketrans(
-    {sign: rf"\{sign}" for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    # After the end of a row, LaTeX would take these for options.
-    | {"[": "{[}", "*": "{*}"}
-    # pdfLaTeX stops at these in text.
-    | {"≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "≠": r"$\ne$", "∞": r"$\infty$", "−": "$-$"}
-    | {"Δ": r"$\Delta$", "α": r"$\alpha$", "β": r"$\beta$", "μ": r"$\mu$", "φ": r"$\phi$"}
-    | {"λ": r"$\lambda$", "ε": r"$\epsilon$"}
-)
+_HTML_START = '<!DOCTYPE html>\n<meta charset="utf-8">\n'
 
 
 @dataclass(frozen=True)
@@ -124,10 +115,7 @@ class Table:
 
     def save(self, path: StrPath) -> None:
         """Write the table in the format that the suffix of ``path`` names."""
-        suffix = Path(path).suffix.lower()
-        if suffix not in SUFFIXES:
-            raise InputError(f"Cannot tell the format of {path}: end it in {', '.join(SUFFIXES)}.")
-        write_text(path, self.render(SUFFIXES[suffix]))
+        save_rendered(path, self.render)
 
     def to_csv(self) -> str:
         """Tidy CSV: the keys, then the rows. The title and the notes are left out."""
@@ -159,7 +147,7 @@ class Table:
         headings, *shown = self._shown()
         rows = [
             [
-                _latex_number(text) if _is_number(value) else text.translate(_LATEX)
+                latex_number(text) if _is_number(value) else latex_text(text)
                 for value, text in zip(values, texts, strict=True)
             ]
             for values, texts in zip(self.rows, shown, strict=True)
@@ -168,18 +156,18 @@ class Table:
         lines = [
             rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
-            " & ".join(heading.translate(_LATEX) for heading in headings) + r" \\",
+            " & ".join(map(latex_text, headings)) + r" \\",
             r"\midrule",
             *(" & ".join(row) + r" \\" for row in rows),
             r"\bottomrule",
             r"\end{tabular}",
         ]
-        notes = (visible(note).translate(_LATEX) for note in self.notes)
+        notes = (latex_text(visible(note)) for note in self.notes)
         lines += [rf"\par\smallskip{{\footnotesize {note}\par}}" for note in notes]
         if self.title:
-            caption = rf"\caption{{{visible(self.title).translate(_LATEX)}}}"
+            caption = rf"\caption{{{latex_text(visible(self.title))}}}"
             lines = [r"\begin{table}", r"\centering", caption, *lines, r"\end{table}"]
-        return "\n".join(lines) + "\n"
+        return "\n".join(with_definitions(lines)) + "\n"
 
     def to_html(self) -> str:
         """An HTML fragment, which is also what a notebook shows."""
@@ -279,6 +267,20 @@ class Report(ABC):
         return words + "".join(table.to_html() for table in self.tables())
 
 
+def format_of(path: StrPath) -> str:
+    """The format that a file's suffix names."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"Cannot tell the format of {path}: end it in {', '.join(SUFFIXES)}.")
+    return SUFFIXES[suffix]
+
+
+def save_rendered(path: StrPath, render: Callable[[str], str]) -> None:
+    """Write what ``render`` gives for the file's format, marked for its readers as UTF-8."""
+    text = render(format := format_of(path))
+    write_text(path, {"csv": excel_mark(text), "html": _HTML_START}.get(format, "") + text)
+
+
 def visible(text: str) -> str:
     """Spell out control characters, so that text stays on its line and cannot drive a terminal."""
     if text.isprintable():
@@ -303,13 +305,6 @@ def _markdown(text: str) -> str:
 def _html(text: str) -> str:
     # Notebooks typeset what stands between two dollar signs of one element.
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
-
-
-def _latex_number(text: str) -> str:
-    if text.lstrip("+") == "nan":
-        return "NaN"
-    text = re.sub(r"[eE]([+-]\d+)", lambda power: rf" \times 10^{{{int(power[1])}}}", text)
-    return "$" + text.replace("inf", r"\infty").replace(",", "{,}").replace("%", r"\%") + "$"
 
 
 def _fit(least: list[int], full: list[int], room: int, naming: int) -> Iterator[dict[int, int]]:

@@ -1,13 +1,12 @@
 """`Study`: the result of any convergence study."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from hjbsolve.errors import InputError
-from hjbsolve.files.writing import StrPath, write_text
+from hjbsolve.files.writing import StrPath
 from structure.reports.plain import as_plain, strict_json
-from structure.reports.tables import SUFFIXES, Cell, Column, Table
+from structure.reports.tables import Cell, Column, Table, save_rendered
+from structure.reports.tables import format_of as format_of
 from structure.studies.fits import CLEARANCE, FEWEST_ROWS, Fit
 from structure.studies.reference import Reference
 
@@ -86,7 +85,7 @@ class Study:
 
     def save(self, path: StrPath) -> None:
         """Write the study in the format that the suffix of ``path`` names."""
-        write_text(path, self.render(format_of(path)))
+        save_rendered(path, self.render)
 
     def _remarks(self) -> list[str]:
         remarks = [str(self.reference), *self.notes]
@@ -107,11 +106,3 @@ class Study:
 
     def _repr_html_(self) -> str:
         return self.render("html")
-
-
-def format_of(path: StrPath) -> str:
-    """The format that a file's suffix names."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"Cannot tell the format of {path}: end it in {', '.join(SUFFIXES)}.")
-    return SUFFIXES[suffix]

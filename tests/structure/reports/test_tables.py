@@ -116,7 +116,13 @@ def test_a_table_without_rows_shows_its_headings():
 def test_save_follows_the_suffix(tmp_path, suffix):
     path = tmp_path / f"study{suffix.upper()}"
     STUDY.save(path)
-    assert path.read_text() == STUDY.render(SUFFIXES[suffix])
+    start = '<!DOCTYPE html>\n<meta charset="utf-8">\n' * (suffix == ".html")
+    assert path.read_text() == start + STUDY.render(SUFFIXES[suffix])
+
+
+def test_a_csv_file_beyond_ascii_is_marked_for_excel(tmp_path):
+    Table([Column("quantity")], [("cost (€)",)]).save(tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_bytes() == "quantity\ncost (€)\n".encode("utf-8-sig")
 
 
 @pytest.mark.parametrize(
