@@ -10,6 +10,7 @@ from hjbsolve.files.failures.reader import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from structure.batch.family import Family
+from structure.batch.idle_keys import overridden_note
 from structure.batch.moves import EVERY, Moves
 from structure.batch.points import AGE_MEASURES, ANSWERS, is_quick, solve_points, spread_switches
 from structure.batch.results_file import Row
@@ -38,6 +39,8 @@ class Sensitivity(Report):
         ``thresholds``.
     zeros
         The keys that are 0, and so were not moved.
+    idle
+        A note on each key that every mode overrides.
     """
 
     model: str
@@ -47,6 +50,7 @@ class Sensitivity(Report):
     zeros: tuple[str, ...]
     labels: Labels
     reading: Reading | None
+    idle: tuple[str, ...] = ()
 
     @property
     def undecided(self) -> int:
@@ -127,6 +131,7 @@ class Sensitivity(Report):
             yield f"A key that ends in {EVERY} is a whole list, and its value is a factor on it."
         if AGE_MEASURES[0] in self.base:
             yield NEW_MACHINE
+        yield from self.idle
         if self.zeros:
             yield f"Not moved, being 0: {', '.join(self.zeros)}."
         solved = [row for row in (self.base, *self.rows) if row["status"] == "converged"]
@@ -191,6 +196,7 @@ def sensitivity(
     solved = solve_points(moves, _MOVE, options, thresholds=True, **batch)
     first_mode = moves.model(0).mode_names[0]
     base, *rows = (_completed(row, solved[0], first_mode) for row in solved)
+    idle = (overridden_note(family.keys, key) for key in dict.fromkeys(row["key"] for row in rows))
     return Sensitivity(
         model=family.keys.get("name", "model"),
         percent=percent,
@@ -199,6 +205,7 @@ def sensitivity(
         zeros=moves.zeros,
         labels=Labels.of(family.keys),
         reading=family.reading,
+        idle=tuple(filter(None, idle)),
     )
 
 

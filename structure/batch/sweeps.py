@@ -9,6 +9,7 @@ from hjbsolve.files.failures.reader import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from structure.batch.family import Family
+from structure.batch.idle_keys import idle_notes
 from structure.batch.points import (
     AGE_MEASURES,
     ANSWERS,
@@ -33,6 +34,7 @@ class Sweep(Report):
     ``regime``, the service measures and ``message``. A value that does not exist is None.
     If every threshold was asked for, ``switches`` lists them, each with its ``name``, ``mode``,
     the ``rate`` below it, its ``stock`` and its ``error``. ``reading`` is the model's.
+    ``notes`` names each varied key that changes nothing.
     With age, the thresholds are those of a new machine, and the rows have the `AGE_MEASURES`.
     """
 
@@ -41,6 +43,7 @@ class Sweep(Report):
     rows: tuple[Row, ...]
     reading: Reading | None = None
     labels: Labels = field(default_factory=Labels)
+    notes: tuple[str, ...] = ()
 
     @property
     def statuses(self) -> dict[str, int]:
@@ -74,13 +77,14 @@ class Sweep(Report):
         ]
         notes += [NEW_MACHINE] * (AGE_MEASURES[0] in self.rows[0])
         counts = ", ".join(f"{count:,} {status}" for status, count in self.statuses.items())
-        return Table(columns, rows, f"{self.model}: {counts}", notes)
+        return Table(columns, rows, f"{self.model}: {counts}", [*self.notes, *notes])
 
     def to_dict(self) -> dict[str, Any]:
         """What ``hjbsolve sweep --json`` prints."""
         vary = {key: list(values) for key, values in self.vary.items()}
         rows = [dict(row) for row in self.rows]
-        return {"model": self.model, "vary": vary, "statuses": self.statuses, "rows": rows}
+        record = {"model": self.model, "vary": vary, "statuses": self.statuses, "rows": rows}
+        return record | {"notes": list(self.notes)}
 
     def tables(self) -> list[Table]:
         """What the command prints."""
@@ -152,4 +156,5 @@ def sweep(
         progress=progress,
     )
     name, labels = family.keys.get("name", "model"), Labels.of(family.keys)
-    return Sweep(name, family.vary, tuple(rows), family.reading, labels)
+    notes = tuple(idle_notes(family.keys, family.vary, rows))
+    return Sweep(name, family.vary, tuple(rows), family.reading, labels, notes)

@@ -4,10 +4,11 @@ import pickle
 import pytest
 
 import hjbsolve
+import structure
 from hjbsolve.errors import InputError
 from structure.batch import points
 from structure.batch.sweeps import sweep
-from tests.reference import CASES, expected, reference_model
+from tests.reference import CASES, PLANTS, expected, reference_model
 
 
 def run(model, vary, **options):
@@ -168,3 +169,20 @@ def test_a_worker_killed_in_mid_run_changes_nothing(cluster, tmp_path):
     assert killed_at[0] < 60 and victim.wait(60) != 0
     run("example3", vary, out=calm, tol=1e-4)
     assert out.read_bytes() == calm.read_bytes()
+
+
+def test_a_key_that_every_mode_overrides_is_noted():
+    plant = PLANTS / "demand-by-mode.toml"
+    result = run(plant, {"demand": [3, 4], "modes.0.demand": [4, 4.5]})
+    (note,) = result.to_dict()["notes"]
+    assert note.startswith("demand changes nothing, since each mode has its own")
+    assert note in str(result)
+    assert note in str(structure.sensitivity(plant, keys=["demand"], workers=1))
+
+
+def test_any_other_key_that_changes_no_row_is_noted():
+    keys = {"rates": [6], "mtbf": [10], "mttr": 2, "holding_cost": 1, "backlog_cost": 20}
+    keys |= {"max_inventory": 0, "demand": 4}
+    result = run(keys, {"demand": [3, 4, 99], "holding_cost": [1, 2], "backlog_cost": [5]})
+    assert [note.split()[-1] for note in result.notes] == ["holding_cost."]
+    assert run(keys, {"demand": [98, 99]}).notes == ()
