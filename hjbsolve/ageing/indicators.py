@@ -50,6 +50,8 @@ def rounding_losses(optimum: AgeOptimum, mass: Floats, axis: int) -> Floats:
     for side, step in enumerate((1, -1)):
         line = before[along] + side
         kept = (line + 2 * step > 0) & (line + 2 * step < nodes.size - 1)
+        if axis == STOCK:  # nothing flows through the switch above a stock that lies on its floor
+            kept &= (line > 0) | (optimum.chain.drift[policy[before[0], before[1], 0]] >= 0)
         source = tuple((line if own == along else before[own])[kept] for own in range(3))
         rests = (optimum.chain.drift[policy[source]] == 0) & (axis == STOCK)
         (near, first), (far, second) = (
