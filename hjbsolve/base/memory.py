@@ -3,9 +3,10 @@ limits allow. A container kills a process that passes its limit, so the question
 """
 
 import math
+import re
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -25,6 +26,17 @@ _CGROUP_FILES = {
     "cgroup2": ("memory.max", "memory.current", ""),
     "cgroup": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
+
+
+@contextmanager
+def superlu_memory() -> Iterator[None]:
+    """Raise `MemoryError` where SuperLU finds none. It has one error for that and a zero pivot."""
+    try:
+        yield
+    except RuntimeError as error:
+        if re.search("alloc|memory", str(error), re.IGNORECASE):
+            raise MemoryError(str(error)) from None
+        raise
 
 
 def check_room(nodes: int, bytes_per_node: int) -> None:

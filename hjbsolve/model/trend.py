@@ -39,7 +39,7 @@ def extreme_trend(tables: tuple[Actions, ...], sign: int, discount: float = 0.0)
     for _ in range(_MAX_STEPS):
         drift = np.array([table.drift[k] for table, k in zip(tables, choice, strict=True)])
         jumps = np.array([t.by_mode(t.jumps[k]) for t, k in zip(tables, choice, strict=True)])
-        mean, bias = _mean_and_bias(jumps, drift, discount)
+        mean, bias = mean_and_bias(jumps, drift, discount)
         attains, better = [], list(choice)
         for mode, table in enumerate(tables):
             towards = bias[table.targets] - bias[mode]
@@ -53,7 +53,7 @@ def extreme_trend(tables: tuple[Actions, ...], sign: int, discount: float = 0.0)
             break
         choice = better
 
-    diffusivity = _mean_and_bias(jumps, (drift - mean) * bias, discount)[0]
+    diffusivity = mean_and_bias(jumps, (drift - mean) * bias, discount)[0]
     leaving = jumps.sum(axis=1) + discount
     stay = np.divide(1, leaving, out=np.zeros_like(leaving), where=leaving > 0)
     falls = np.maximum(-drift, 0) * stay
@@ -61,7 +61,7 @@ def extreme_trend(tables: tuple[Actions, ...], sign: int, discount: float = 0.0)
     return Trend(mean, max(diffusivity, 0.0), float(excursion), float(stay.max()), tuple(attains))
 
 
-def _mean_and_bias(jumps: Floats, reward: Floats, discount: float) -> tuple[float, Floats]:
+def mean_and_bias(jumps: Floats, reward: Floats, discount: float) -> tuple[float, Floats]:
     """Solve ``mean + discount * bias = reward + generator @ bias`` with ``bias[0] = 0``."""
     scale = jumps.max() or 1.0
     system = (np.diag(jumps.sum(axis=1) + discount) - jumps) / scale
@@ -71,5 +71,5 @@ def _mean_and_bias(jumps: Floats, reward: Floats, discount: float) -> tuple[floa
             raise np.linalg.LinAlgError  # rounding could hide that the system is singular
         unknowns = np.linalg.solve(system, reward)
     except np.linalg.LinAlgError:  # zero rates split the modes; a slight discount joins them
-        return _mean_and_bias(jumps, reward, 10 * discount + 1e-9 * scale)
+        return mean_and_bias(jumps, reward, 10 * discount + 1e-9 * scale)
     return float(unknowns[0]), np.append(0.0, unknowns[1:] / scale)

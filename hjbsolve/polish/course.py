@@ -19,6 +19,7 @@ class Course:
     """
 
     draft: bool
+    most_reshapings: int = _MAX_RESHAPINGS
     turns: int = 0
     change: float = math.inf
     slow: bool = False
@@ -55,4 +56,4 @@ class Course:
     @property
     def hopeless(self) -> bool:
         """Whether the shape changes at every turn."""
-        return self._reshapings > _MAX_RESHAPINGS
+        return self._reshapings > self.most_reshapings

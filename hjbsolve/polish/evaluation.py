@@ -39,7 +39,7 @@ class Evaluation:
         self._unit = float(cells.actions[..., 1:-2].max()) + cells.discount or 1.0
         room = equations.most_entries(cells)
         if room > _FEW_ENTRIES and room > most_nodes(_BYTES_PER_ENTRY):
-            raise Unpolished("it needs more memory than is free", final=True)
+            raise Unpolished.for_memory()
         rows = equations.blank_rows(int(self._first[-1]) + modes, room)
         equations.assemble(cells, self._first, self._unit, rows, np.empty(cells.actions.shape[2]))
         filled = rows.starts[-1]
@@ -52,7 +52,7 @@ class Evaluation:
         try:
             self._solver = factorise(cells, self._first, parts)
         except MemoryError:
-            raise Unpolished("it needs more memory than is free", final=True) from None
+            raise Unpolished.for_memory() from None
         except np.linalg.LinAlgError:
             raise Unpolished("a policy's equations have no single solution") from None
         self._solved = self._solve(rows.right * self._scale, transposed=False)

@@ -7,26 +7,34 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.costs import OwnCost
+from hjbsolve.model.reach import reachable
 from hjbsolve.model.scales import Scales
+from hjbsolve.model.trend import mean_and_bias
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import DRIFT, GIVEN
+from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
 from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.standstill import Options
 from hjbsolve.readout.switches import LEAP
 
 _FARTHEST = 1e12  # in spreads
+_LEAST_RETURN = 1e-6  # of the greatest speed
 _SEARCH_STEP, _SEARCH_STEP_WITH_CALLABLE = 64, 2
 _FARTHEST_WITH_CALLABLE = 32  # times the first reach: a cost that levels off may never settle
 
 
 @dataclass(frozen=True)
 class Extent:
-    """The domain reaches at least from ``low`` to ``high``."""
+    """The domain reaches at least from ``low`` to ``high``.
+
+    With ``mass_first``, the policy settles where the mass is before far switches are sought.
+    Otherwise each outermost action is at once replaced by one that can be the last.
+    """
 
     scales: Scales
     low: float
     high: float
     farthest: float
+    mass_first: bool = False
 
     @classmethod
     def first(cls, scales: Scales, low: float = 0.0, high: float = 0.0) -> "Extent":
@@ -65,6 +73,20 @@ def far_action(scales: Scales, options: Options, side: int, stock: float) -> Flo
     rows = np.flatnonzero(plant.far_actions(side, stock)[mode])
     row = rows[np.argmax(-side * table.drift[rows])]
     return options.menu.vectors(mode, table, [row])[0]
+
+
+def brings_back(scales: Scales, menu: Menu, policy: Sequence[Feedback], side: int) -> bool:
+    """Whether the outermost actions on one side give finite values: by returning the stock from
+    whichever mode, or under a discount.
+    """
+    if scales.plant.discount:
+        return True
+    actions = [feedback.actions[0 if side < 0 else -1] for feedback in policy]
+    jumps = np.array([menu.all_jumps(mode, action) for mode, action in enumerate(actions)])
+    if not reachable(jumps > 0).all(axis=0).any():
+        return False
+    drift = np.array([action[DRIFT] for action in actions])
+    return -side * mean_and_bias(jumps, drift, 0.0)[0] > _LEAST_RETURN * abs(drift).max()
 
 
 def is_settled(reading: Reading, scales: Scales, feedback: Feedback, side: int) -> bool:

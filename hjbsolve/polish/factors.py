@@ -7,6 +7,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import SuperLU, splu
 
 from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.memory import superlu_memory
 from hjbsolve.polish.cells import Cells, reach_by
 from hjbsolve.polish.menu import JUMPS
 
@@ -25,7 +26,12 @@ def factorise(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
     if _may_trap(cells):
         _refuse_singular(parts)
     factors = _by_superlu(parts, 0.0)
-    return lambda right, transposed: factors.solve(right, "T" if transposed else "N")
+
+    @superlu_memory()
+    def solver(right: Floats, transposed: bool) -> Floats:
+        return factors.solve(right, "T" if transposed else "N")
+
+    return solver
 
 
 def _may_trap(cells: Cells) -> bool:
@@ -38,6 +44,7 @@ def _may_trap(cells: Cells) -> bool:
     return not reach_by(cells, always)[:, falls].any(axis=1).all()
 
 
+@superlu_memory()
 def _refuse_singular(parts: Parts) -> None:
     """SuperLU goes on past a zero pivot and corrupts memory, so let it meet a tiny one first."""
     probe = np.arange(1.0, parts[2].size)  # all unlike, so that a repeated equation cannot hold
@@ -54,7 +61,8 @@ def _by_superlu(parts: Parts, nudge: float) -> SuperLU:
     matrix = csr_matrix((entries, columns, starts + rows), shape=(rows[-1], rows[-1]))
     try:
         # The blocks are too small for wide panels. In a thread, SciPy would never free the factors.
-        return splu(matrix.tocsc(), relax=1, panel_size=1)
+        with superlu_memory():
+            return splu(matrix.tocsc(), relax=1, panel_size=1)
     except RuntimeError:
         raise np.linalg.LinAlgError from None
 

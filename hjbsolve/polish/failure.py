@@ -10,3 +10,8 @@ class Unpolished(Exception):
     def __init__(self, reason: str, *, final: bool = False) -> None:
         super().__init__(reason)
         self.final = final
+
+    @classmethod
+    def for_memory(cls) -> "Unpolished":
+        """The failure where the memory is short."""
+        return cls("it needs more memory than is free", final=True)

@@ -131,7 +131,8 @@ def _move(reading: Reading, feedback: Feedback, regions: Regions, k: int, scales
     if stock - lowered > _FAR * scales.excursion:
         # Over such a distance the other modes' values follow, and the move would go twice as far.
         vertex = reading.march(-reading.hamiltonian_slope(stop.action), stock, lowered)[0]
-        return min(vertex, stock - _FAR * scales.excursion)
+        if stock - vertex > _FAR * scales.excursion:  # a nearer one says nothing of that distance
+            return vertex
     return lowered
 
 

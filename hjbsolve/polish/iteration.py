@@ -4,13 +4,16 @@ Each turn evaluates a policy to high order, improves it, and then does the first
 applies:
 
 1. go again with the improved policy, if it differs by more than rounding;
-2. reach further out, if an outermost action cannot be the last, or its cell carries mass;
+2. reach further out, if the outermost cell carries mass;
 3. split the cells whose residual is too large;
-4. stop.
+4. give an answer, and then reach further out if an outermost action cannot be the last.
+
+A switch that the last step finds carries no mass, so it cannot change the cost. It may lie so far
+out that it never settles, and the last answer then stands.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +22,7 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.clock import OutOfTime, checkpoint
 from hjbsolve.base.quantities import ErrorBudget
+from hjbsolve.errors import InputError
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import residual
 from hjbsolve.polish.accuracy import Accuracy, hidden_gains
@@ -26,7 +30,7 @@ from hjbsolve.polish.cells import Cells, cost_cuts, lay_out
 from hjbsolve.polish.course import Course
 from hjbsolve.polish.equations import Values
 from hjbsolve.polish.evaluation import Evaluation
-from hjbsolve.polish.extent import Extent, is_settled, with_tail
+from hjbsolve.polish.extent import Extent, brings_back, is_settled, with_tail
 from hjbsolve.polish.factors import FEW_MODES
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
@@ -38,10 +42,12 @@ from hjbsolve.polish.strides import Strides
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_MAX_TURNS = 80
+_MAX_TURNS, _MAX_FURTHER_TURNS = 80, 30  # to the first answer, and from each to the next
+_MAX_RESHAPINGS_MASS_FIRST = 10  # the other way is tried next, and may be far quicker
 _MAX_CUTS = 300  # and some for each switch
 _AIM = 1e-11  # for the cost, whatever the tolerance, since digits are cheap here
 _TAIL_SHARE = 0.01
+_STRAY_MASS = 1e-4
 _GRIDS_REACH = 1e-7  # a relative error that grids can beat
 
 
@@ -80,12 +86,39 @@ def polish(
     Raises
     ------
     OutOfTime
-        If the next turn would pass the cap on time, or at a checkpoint.
+        If the cap on time comes before the first answer.
     """
+    answers = _answers(extent, options, policy, tolerance, monitor, improving, source)
+    answer, since = next(answers), len(monitor.history)
+    try:
+        for further in answers:
+            if further.errors.total > max(answer.errors.total, answer.allowed):
+                raise Unpolished("its error stays large beside the cost")
+            answer, since = further, len(monitor.history)
+    except (Unpolished, OutOfTime, MemoryError, InputError):  # the running cost may fail far out
+        least = answer.evaluation.cost - max(answer.errors.total, answer.allowed)
+        if any(step.upper < least for step in monitor.history[since:]):
+            raise  # a policy that reaches further was cheaper after all
+    return answer
+
+
+def _answers(
+    extent: Extent,
+    options: Sequence[Options],
+    policy: Sequence[Feedback],
+    tolerance: Tolerance,
+    monitor: Monitor,
+    improving: bool,
+    source: Values | None,
+) -> Iterator[Polished]:
+    """The settled policy of each domain, until no switch can lie beyond it."""
     scales, menu = extent.scales, options[0].menu
-    strides, rough = Strides(scales.excursion), math.inf
+    strides, rough, last_turn = Strides(scales.excursion), math.inf, _MAX_TURNS
     cuts, course = np.empty(0), Course(draft=improving and len(policy) > FEW_MODES)
-    while course.turns < _MAX_TURNS and not course.hopeless:
+    if extent.mass_first:
+        course.most_reshapings = _MAX_RESHAPINGS_MASS_FIRST
+    loose: Sequence[int] = (-1, 1)
+    while course.turns < last_turn and not course.hopeless:
         began, domain = monitor.seconds, extent.around(policy)
         edges = np.append(cuts, cost_cuts(scales, domain))
         cells = lay_out(scales, menu, policy, domain, edges, course.draft)
@@ -94,6 +127,13 @@ def polish(
         checkpoint()
         evaluation = Evaluation(cells)
         readings, cost = [Reading(evaluation, mode) for mode in options], evaluation.cost
+        if (
+            extent.mass_first
+            and (wider := _holding_the_mass(extent, evaluation, loose)) is not extent
+        ):
+            extent = wider
+            del evaluation, readings
+            continue
         step = _improved(extent, readings, policy) if improving else _Step(policy, extent)
         course.record(step.change, cost, on_law=bool(cells.at_nodes.size))
         monitor.record(cells.edges.size, course.turns, cost - step.gain, cost)
@@ -117,7 +157,14 @@ def polish(
                     raise Unpolished("its error stays large beside the cost")
                 blur = 8 * (errors.total * tolerance.relative / (allowed or math.inf) + change)
                 found = policy, evaluation, readings, errors, allowed, blur, step.unsettled
-                return Polished(scales, *found)
+                yield Polished(scales, *found)
+                for side in step.unsettled:
+                    wider = wider.widened(side, ends[side], searching=True)
+                if wider is extent:
+                    return
+                rough, last_turn = math.inf, course.turns + _MAX_FURTHER_TURNS
+                course.most_reshapings = _MAX_FURTHER_TURNS
+                course.restart()
             if more.size:
                 cuts = np.append(cuts, more)
                 course.restart()
@@ -126,7 +173,7 @@ def polish(
         if not monitor.has_time_for(2 * (monitor.seconds - began)):
             raise OutOfTime
         policy = strides.lengthened(policy, step.policy)
-        source, extent = evaluation.values, wider
+        source, extent, loose = evaluation.values, wider, step.unsettled
         del evaluation, readings  # their factors make room for the next
     raise Unpolished("the policy keeps changing")
 
@@ -141,6 +188,18 @@ class _Step(NamedTuple):
     unsettled: tuple[int, ...] = ()
 
 
+def _holding_the_mass(extent: Extent, evaluation: Evaluation, loose: Sequence[int]) -> Extent:
+    """Reach further on each ``loose`` side to which the stock strays.
+
+    The first domain suits the actions that return the stock fastest. Under others, V's polynomial
+    tail may carry weight, and its error would mislead the improvement.
+    """
+    for side, end in _open_ends(extent.scales, evaluation.cells).items():
+        if side in loose and abs(evaluation.masses[:, 0 if side < 0 else -1]).sum() > _STRAY_MASS:
+            extent = extent.widened(side, end, searching=True)
+    return extent
+
+
 def _improved(extent: Extent, readings: Sequence[Reading], policy: Sequence[Feedback]) -> _Step:
     scales, cells, values = extent.scales, readings[0].cells, readings[0].values
     deciding = [reading for reading in readings if reading.options.rows.size > 1]
@@ -149,10 +208,12 @@ def _improved(extent: Extent, readings: Sequence[Reading], policy: Sequence[Feed
         checkpoint()
         better[reading.mode] = improve(reading, policy[reading.mode], scales)
     for side, end in _open_ends(scales, cells).items():
-        if loose := [r for r in deciding if not is_settled(r, scales, better[r.mode], side)]:
-            if (wider := extent.widened(side, end, searching=True)) is extent:
-                unsettled.append(side)
-                continue
+        if not (loose := [r for r in deciding if not is_settled(r, scales, better[r.mode], side)]):
+            continue
+        unsettled.append(side)
+        if extent.mass_first and brings_back(scales, readings[0].options.menu, better, side):
+            continue
+        if (wider := extent.widened(side, end, searching=True)) is not extent:
             extent = wider
             for reading in loose:
                 better[reading.mode] = with_tail(reading, scales, better[reading.mode], side)

@@ -17,9 +17,9 @@ from hjbsolve.refinement.plan import LAW_ACCURACY
 from hjbsolve.refinement.search import refine
 
 _ROUGH_TOL = 1e-3
-# A grid's nodes, and whether to search for far switches. Under a heavy load, the first grid's own
-# diffusion can put the switches too far out. Far switches carry no mass, and may never settle.
-_TRIES = (400, True), (3200, True), (3200, False)
+# A grid's nodes, and `Extent.mass_first`. Under a heavy load, the first grid's own diffusion can
+# put the switches too far out.
+_TRIES = (400, True), (400, False), (3200, False), (3200, True)
 
 
 class CutShort(Unpolished):
@@ -60,10 +60,13 @@ def _search(problem: Problem, max_nodes: int, starts: list[Start]) -> tuple[Star
     menu = build_menu(problem.plant)
     options = [Options(menu, mode) for mode in range(len(problem.plant.actions))]
     if not isinstance(problem.plant.running_cost, OwnCost):
-        for nodes, searching in _TRIES:
+        on_grid: dict[int, Start] = {}
+        for nodes, mass_first in _TRIES:
             try:
-                starts.append(Start.on_small_grid(problem, menu, min(nodes, max_nodes)))
-                return _polish_from(starts[-1], problem, options, searching=searching)
+                if nodes not in on_grid:
+                    on_grid[nodes] = Start.on_small_grid(problem, menu, min(nodes, max_nodes))
+                    starts.append(on_grid[nodes])
+                return _polish_from(on_grid[nodes], problem, options, mass_first=mass_first)
             except Unpolished as failure:
                 if failure.final:
                     raise
@@ -82,14 +85,16 @@ def _search(problem: Problem, max_nodes: int, starts: list[Start]) -> tuple[Star
 
 
 def _polish_from(
-    start: Start, problem: Problem, options: list[Options], *, searching: bool = True
+    start: Start, problem: Problem, options: list[Options], *, mass_first: bool = False
 ) -> tuple[Start, Polished]:
     scales, monitor = problem.scales, problem.monitor.reserving(start.seconds)
     if not monitor.has_time_for(0.0):
         raise OutOfTime
-    policy = [start.feedback(scales, mode) for mode in options]
+    policy = start.policy(scales, options, mass_first=mass_first)
     extent = Extent.first(scales, float(start.x[0]), float(start.x[-1]))
-    if not searching:
-        extent = replace(extent, farthest=max(-extent.low, extent.high))
-    with monitor.cutting_short():
-        return start, polish(extent, options, policy, start.tolerance(problem), monitor)
+    extent = replace(extent, mass_first=mass_first)
+    try:
+        with monitor.cutting_short():
+            return start, polish(extent, options, policy, start.tolerance(problem), monitor)
+    except MemoryError:
+        raise Unpolished.for_memory() from None

@@ -1,15 +1,18 @@
 """The first policy: that of a grid, found by relative value iteration with no assumed structure."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
+from hjbsolve.base.checks import LARGEST, SMALLEST
 from hjbsolve.base.quantities import Rung
+from hjbsolve.errors import InputError
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
-from hjbsolve.polish.extent import far_action
+from hjbsolve.polish.extent import brings_back, far_action
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
@@ -26,8 +29,20 @@ _CORE = 0.25  # in excursions
 
 def small_grid(scales: Scales, nodes: int) -> Grid:
     """A graded grid over the first domain."""
+    if not SMALLEST <= (core := _CORE * scales.excursion) <= LARGEST:
+        raise InputError(_out_of_range(scales))
     domain = Domain.first(scales)
-    return Grid.graded(domain.low, domain.high, nodes, core=_CORE * scales.excursion)
+    return Grid.graded(domain.low, domain.high, nodes, core=core)
+
+
+def _out_of_range(scales: Scales) -> str:
+    length = "max_inventory plus max_backlog"
+    if scales.excursion < scales.plant.ceiling - scales.plant.floor:
+        length = "demand times the length of a stop"
+    return (
+        f"{length} is about {scales.excursion:.1g}: choose a unit of stock that keeps it between "
+        f"{SMALLEST / _CORE:g} and {LARGEST:g}."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +118,20 @@ class Start:
         rates = self.plant.actions[mode].rate[self.controls[mode, self.inner]]
         return tuple(rates[np.append(True, rates[1:] != rates[:-1])].tolist())
 
-    def feedback(self, scales: Scales, options: Options) -> Feedback:
-        """One mode's policy between the nodes. Beyond them, it returns the stock fastest."""
+    def policy(
+        self, scales: Scales, options: Sequence[Options], *, mass_first: bool
+    ) -> list[Feedback]:
+        """The grid's policy between its nodes. Beyond them, it returns the stock fastest.
+
+        With ``mass_first``, the outermost actions go on instead, unless the stock would run away.
+        """
+        if not mass_first:
+            return [self._feedback(scales, mode, (-1, 1)) for mode in options]
+        plain = [self._feedback(scales, mode, ()) for mode in options]
+        away = [side for side in (-1, 1) if not brings_back(scales, options[0].menu, plain, side)]
+        return [self._feedback(scales, mode, away) for mode in options] if away else plain
+
+    def _feedback(self, scales: Scales, options: Options, away: Sequence[int]) -> Feedback:
         plant, mode = scales.plant, options.mode
 
         def point_at(stock: float) -> Floats:
@@ -119,12 +146,14 @@ class Start:
             starts, actions = self._pieces(options.menu, mode)
             x = self.x[self.inner]
             if (
-                x[0] > plant.floor
+                -1 in away
+                and x[0] > plant.floor
                 and ((far := far_action(scales, options, -1, x[0])) != actions[0]).any()
             ):
                 starts, actions = np.append(x[0], starts), np.vstack([far, actions])
             if (
-                x[-1] < plant.ceiling
+                1 in away
+                and x[-1] < plant.ceiling
                 and ((far := far_action(scales, options, 1, x[-1])) != actions[-1]).any()
             ):
                 starts, actions = (

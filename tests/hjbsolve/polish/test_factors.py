@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -76,3 +77,22 @@ def test_solves_whose_kernels_run_in_threads_give_their_memory_back(monkeypatch)
         hjbsolve.solve(model)
         sizes.append(psutil.Process().memory_info().vms)
     assert sizes[-1] - sizes[2] < 100e6
+
+
+@pytest.mark.parametrize(
+    ("step", "message", "cause"),
+    [
+        ("factors", "SUPERLU_MALLOC fails for buf in intCalloc()", "more memory than is free"),
+        ("solve", "Malloc fails for local work[].", "more memory than is free"),
+        ("factors", "Factor is exactly singular", "no single solution"),
+    ],
+)
+def test_a_failure_of_superlu_is_told_by_its_cause(monkeypatch, step, message, cause):
+    def fail(*_, **__):
+        raise RuntimeError(message)
+
+    failing = fail if step == "factors" else lambda *_, **__: SimpleNamespace(solve=fail)
+    monkeypatch.setattr(factors, "splu", failing)
+    solution = hjbsolve.solve(hjbsolve.load("example3"), tol=1e-2)
+    assert not solution.polished
+    assert cause in solution.notes[-1]

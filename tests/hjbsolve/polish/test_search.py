@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 import hjbsolve
 import structure
 from hjbsolve import NotConvergedError
-from hjbsolve.polish import search
+from hjbsolve.polish import iteration
 from hjbsolve.polish.start import Start
 from hjbsolve.results.notes import unsettled_note
 from structure.shape.extraction import distinct_switches
@@ -172,8 +172,20 @@ def test_a_hedging_level_a_hair_above_zero_under_a_fractional_power(exponent, fa
     assert abs(solution.cost - least) <= solution.cost_error < 1e-11 * least
 
 
+def test_a_tail_that_keeps_changing_settles_once_its_far_action_is_guessed():
+    solution = hjbsolve.solve(stored_plant("restless-tail"))
+    assert solution.polished
+    assert solution.cost == pytest.approx(0.0671139346, abs=8e-10)  # from the grids alone
+
+
+def test_far_switches_are_found():
+    solution = hjbsolve.solve(stored_plant("far-switches"))
+    assert (solution.polished, solution.settled) == (True, True)
+    assert solution.cost == pytest.approx(2.718397, abs=1e-6)  # from the grids alone
+
+
 def test_far_switches_that_never_settle_cost_only_a_note(monkeypatch):
-    monkeypatch.setattr(search, "_TRIES", search._TRIES[-1:])  # the others take seconds to fail
+    monkeypatch.setattr(iteration, "_MAX_FURTHER_TURNS", 0)
     model = stored_plant("far-switches")
     solution = hjbsolve.solve(model)
     assert solution.polished
@@ -195,3 +207,24 @@ def test_a_parting_closes_a_false_standstill_that_retreats_from_it():
     stocks = [switch.stock for switch in distinct_switches(solution, solution.mode_index("m2"))]
     assert solution.polished
     assert stocks == pytest.approx([339.607, 342.265, 344.556, 349.735], abs=4e-3)  # from the grids
+
+
+def test_an_option_that_pays_only_far_out_under_a_concave_cost_changes_nothing():
+    model = stored_plant("concave-cost")
+    solution, without = hjbsolve.solve(model), hjbsolve.solve(model.replace(decisions=None))
+    assert solution.polished
+    assert abs(solution.cost - without.cost) <= solution.cost_error + without.cost_error
+    assert solution.cost <= 0.523196557
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"demand": 1e-50}, "demand times"),
+        ({"demand": 1e45, "rates": [3e45], "mttr": 1e10, "mtbf": [1e11]}, "demand times"),
+        ({"max_inventory": 1e-50, "max_backlog": 0, "lost_sale_cost": 3}, "max_inventory plus"),
+    ],
+)
+def test_a_scale_of_stock_that_is_out_of_range_is_refused_by_its_keys(changes, cause):
+    with pytest.raises(hjbsolve.InputError, match=f"^{cause} .* choose a unit of stock"):
+        hjbsolve.solve(reference_model("one-level").replace(**changes))
