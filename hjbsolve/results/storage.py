@@ -60,7 +60,7 @@ def read_fields(path: StrPath, header: dict[str, Any], arrays: dict[str, Any]) -
 
 def _restore(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
     steps = arrays["history"].tolist()
-    fields = {
+    fields: dict[str, Any] = {
         **typed(_ABSENT_FROM_FORMAT_1 | header, _TYPES),
         **{key: np.asarray(arrays[key], dtype=float) for key in _ARRAYS},
         "model": from_table(header["model"]),
