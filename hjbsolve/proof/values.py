@@ -27,7 +27,7 @@ from hjbsolve.readout.optimum import Problem
 from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
-_SPREADS, _DWARFS, _REACHES = 2.0**14, 8.0, (1, 2, 16)
+_SPREADS, _DOUBLINGS, _DWARFS, _REACHES = 2.0**14, 2.0**12, 8.0, (1, 2, 16)
 # How large g may be in the cells that end at zero, beside the width of the cost.
 _AT_POWER, _AT_GLIDE, _AT_POLYNOMIAL = 0.02, 1.0, 1e11
 _MAX_NODES = 2**17
@@ -71,9 +71,10 @@ def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[Va
     scales, policy, found = polished.scales, polished.policy, polished.evaluation
     plant, (low, high) = scales.plant, found.cells.edges[[0, -1]]
     cuts = np.append(found.cells.edges, _cuts_at_zero(scales, found, width))
+    far = [_far(scales, found, side) for side in (-1, 1)]
     with suppress(Unpolished):
         for reach in _REACHES:
-            below, above = (reach * _far(scales, found.level, side) for side in (-1, 1))
+            below, above = (reach * distance for distance in far)
             # The policy may go down to any floor, but it never rises to a ceiling that is far away.
             domain = plant.floor if plant.floor > -math.inf else min(low, -below), max(high, above)
             domain = domain[0], plant.ceiling if 1.5 * domain[1] > plant.ceiling else domain[1]
@@ -86,12 +87,22 @@ def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[Va
             cuts = np.append(cuts, (found.cells.edges[1:] + found.cells.edges[:-1]) / 2)
 
 
-def _far(scales: Scales, level: float, side: int) -> float:
-    """A distance that the stock all but never goes, and at which g dwarfs every other cost."""
-    g = cast(PowerCost, scales.plant.running_cost)
+def _far(scales: Scales, found: Evaluation, side: int) -> float:
+    """A distance that the stock all but never goes, and at which g dwarfs every other cost.
+
+    It also gives a bound's stretch room to grow. That doubles over a length of about
+    speed * gap / g, which is many spreads if the plant only just meets its demand.
+    """
+    g, level = cast(PowerCost, scales.plant.running_cost), found.level
     price = g.holding if side > 0 else g.backlog
     powers = math.log2(_DWARFS * level / price) / g.exponent if price and level > 0 else 0.0
-    return max(_SPREADS * scales.spread, 8 * 2.0 ** min(powers, 200) if powers else 0.0)
+    far = max(_SPREADS * scales.spread, 8 * 2.0 ** min(powers, 200) if powers else 0.0)
+    if price and (spans := list(_spans(found, side))):
+        span = spans[-1]
+        speed = max(abs(table.drift).max() for table in scales.plant.actions)
+        doubling = speed * abs(span.gaps[:, -1]).max() / (price * span.far**g.exponent + level)
+        far = max(far, _DOUBLINGS * doubling)
+    return far
 
 
 def _evaluate(

@@ -19,7 +19,7 @@ from hjbsolve.proof.spans import TERMS, TO_SERIES
 Proof = dict[str, Any]
 
 _SIDES = {-1: "below", 1: "above"}
-_SMALL, _NEGLIGIBLE = 0.1, 0.01  # of what is spare
+_STEERING, _SMALL, _NEGLIGIBLE = 0.25, 0.1, 0.01  # of what is spare
 _GUARD_BITS = 20
 _COMMON = math.lcm(*range(1, TERMS + 1))
 _DERIVATIVE = np.pad(2 * legendre.legder(np.eye(TERMS), axis=1), ((0, 0), (0, 1)))
@@ -127,7 +127,9 @@ def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) ->
     series[wide] = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES @ _DERIVATIVE
     # Steer back to the computed gaps, as far as that disturbs less than their error does.
     miss = (span.gaps[:, -1] - gaps - series[:, 0]) * bound.leaving / np.where(effect, effect, 1.0)
-    series[1:, 0] += miss[1:]
+    # The rate of leaving may be that of a fast option which is never taken, so a cap is needed too.
+    most = _STEERING * piece.spare.min(axis=1) / np.maximum(crossing, 1e-100)
+    series[1:, 0] += miss.clip(-most, most)[1:]
     left_out = np.cumsum(2 * effect.max() * abs(series).max(axis=0)[::-1])
     terms = max(int((left_out > _NEGLIGIBLE * piece.spare.min()).sum()), 1)
     # In floating point, the change to powers would lose twelve digits.

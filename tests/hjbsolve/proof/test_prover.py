@@ -140,7 +140,13 @@ def test_a_fast_option_beside_a_mode_with_huge_values():
 
 @pytest.mark.parametrize(
     ("name", "width"),
-    [("law-and-supplier", 1e-5), ("law-in-real-units", 1e-5), ("rare-modes", 1e-9)],
+    [
+        ("law-and-supplier", 1e-5),
+        ("law-in-real-units", 1e-5),
+        ("rare-modes", 1e-9),
+        ("fast-call", 1e-9),
+        ("demand-only-just-met", 1e-9),
+    ],
 )
 def test_plants_with_little_to_spare_are_proved_to_the_default_width(name, width):
     certificate = proved(model := stored_plant(name), width)
