@@ -9,9 +9,13 @@ from .proof.certificate import Certificate as Certificate
 from .proof.certificate import NotProvedError as NotProvedError
 from .proof.certificate import check as check
 from .proof.prover import certify as certify
-from .results.ageing.solution import AgeingSolution as AgeingSolution
-from .results.solution import NotConvergedError as NotConvergedError
+from .results.kinds import NotConvergedError as NotConvergedError
+from .results.kinds import load_solution as load_solution
+from .results.result import Result as Result
 from .results.solution import Solution as Solution
-from .results.solution import load_solution as load_solution
+from .results.solution_with_age import AgeingSolution as AgeingSolution
+from .rules.curve import RateCurve as RateCurve
+from .rules.rule import Band as Band
+from .rules.rule import Rule as Rule
 from .scheme.grid import Grid as Grid
 from .solver import solve as solve

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
+from typing import Any
 
 import numpy as np
 
@@ -12,22 +12,18 @@ from hjbsolve.base.quantities import Step
 from hjbsolve.base.tolerance import DEFAULT_TOL, tolerance_for
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.model.scales import Scales
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.search import CutShort, find_polished
-from hjbsolve.readout.optimum import Problem
-from hjbsolve.refinement.ladder import Ladder
-from hjbsolve.refinement.plan import LAW_ACCURACY
-from hjbsolve.refinement.search import refine
-from hjbsolve.results.assembly import from_ladder, from_polish
-from hjbsolve.results.solution import NotConvergedError, RefinementOutOfMemoryError, Solution
-from hjbsolve.scheme.grid import MAX_NODES, Grid
-from hjbsolve.scheme.iteration import Tolerance
+from hjbsolve.readout.problem import Problem
+from hjbsolve.refinement.search import check_mesh, default_nodes, refine, solve_given
+from hjbsolve.results.assembly import from_ladder, from_polish, with_long_run_measures
+from hjbsolve.results.kinds import AnySolution, NotConvergedError, RefinementOutOfMemoryError
+from hjbsolve.scheme.grid import MAX_NODES, Grid, Mesh
 from hjbsolve.scheme.monitor import Monitor
 
 METHODS = ("accelerated-rvi", "rvi")
 _TOLERANCES = (1e-12, 0.1)
-_DEFAULT_STATES = 2**25  # nodes times the square of the modes: under 2 GB
+_AGE_NODES, _MAX_AGE_NODES = 129, 20_000
 _REMEDIES = {
     "max-iterations": "Raise max_iterations.",
     "max-seconds": "Raise max_seconds, or loosen tol.",
@@ -52,10 +48,11 @@ def solve(
     max_seconds: float | None = None,
     max_nodes: int | None = None,
     progress: Callable[[Step], None] | None = None,
-) -> Solution:
+) -> AnySolution:
     """Find the optimal cost and feedback.
 
-    A model with ``age`` gives an `AgeingSolution`, which is never polished.
+    The `Result` is a `Solution`, or for a model with ``age`` an `AgeingSolution`, which is never
+    polished.
 
     Parameters
     ----------
@@ -97,42 +94,52 @@ def solve(
         raise InputError(f"polish is {polish!r}: give True or False.")
     tol = float(tolerance_for(tol, model.age is not None))
     monitor = Monitor(max_iterations, max_seconds, progress)
-    if grid is not None:
-        _check_grid(grid, model, max_nodes)
     if age_nodes is not None and (grid is None or model.age is None):
         raise InputError("age_nodes needs a model with age, and a grid of your own.")
-    if model.age is not None:
-        from hjbsolve.results.ageing.solving import solve_with_age  # it has kernels of its own
-
-        ageing = solve_with_age(model, tol, method, monitor, max_nodes, grid, age_nodes)
-        return _converged(cast(Solution, ageing))
-    scales = Scales.of(model.plant)
-    tolerance = Tolerance(tol, scales.least_cost)
-    problem = Problem(model.plant, scales, tolerance, monitor, plain=method == "rvi")
-    default_nodes = _DEFAULT_STATES // max(len(model.plant.actions), 2) ** 2
-    max_nodes = max_nodes or max(default_nodes, 2**17)
-    if grid is not None or problem.plain or not polish:
-        solution = _on_grids(model, problem, method, grid, max_nodes)
+    problem = Problem.of(model.plant, tol, monitor, plain=method == "rvi")
+    if grid is not None:
+        status, ladder = solve_given(problem, _mesh(model, grid, age_nodes, max_nodes))
+        solution = from_ladder(model, ladder, status, method, given=True)
+    elif model.age is not None and problem.plain:
+        raise InputError(
+            "With age, plain iteration would take days on the grids that the solver chooses. Give "
+            "a grid of your own, or use the method 'accelerated-rvi'."
+        )
+    elif model.age is None and polish and not problem.plain:
+        solution = _polished(model, problem, method, max_nodes or default_nodes(problem))
     else:
-        try:
-            start, polished = find_polished(problem, max_nodes)
-            solution = from_polish(model, problem, start, polished, method, max_nodes)
-        except Unpolished as failure:
-            if isinstance(failure, CutShort):
-                ladder = failure.answer(problem, max_nodes)
-                solution = from_ladder(
-                    model, problem, ladder, "max-seconds", method, extrapolated=True
-                )
-            else:
-                solution = _on_grids(model, problem, method, None, max_nodes)
-            note = (
-                f"The polish could not settle, because {failure}. The figures are the grids' own."
-            )
-            solution = replace(solution, notes=(*solution.notes, note))
-    return _converged(solution)
+        solution = _on_grids(model, problem, method, max_nodes)
+    return _converged(with_long_run_measures(solution))
 
 
-def _converged(solution: Solution) -> Solution:
+def solve_or_partial(model: Model, **options: Any) -> tuple[AnySolution, str | None]:
+    """`solve`, which gives the partial result and the message if the tolerance is not met."""
+    try:
+        return solve(model, **options), None
+    except NotConvergedError as error:
+        return error.solution, str(error)
+
+
+def _on_grids(model: Model, problem: Problem, method: str, max_nodes: int | None) -> AnySolution:
+    status, ladder = refine(problem, max_nodes)
+    return from_ladder(model, ladder, status, method, given=False)
+
+
+def _polished(model: Model, problem: Problem, method: str, max_nodes: int) -> AnySolution:
+    try:
+        start, polished = find_polished(problem, max_nodes)
+        return from_polish(model, problem, start, polished, method, max_nodes)
+    except Unpolished as failure:
+        if isinstance(failure, CutShort):
+            ladder = replace(failure.answer(problem, max_nodes), problem=problem)
+            solution = from_ladder(model, ladder, "max-seconds", method, given=False)
+        else:
+            solution = _on_grids(model, problem, method, max_nodes)
+        note = f"The polish could not settle, because {failure}. The figures are the grids' own."
+        return replace(solution, notes=(*solution.notes, note))
+
+
+def _converged(solution: AnySolution) -> AnySolution:
     status, tol = solution.status, solution.tol
     if status != "converged":
         known = solution.cost_error < math.inf
@@ -172,27 +179,25 @@ def check_options(
         checks.whole("max_nodes", max_nodes, 3, MAX_NODES)
 
 
-def _on_grids(
-    model: Model, problem: Problem, method: str, grid: Grid | None, max_nodes: int
-) -> Solution:
-    """The answer of one given grid, or of a ladder of them."""
-    problem = replace(problem, plant=model.plant.sampled(LAW_ACCURACY * problem.tolerance.relative))
-    if grid is None:
-        status, ladder = refine(problem, max_nodes)
-    else:
-        ladder = Ladder(problem.scales, problem.solve_afresh(grid))
-        status = ladder.finest.status
-    return from_ladder(model, problem, ladder, status, method, extrapolated=grid is None)
+def check_size(model: Model, stock_nodes: int, age_nodes: int | None) -> tuple[int, ...]:
+    """Refuse a user's mesh that the free memory cannot hold. Return each axis's number of nodes."""
+    ages = _AGE_NODES if age_nodes is None else age_nodes
+    others = [checks.whole("age_nodes", ages, 2, _MAX_AGE_NODES) for _ in model.plant.axes[1:]]
+    check_mesh(model.plant, shape := (stock_nodes, *others))
+    return shape
 
 
-def _check_grid(grid: Grid, model: Model, max_nodes: int | None) -> None:
+def _mesh(model: Model, grid: Grid, age_nodes: int | None, max_nodes: int | None) -> Mesh:
     if not isinstance(grid, Grid):
         raise InputError("grid must be a Grid, such as Grid.uniform(low, high, nodes).")
-    if grid.nodes > (max_nodes or MAX_NODES):
-        raise InputError(f"The grid has {grid.nodes:,} nodes, more than max_nodes: change one.")
     floor, ceiling = model.stock_limits
     if grid.low < floor or grid.high > ceiling:
         raise InputError(
             f"The grid [{grid.low:g}, {grid.high:g}] passes the buffer's limits "
             f"[{floor:g}, {ceiling:g}]: end it at them."
         )
+    shape = check_size(model, grid.nodes, age_nodes)
+    if (size := math.prod(shape)) > (max_nodes or math.inf):
+        raise InputError(f"The grid has {size:,} nodes, more than max_nodes: change one.")
+    others = zip(model.plant.axes[1:], shape[1:], strict=True)
+    return Mesh(grid, tuple(np.linspace(axis.low, axis.high, count) for axis, count in others))

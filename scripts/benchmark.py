@@ -77,7 +77,7 @@ def polishing(repeats: int) -> Iterator[Row]:
         runs = [solving(model, tol=1e-8, polish=polish) for polish in (True, False)]
         ours, ladder = in_turns(runs, repeats)
         answers = agreement(ours.cost, ladder.cost, 2e-8)
-        error = structure.extract(hjbsolve.solve(model, tol=1e-8)).threshold_errors[0]
+        error = structure.extract(hjbsolve.solve(model, tol=1e-8).without_age()).threshold_errors[0]
         answers += f"; hedging level ± {error:.0e}"
         yield faster(f"solve to 1e-8, {name}: with no polish", ours, ladder, target, answers)
 

@@ -31,7 +31,7 @@ from timing import (
 
 import hjbsolve
 from hjbsolve import Grid, Model
-from hjbsolve.ageing.building import build_chain
+from hjbsolve.scheme.slab_building import build_slab_chain
 
 DISCOUNT = 1e-3  # QuantEcon needs one, so both sides get it
 TOL = 1e-8
@@ -53,9 +53,9 @@ def decision_process(model: Model, grid: Grid, age_nodes: int) -> tuple[Any, int
     """The same chain as QuantEcon's ``DiscreteDP``, uniformised, and the number of its start."""
     from quantecon.markov import DiscreteDP
 
-    plant = model.ageing_plant
-    tables = plant.tables(np.linspace(0, plant.age.limit, age_nodes), TOL)
-    chain = build_chain(plant, tables, grid, 0.0)
+    plant = model.plant
+    tables = plant.tables(np.linspace(0, plant.axes[1].high, age_nodes), TOL)
+    chain = build_slab_chain(plant, tables, grid, 0.0)
     row, node = np.divmod(np.arange(chain.drift.size * grid.nodes), grid.nodes)
     allowed = (node < grid.nodes - 1) | (chain.drift[row] <= 0)
     row, node = row[allowed], node[allowed]

@@ -40,7 +40,7 @@ PRINTED = {
 def rows_of(name: str) -> list[tuple[object, ...]]:
     """Each printed figure of one example beside the grid's."""
     policy, printed = (
-        structure.extract(hjbsolve.solve(hjbsolve.load(name), tol=TOL, polish=False)),
+        structure.extract(hjbsolve.solve(hjbsolve.load(name), tol=TOL, polish=False).without_age()),
         PRINTED[name],
     )
     found: list[tuple[str, object, float | None, float | None]] = [

@@ -15,6 +15,7 @@ from validation.command import add_flags, run_family, summary_line
 from validation.confirm import Confirm
 from validation.digits import Digits
 from validation.family import Family
+from validation.own_rule import OwnRule
 from validation.priced_failures import PricedFailures
 from validation.restated import Restated
 from validation.rules import Rules
@@ -22,8 +23,8 @@ from validation.solves import IdleAge, RealUnits, Renewal
 from validation.stock_and_age import StockAndAge
 
 FAMILIES: tuple[type[Family], ...] = (
-    Confirm, Digits, Rules, PricedFailures, Restated, Certified, RealUnits, Renewal, IdleAge,
-    StockAndAge, AgeTolerances,
+    Confirm, Digits, Rules, PricedFailures, Restated, Certified, RealUnits, OwnRule, Renewal,
+    IdleAge, StockAndAge, AgeTolerances,
 )  # fmt: skip
 
 

@@ -23,10 +23,11 @@ from .plots.studies import plot_study as plot_study
 from .plots.studies import study_figure as study_figure
 from .plots.sweeps import plot_sweep as plot_sweep
 from .plots.tornado import plot_sensitivity as plot_sensitivity
+from .shape.ageing import AgeingPolicy as AgeingPolicy
 from .shape.extraction import extract as extract
 from .shape.policy import Policy as Policy
+from .shape.request import Rule as Rule
 from .simulation.policies import simulate as simulate
-from .simulation.rules import Rule as Rule
 from .studies.convergence import converge as converge
 from .theory.algorithm import algorithm1 as algorithm1
 from .theory.band_curve import hysteresis_curve as hysteresis_curve

@@ -1,8 +1,10 @@
-"""The small parts of a `Solution`."""
+"""The small parts of a `Result`."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from hjbsolve.base.arrays import Floats, Indices
 
 # For each of a model's decisions, the name of the option that is taken, or None.
 Options = tuple[str | None, ...]
@@ -144,3 +146,52 @@ class Step(NamedTuple):
     def span(self) -> float:
         """The span of the Bellman residual, in the units of the cost."""
         return self.upper - self.lower
+
+
+@dataclass(frozen=True, kw_only=True)
+class Region:
+    """A set of states in one mode, as ranges whose ends have errors.
+
+    Attributes
+    ----------
+    kind
+        ``"hedging level"``: the stock rises. ``"hold"``: it does not fall. ``"rate"``: the
+        production rate is at least ``rate``. ``"option"``: ``option`` of ``decision`` is taken.
+    ages, stock_ranges
+        The ranges of stock at each of some round ages. An end beyond the trusted stock levels is
+        infinite, and so is the error of an end that the coarser grids do not show.
+    stocks, age_ranges
+        For an option, also the ranges of age at some round stock levels. One that lasts to the
+        age limit has an infinite end.
+    """
+
+    mode: str
+    kind: str
+    rate: float | None = None
+    decision: str | None = None
+    option: str | None = None
+    ages: tuple[float, ...]
+    stock_ranges: tuple[tuple[Range, ...], ...]
+    stocks: tuple[float, ...] = ()
+    age_ranges: tuple[tuple[Range, ...], ...] = ()
+
+    @property
+    def curve(self) -> list[Estimate]:
+        """The threshold at each age: the stock at which the lowest range ends, or NaN."""
+        return [
+            Estimate(ranges[0].end, ranges[0].end_error) if ranges else Estimate(math.nan, math.inf)
+            for ranges in self.stock_ranges
+        ]
+
+
+class ActionTable(NamedTuple):
+    """What each numbered action does.
+
+    ``picks`` has the place of the option that it takes for each decision, or -1. An action that
+    chatters has two others as its ``pair``, and their mean ``rate``. Any other is its own pair.
+    """
+
+    rate: Floats
+    drift: Floats
+    picks: Indices
+    pair: Indices

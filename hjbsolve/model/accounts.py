@@ -5,14 +5,16 @@ Each figure is linear in that use, so it can be extrapolated or integrated like 
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, sums_by
+from hjbsolve.base.quantities import Estimate
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.combinations import NO_OPTION
+from hjbsolve.model.dynamics import Dynamics
 
 STOCK_PARTS = ("holding", "backlog", "lost_sales")
 PARTS = (*STOCK_PARTS, "production", "modes", "transitions")
@@ -98,12 +100,24 @@ def tally(
     return dict(totals)
 
 
-def failures(tables: Sequence[Actions], items: dict[Item, float]) -> float:
-    """How often a transition is a failure. An option's jump is none."""
-    modes = [table.dynamics for table in tables if table.dynamics is not None]
-    return math.fsum(
-        items[Jump(mode.name, modes[way.target].name)]
-        for mode in modes
-        for way in mode.exits
-        if way.failure
+def cost_parts(cost: float, items: Mapping[Item, Estimate], discount: float) -> dict[str, Estimate]:
+    """The cost is better known than its parts, so they share the gap by their errors."""
+    unit = discount or 1.0
+    parts = {k: Estimate(v / unit, e / unit) for k, (v, e) in items.items() if isinstance(k, str)}
+    gap = cost - math.fsum(part.value for part in parts.values())
+    known = all(part.error < math.inf for part in parts.values())
+    weights = [part.error if known and part.value else 0.0 for part in parts.values()]
+    weights = weights if any(weights) else [abs(part.value) for part in parts.values()]
+    shifts = (gap * weight / (math.fsum(weights) or 1.0) for weight in weights)
+    return {
+        name: Estimate(part.value + shift, part.error + abs(shift))
+        for (name, part), shift in zip(parts.items(), shifts, strict=True)
+    }
+
+
+def failures(modes: Sequence[Dynamics], items: dict[Item, float]) -> Floats:
+    """How often each mode is left by a failure. An option's jump is none."""
+    jumps = (
+        [Jump(m.name, modes[way.target].name) for way in m.exits if way.failure] for m in modes
     )
+    return np.array([math.fsum(items[jump] for jump in own) for own in jumps])

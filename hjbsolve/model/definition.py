@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,22 +20,19 @@ from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws
 from hjbsolve.model.actions import Actions
-from hjbsolve.model.ageing.modes import check_hazards, curves_in, frozen_age_notes
+from hjbsolve.model.axes import Axis
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
 from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
 from hjbsolve.model.decisions import Decision, as_decisions
 from hjbsolve.model.dynamics import Dynamics, Exit, without_rounding
+from hjbsolve.model.in_age import check_hazards, curves_in, frozen_age_notes
 from hjbsolve.model.machines import Machines
 from hjbsolve.model.modes import MAX_MODES, Mode, Transition, as_modes, as_transitions
-from hjbsolve.model.plant import Plant
+from hjbsolve.model.plant import Plant, curves_of
 from hjbsolve.model.reach import check_reach
-from hjbsolve.model.tabulation import tabulate
 from hjbsolve.model.ties import TIE, tied
 from hjbsolve.model.trend import Trend, extreme_trend
 from hjbsolve.model.units import Units, as_units
-
-if TYPE_CHECKING:
-    from hjbsolve.model.ageing.plant import AgeingPlant
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
 _NON_NEGATIVE = ("min_rate", "discount_rate", "max_inventory", "max_backlog")
@@ -66,7 +63,6 @@ REPLACES = {
     "failure_rates": ("mtbf",),
     "failure_table": ("rates", "failure_rates", "mtbf"),
 }
-_CAPACITY_ACCURACY = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -253,20 +249,19 @@ class Model:
     @cached_property
     def plant(self) -> Plant:
         """The model in the neutral form that the solver sees."""
-        self.refuse_age("This")
+        (floor, ceiling), cost = self.stock_limits, self._running_cost
+        axes = [Axis(name="stock", low=floor, high=ceiling, lost_price=self.lost_sale_cost or 0.0)]
+        if isinstance(self.age, Age):
+            axes.append(Axis.of_age(self.age, curves_of(self.dynamics, cost, axes[0])))
         return Plant(
-            actions=tabulate(self.dynamics, _CAPACITY_ACCURACY),
-            tabulate=partial(tabulate, self.dynamics),
-            **self._setting,
+            modes=self.dynamics, axes=(*axes,), stock_cost=cost, discount=self.discount_rate
         )
 
-    @cached_property
-    def ageing_plant(self) -> "AgeingPlant":
-        """The neutral form of a model with ``age``."""
-        from hjbsolve.model.ageing.plant import AgeingPlant  # SciPy's sparse part is slow to load
-
+    @property
+    def ageing_plant(self) -> Plant:
+        """The `plant` of a model that must have an ``age``."""
         self._require("age")
-        return AgeingPlant(modes=self.dynamics, age=cast(Age, self.age), **self._setting)
+        return self.plant
 
     def refuse_age(self, what: str) -> None:
         """Raise `InputError` if the model has ``age``, which ``what`` does not cover."""
@@ -279,7 +274,7 @@ class Model:
     @property
     def trend(self) -> Trend:
         """The fastest mean rise of the stock that any policy can keep up."""
-        return self.plant.trend if self.age is None else self.ageing_plant.trend
+        return self.plant.trend
 
     @property
     def mode_names(self) -> tuple[str, ...]:
@@ -291,17 +286,6 @@ class Model:
         """Whether the model came from a saved solution and lost a Python callable on the way."""
         parts = [self.running_cost, *(way.law for mode in self.dynamics for way in mode.exits)]
         return any(isinstance(part, laws.UnsavedCallable) for part in parts)
-
-    @property
-    def _setting(self) -> dict[str, Any]:
-        floor, ceiling = self.stock_limits
-        return {
-            "running_cost": self._running_cost,
-            "discount": self.discount_rate,
-            "floor": floor,
-            "ceiling": ceiling,
-            "lost_sale_cost": self.lost_sale_cost or 0.0,
-        }
 
     @property
     def _running_cost(self) -> RunningCost:
@@ -486,7 +470,7 @@ class Model:
             raise InfeasibleError("With min_rate the stock can never fall: lower it.")
 
     def _check_dynamics(self) -> None:
-        actions = self.plant.actions if self.age is None else self.ageing_plant.pooled_actions
+        actions = self.plant.actions
         if self.modes is not None:
             check_reach(self.mode_names, actions, self.discount_rate > 0)
         if any(mode.min_rate for mode in self.dynamics):

@@ -45,7 +45,7 @@ class Dynamics:
     The stock moves at ``good_share`` times the production rate, plus any supply, less the demand.
     ``offers`` has the options of each of the model's ``decisions``, or none if it is closed here.
     The production rate is the total of ``machines`` alike, from ``min_rate`` to ``max_rate``. In a
-    model with age, its rates, costs and share may be curves, until `ageing.modes.at_age` puts
+    model with age, its rates, costs and share may be curves, until `in_age.at_age` puts
     numbers in their place.
 
     ``exits_never_help`` is true if the mode can imitate all that follows it, as a working machine
@@ -127,6 +127,11 @@ class Dynamics:
         """What some options buy in a unit of time."""
         pairs = zip(self.offers, options, strict=False)
         return sum((o.supply for offers, name in pairs for o in offers if o.name == name), 0.0)
+
+    def named(self, options: Options) -> dict[str, str]:
+        """Each option that is taken, under its decision's name."""
+        pairs = zip(self.decisions, options, strict=False)
+        return {decision: option for decision, option in pairs if option is not None}
 
     def holding_rate(self, supply: float = 0.0) -> float:
         """The production rate that would keep the stock still. It may be out of range."""

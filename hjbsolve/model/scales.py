@@ -83,8 +83,7 @@ class Scales:
         costs = plant.running_cost(deeper)
         steepest = float(np.abs(np.diff(costs)).max() / (deeper[0] - deeper[1]))
         # The unit stays until the stock has climbed back, or the discount has worn it away.
-        effort = max(float(np.abs(table.cost).max()) for table in plant.actions)
-        size = float(np.abs(costs[:2] - average_cost).max()) + effort
+        size = float(np.abs(costs[:2] - average_cost).max()) + plant.effort
         # A discounted plant may end in modes that it never leaves, and in which it cannot climb.
         climbs = drift > 0 and not (plant.discount and not reach_of(plant.actions).all())
         climbing = size / drift if climbs else math.inf

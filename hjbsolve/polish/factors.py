@@ -73,9 +73,9 @@ def _by_fronts(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
     Mode 0 comes last in the cell, since its slope stands in every equation. An edge takes its
     pivots among the equations of the next edge too, since the stock may be unable to get there.
     """
-    from hjbsolve.scheme.sparse.dissection import dissect_modes
-    from hjbsolve.scheme.sparse.factors import Factors
-    from hjbsolve.scheme.sparse.fronts import Matrix, Order
+    from hjbsolve.linear.frontal.dissection import dissect_modes
+    from hjbsolve.linear.frontal.factors import Factors
+    from hjbsolve.linear.frontal.fronts import Matrix, Order
 
     modes, tree = len(cells.ways), dissect_modes(cells.targets, last=0)
     sizes = tree.branches[:, 2] - tree.branches[:, 1]

@@ -22,6 +22,7 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.clock import OutOfTime, checkpoint
 from hjbsolve.base.quantities import ErrorBudget
+from hjbsolve.base.tolerance import Tolerance
 from hjbsolve.errors import InputError
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import residual
@@ -39,7 +40,6 @@ from hjbsolve.polish.menu import DRIFT, Menu
 from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.standstill import Options
 from hjbsolve.polish.strides import Strides
-from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
 _MAX_TURNS, _MAX_FURTHER_TURNS = 80, 30  # to the first answer, and from each to the next

@@ -7,6 +7,7 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Estimate, Switch
 from hjbsolve.model.accounts import Item, Jump, Taking, Usage, failures, tally
+from hjbsolve.model.measures import MEASURES, Law, measures_of
 from hjbsolve.polish import legendre
 from hjbsolve.polish.iteration import Polished
 from hjbsolve.polish.legendre import TERMS
@@ -70,22 +71,17 @@ def averages_of(
     accounts = {item: estimate(value, units[type(item)]) for item, value in items.items()}
     if plant.discount:
         return {}, accounts
-    middles = (cells.edges[:-1] + cells.edges[1:]) / 2
-    held, owed = by_side(density[:, 0] * middles + density[:, 1] * widths / 6, cells.edges)
-    producing = [
-        float(u.times.sum()) for u, t in zip(usages, plant.actions, strict=True) if t.rate.any()
-    ]
-    measures = {
-        "mean_inventory": (held, scales.spread),
-        "mean_backlog": (-owed, scales.spread),
-        "backlog_probability": (by_side(density[:, 0], np.ones_like(atoms))[1], 1.0),
-        "availability": (min(sum(producing), 1.0), 1.0),
-        "failures_per_time": (failures(plant.actions, items), fastest),
-        "lost_sales_per_time": (lost, plant.fastest_fall),
-    }
-    return {
-        key: estimate(max(value, 0.0), unit) for key, (value, unit) in measures.items()
-    }, accounts
+    time = np.array([usage.times.sum() for usage in usages])
+    points = stock_points(cells.edges, law.density.sum(axis=1), atoms)
+    found = measures_of(Law.by_mode(plant.modes, *points, time, failures(plant.modes, items), lost))
+    sizes = {"stock": scales.spread, "share": 1.0, "frequency": fastest, "rate": plant.fastest_fall}
+    return {key: estimate(own, sizes[MEASURES[key].unit]) for key, own in found.items()}, accounts
+
+
+def stock_points(edges: Floats, density: Floats, atoms: Floats) -> tuple[Floats, Floats]:
+    """A law with a series for each cell and an atom on each edge, as points and their masses."""
+    masses = legendre.times(density * _MEANS, legendre.FROM_NODES.T) * np.diff(edges)[:, None]
+    return np.append(legendre.nodes_in(edges[:-1], edges[1:]), edges), np.append(masses, atoms)
 
 
 def _rests(polished: Polished) -> Iterator[Rest]:

@@ -11,9 +11,9 @@ from hjbsolve.polish.iteration import Polished, polish
 from hjbsolve.polish.menu import build_menu
 from hjbsolve.polish.standstill import Options
 from hjbsolve.polish.start import Start, small_grid
-from hjbsolve.readout.optimum import Problem
+from hjbsolve.readout.line import LineOptimum, sketch
+from hjbsolve.readout.problem import Problem
 from hjbsolve.refinement.ladder import Ladder
-from hjbsolve.refinement.plan import LAW_ACCURACY
 from hjbsolve.refinement.search import refine
 
 _ROUGH_TOL = 1e-3
@@ -29,12 +29,12 @@ class CutShort(Unpolished):
         super().__init__("the time ran out", final=True)
         self.start = start
 
-    def answer(self, problem: Problem, max_nodes: int) -> Ladder:
+    def answer(self, problem: Problem, max_nodes: int) -> Ladder[LineOptimum]:
         """The partial result, in the time that was kept for it."""
         if self.start is not None:
             return self.start.answer(problem)
         grid = small_grid(problem.scales, min(_TRIES[0][0], max_nodes))
-        return Ladder(problem.scales, problem.sketch(grid))
+        return Ladder.of(problem, sketch(problem, grid))
 
 
 def find_polished(problem: Problem, max_nodes: int) -> tuple[Start, Polished]:
@@ -70,9 +70,8 @@ def _search(problem: Problem, max_nodes: int, starts: list[Start]) -> tuple[Star
             except Unpolished as failure:
                 if failure.final:
                     raise
-    tolerance = replace(problem.tolerance, relative=max(problem.tolerance.relative, _ROUGH_TOL))
-    plant = problem.plant.sampled(LAW_ACCURACY * tolerance.relative)
-    status, ladder = refine(replace(problem, plant=plant, tolerance=tolerance), max_nodes)
+    rough = problem.with_tol(max(problem.tolerance.relative, _ROUGH_TOL))
+    status, ladder = refine(rough, max_nodes)
     starts.append(Start.of(ladder))
     if status == "max-seconds":
         raise OutOfTime

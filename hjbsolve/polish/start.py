@@ -9,7 +9,10 @@ import numpy as np
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.base.checks import LARGEST, SMALLEST
 from hjbsolve.base.quantities import Rung
+from hjbsolve.base.tolerance import Tolerance
 from hjbsolve.errors import InputError
+from hjbsolve.iteration import line as iteration
+from hjbsolve.iteration.loop import READOUT_STEPS
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish.extent import brings_back, far_action
@@ -17,10 +20,10 @@ from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
 from hjbsolve.polish.standstill import Options
-from hjbsolve.readout.optimum import Problem
+from hjbsolve.readout.line import LineOptimum, solve_on
+from hjbsolve.readout.problem import Problem
 from hjbsolve.refinement.domain import Domain
 from hjbsolve.refinement.ladder import Ladder
-from hjbsolve.scheme import iteration
 from hjbsolve.scheme.chain import build_chain
 from hjbsolve.scheme.grid import Grid
 
@@ -60,7 +63,7 @@ class Start:
     rung: Rung
     least_cost: float
     seconds: float = 0.0
-    ladder: Ladder | None = None
+    ladder: Ladder[LineOptimum] | None = None
 
     @classmethod
     def on_small_grid(cls, problem: Problem, menu: Menu, nodes: int) -> "Start":
@@ -72,10 +75,13 @@ class Start:
         chain = build_chain(plant, grid)
         if grid.low > plant.floor:  # free backlog at the edge would tempt the stock to stay there
             chain = chain._replace(edge_price=scales.backlog_price(grid.low, 0.0))
-        tolerance, policy = problem.tolerance.on(chain), iteration.myopic_policy(chain)
+        tolerance, policy = (
+            problem.tolerance.above(chain.least_cost),
+            iteration.myopic_policy(chain),
+        )
         found = iteration.iterate_accelerated(chain, policy, tolerance, monitor)
         ends = [step.seconds for step in monitor.history[-monitor.history[-1].iteration :]]
-        seconds = iteration.READOUT_STEPS * float(np.diff(ends, prepend=began).max())
+        seconds = READOUT_STEPS * float(np.diff(ends, prepend=began).max())
         if found.status == "max-iterations":
             raise Unpolished("a cap was reached", final=True)
         first = 0 if grid.low == plant.floor else int(grid.x.searchsorted(grid.low / 2))
@@ -85,7 +91,7 @@ class Start:
         return cls(plant, grid, controls, gap, inner, rung, tolerance.least_cost, seconds)
 
     @classmethod
-    def of(cls, ladder: Ladder) -> "Start":
+    def of(cls, ladder: Ladder[LineOptimum]) -> "Start":
         """Take the finest grid of a ladder."""
         optimum = ladder.finest
         inner = slice(optimum.low_edge.node, optimum.high_edge.node + 1)
@@ -103,13 +109,13 @@ class Start:
         """That of `answer`. One grid alone does not show it."""
         return self.ladder.errors.total if self.ladder else math.inf
 
-    def answer(self, problem: Problem) -> Ladder:
+    def answer(self, problem: Problem) -> Ladder[LineOptimum]:
         """The result that stands if the polish runs out of time."""
         one_step = replace(problem.monitor, max_iterations=1, max_seconds=None)
         own = replace(problem, plant=self.plant, monitor=one_step)
-        return self.ladder or Ladder(problem.scales, own.solve_on(self.grid, self))
+        return self.ladder or Ladder.of(problem, solve_on(own, self.grid, self))
 
-    def tolerance(self, problem: Problem) -> iteration.Tolerance:
+    def tolerance(self, problem: Problem) -> Tolerance:
         """The user's tolerance, with the floor under the cost that this grid has shown."""
         return replace(problem.tolerance, least_cost=self.least_cost)
 

@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.base.tolerance import Tolerance
 from hjbsolve.polish.extent import Extent
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
@@ -23,7 +24,6 @@ from hjbsolve.polish.iteration import Polished, polish
 from hjbsolve.polish.menu import COST, DRIFT, Menu
 from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.standstill import Options
-from hjbsolve.scheme.iteration import Tolerance
 from hjbsolve.scheme.monitor import Monitor
 
 TOL = 1e-9

@@ -686,7 +686,7 @@ def can_rise(modes: list[Mode], least: Fraction) -> bool:
             values = [row[-1] for row in rows]
             if values[0] > 0 or sum(values) <= before:
                 return values[0] > 0
-            before = sum(values)
+            before = sum(values, decimal.Decimal(0))
             for m, mode in enumerate(modes):
                 gaps = [0, 1, 0, *(value - values[m] for value in values)]
                 found = ((sum(map(mul, a, gaps)) / a[0], a, u) for a, u in tried(mode, rates[m]))

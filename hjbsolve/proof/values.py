@@ -10,6 +10,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.clock import OutOfTime, checkpoint
+from hjbsolve.base.tolerance import Tolerance
 from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
@@ -23,8 +24,7 @@ from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.search import CutShort, find_polished
 from hjbsolve.proof.allowance import TOL, with_allowance
 from hjbsolve.proof.spans import Span, Values, at_places
-from hjbsolve.readout.optimum import Problem
-from hjbsolve.scheme.iteration import Tolerance
+from hjbsolve.readout.problem import Problem
 from hjbsolve.scheme.monitor import Monitor
 
 _SPREADS, _DOUBLINGS, _DWARFS, _REACHES = 2.0**14, 2.0**12, 8.0, (1, 2, 16)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
+from hjbsolve.iteration.line import Iterate
 from hjbsolve.readout.switches import GridSwitch
 from hjbsolve.scheme.chain import Chain, Values
-from hjbsolve.scheme.iteration import Iterate
 
 VISIBLE_INFLUENCE = 1e-3  # on the gaps between modes
 _FALSE_SHIFT = 0.01  # of the distance to the edge
@@ -49,7 +49,7 @@ def respond_to_edge(chain: Chain, iterate: Iterate, price: float) -> EdgeRespons
     unread = np.empty((modes, nodes + 1))  # slopes and noise share it, to save memory
     noise = unread.ravel()[: modes * nodes].reshape(modes, nodes)
     values = Values(unread, np.empty((modes, nodes)), np.empty(nodes), noise, unread)
-    iterate.evaluator.evaluate(values, priced)
+    iterate.solver.evaluate(values, priced)
     unread[:] = math.nan
     return EdgeResponse(priced, values)
 

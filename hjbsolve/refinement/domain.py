@@ -7,8 +7,7 @@ import numpy as np
 from hjbsolve.errors import InputError
 from hjbsolve.model.costs import OwnCost
 from hjbsolve.model.scales import Scales
-from hjbsolve.readout.optimum import GridOptimum
-from hjbsolve.readout.switches import LEAP
+from hjbsolve.readout.line import LineOptimum
 from hjbsolve.refinement.mesh import MAX_CELLS, widest_cell
 
 _MAX_WIDENINGS = 30
@@ -34,7 +33,7 @@ class Domain:
             low = scales.plant.floor
         return cls(scales, low, high)._within_limits()
 
-    def widened(self, optimum: GridOptimum, allowed_error: float) -> "Domain":
+    def widened(self, optimum: LineOptimum, allowed_error: float) -> "Domain":
         """The domain to try next, which is this one if it will do or can grow no more."""
         if self.widenings >= _MAX_WIDENINGS:
             return self
@@ -45,8 +44,12 @@ class Domain:
         if isinstance(self.scales.plant.running_cost, OwnCost):
             searching &= self.widenings < _MAX_SEARCHES_WITH_CALLABLE
         if searching:
-            lower |= not is_settled(optimum, -1) or self._shifts_a_switch(optimum)
-            higher |= not is_settled(optimum, +1)
+            lower |= not optimum.is_settled(-1) or self._shifts_a_switch(optimum)
+            higher |= not optimum.is_settled(+1)
+        return self.doubled(lower, higher)
+
+    def doubled(self, lower: bool, higher: bool) -> "Domain":
+        """Twice as long on one side or on both, as far as the limits allow."""
         low, high = self.low * (1 + lower), self.high * (1 + higher)
         wider = replace(self, low=low, high=high)._within_limits()
         return self if wider == self else replace(wider, widenings=self.widenings + 1)
@@ -57,13 +60,13 @@ class Domain:
         low = floor if 1.5 * self.low < floor else self.low
         return replace(self, low=low, high=ceiling if 1.5 * self.high > ceiling else self.high)
 
-    def _shifts_a_switch(self, optimum: GridOptimum) -> bool:
+    def _shifts_a_switch(self, optimum: LineOptimum) -> bool:
         return any(
             switch.edge_shift > _NEGLIGIBLE_SHIFT * (abs(switch.stock) + self.scales.excursion)
             for switch in optimum.switches
         )
 
-    def _cheap_beyond(self, optimum: GridOptimum) -> tuple[bool, bool]:
+    def _cheap_beyond(self, optimum: LineOptimum) -> tuple[bool, bool]:
         """Whether a user's own cost dips below the average somewhere past either end."""
         plant = self.scales.plant
         if not isinstance(plant.running_cost, OwnCost):
@@ -81,21 +84,3 @@ class Domain:
             return False
 
         return dips(self.low), dips(self.high)
-
-
-def is_settled(optimum: GridOptimum, side: int) -> bool:
-    """Whether every mode's outermost action is one that can be best however far out.
-
-    If it is not, another switch lies further out. ``side`` is -1 for the low end, +1 for the high.
-    """
-    grid, plant = optimum.grid, optimum.plant
-    if (grid.low == plant.floor) if side < 0 else (grid.high == plant.ceiling):
-        return True
-    node = (optimum.low_edge if side < 0 else optimum.high_edge).node
-    attains = plant.far_actions(side, grid.low if side < 0 else grid.high)
-    for table, best, action in zip(plant.actions, attains, optimum.controls[:, node], strict=True):
-        alike = best & (table.choice == table.choice[action])
-        miss = np.abs(table.drift[alike] - table.drift[action]).min(initial=np.inf)
-        if not (best[action] or (table.continuous and miss <= LEAP * table.span)):
-            return False
-    return True

@@ -1,100 +1,107 @@
 """Refine until the tolerance is met.
 
-Each turn of the loop solves one grid, and then does the first of these that applies:
+Each turn of the loop does the first of these that applies:
 
-1. stop, if the iteration did not converge;
-2. begin a new survey, if the domain was too narrow or an action was missing;
-3. after a survey's second grid, begin the final ladder;
-4. stop, if the final ladder's error estimate meets the tolerance, or never will;
-5. halve every cell.
+1. stop, if the iteration on a grid did not converge;
+2. begin a new ladder, if the plan wants other nodes, a wider domain or more actions;
+3. stop, if a final ladder's error estimate meets the tolerance, or never will;
+4. halve the cells of the axis with the largest error.
 
 Before any grid but the first, it stops if that grid would pass a cap on nodes, memory or time.
 """
 
-from dataclasses import replace
+import math
+from typing import Any
 
 from hjbsolve.base.clock import OutOfTime
-from hjbsolve.base.memory import most_nodes
-from hjbsolve.readout.optimum import Problem
-from hjbsolve.refinement.domain import Domain
-from hjbsolve.refinement.ladder import Ladder
-from hjbsolve.refinement.plan import LAW_ACCURACY, Plan
-from hjbsolve.refinement.richardson import LEVELS_NEEDED
-from hjbsolve.scheme.chain import bytes_per_node
-from hjbsolve.scheme.grid import Grid
+from hjbsolve.base.memory import check_room, most_nodes
+from hjbsolve.model.axes import STOCK
+from hjbsolve.model.plant import Plant
+from hjbsolve.readout.problem import Problem
+from hjbsolve.refinement.ladder import Ladder, Optimum
+from hjbsolve.refinement.line_plan import LinePlan
+from hjbsolve.refinement.plan import Plan
+from hjbsolve.scheme.grid import Mesh
 
-_SURVEY_RUNGS = 2
-_EXTRA_RUNGS = 2  # for the switches' sake, once the cost is known well enough
-_EXTRA_WORK = 5e7  # nodes times actions
+_EXTRA_RUNGS = 2  # for the policy's sake, once the cost is known well enough
 
 
-def refine(problem: Problem, max_nodes: int) -> tuple[str, Ladder]:
-    """Return the status, and the ladder that the answer rests on."""
-    room = most_nodes(bytes_per_node(len(problem.plant.actions)))
-    limit, full = min((max_nodes, "max-nodes"), (room, "out-of-memory"))
-    plan = _first_plan(problem, limit)
-    optimum = plan.solve(plan.first_grid, None)
-    ladder, extra_rungs = Ladder(problem.scales, optimum), 0
-    while optimum.status == "converged":
-        new_plan = plan.revised(optimum)
-        if new_plan is None and not plan.final and len(ladder.rungs) == _SURVEY_RUNGS:
-            new_plan = plan.focused(ladder, limit)
-        if new_plan is not None:
-            plan, extra_rungs = new_plan, 0
-        elif plan.final and (status := _outcome(plan, ladder)):
-            sharpen = extra_rungs < _EXTRA_RUNGS and _worth_sharpening(plan, ladder, limit)
-            if status != "converged" or not sharpen:
-                return status, ladder
+def refine(problem: Problem, max_nodes: int | None = None) -> tuple[str, Ladder[Any]]:
+    """The status, and the ladder that gives the optimum, or the price of the problem's rule."""
+    max_nodes = max_nodes or default_nodes(problem)
+    return climb(_kind_of_plan(problem.plant).survey(problem, max_nodes), max_nodes)
+
+
+def default_nodes(problem: Problem) -> int:
+    """The cap on a mesh, if the user gives none."""
+    return _kind_of_plan(problem.plant).default_nodes(problem.plant)
+
+
+def check_mesh(plant: Plant, shape: tuple[int, ...]) -> None:
+    """Refuse a mesh that the free memory cannot hold."""
+    check_room(math.prod(shape), _kind_of_plan(plant).bytes_for(plant, shape[STOCK]))
+
+
+def solve_given(problem: Problem, mesh: Mesh) -> tuple[str, Ladder[Any]]:
+    """The same for one mesh, and no other."""
+    optimum = _kind_of_plan(problem.plant).solve_given(problem, mesh)
+    return optimum.status, Ladder.of(problem, optimum)
+
+
+def climb(plan: Plan[Optimum], max_nodes: int) -> tuple[str, Ladder[Optimum]]:
+    """`refine`, from a first plan."""
+    start, (limit, full) = (0,) * len(plan.first.shape), _cap(plan, max_nodes)
+    ladder, extra_rungs = Ladder.of(plan.problem, plan.solve(start, None)), 0
+    while (status := ladder.finest.status) == "converged":
+        if isinstance(revised := plan.revised(ladder, limit), str):
+            return revised, ladder
+        if revised is not None:
+            plan, extra_rungs, (limit, full) = revised, 0, _cap(revised, max_nodes)
+        elif plan.final and (verdict := _verdict(ladder, plan.allowed_error(ladder))):
+            sharpen = extra_rungs < _EXTRA_RUNGS and plan.is_worth_sharpening(ladder, limit)
+            if verdict != "converged" or not sharpen:
+                return verdict, ladder
             extra_rungs += 1
 
-        nodes = plan.first_grid.nodes if new_plan else 2 * optimum.grid.nodes - 1
-        if nodes > limit:
+        levels = [start] if revised else ladder.next_levels()
+        sizes = [plan.first.size_at(level) for level in levels]
+        if sizes[-1] > limit:
             return full, ladder
-        if not problem.monitor.has_time_for(optimum.seconds_for(nodes)):
+        if not plan.problem.monitor.has_time_for(ladder.finest.seconds_for(sum(sizes))):
             return "max-seconds", ladder
-        try:
-            optimum = plan.solve(plan.first_grid if new_plan else optimum.grid.refined(), optimum)
-        except MemoryError:
-            return "out-of-memory", ladder
-        except OutOfTime:
-            return "max-seconds", ladder
-        if new_plan and optimum.status != "max-seconds":
-            ladder = Ladder(problem.scales, optimum)
-        elif optimum.status == "converged":
-            ladder = ladder.extended(optimum)
-    return optimum.status, ladder
+        found = {}
+        for level in levels:
+            try:
+                found[level] = plan.solve(level, ladder.finest if revised else ladder.below(level))
+            except MemoryError:
+                return "out-of-memory", ladder
+            except OutOfTime:
+                return "max-seconds", ladder
+            if (status := found[level].status) != "converged":
+                return status, ladder
+        ladder = Ladder.of(plan.problem, found[start]) if revised else ladder.extended(found)
+    return status, ladder
 
 
-def _first_plan(problem: Problem, max_nodes: int) -> Plan:
-    domain, accuracy = Domain.first(problem.scales), LAW_ACCURACY * problem.tolerance.relative
-    plan = Plan.survey(problem, domain, accuracy)
-    if plan.first_grid.nodes <= max_nodes:
-        return plan
-    return replace(plan, first_grid=Grid.graded(domain.low, domain.high, max_nodes))
+def _kind_of_plan(plant: Plant) -> type[Plan[Any]]:
+    if plant.has_slabs:
+        from hjbsolve.refinement.slab_plan import SlabPlan  # it has kernels of its own
+
+        return SlabPlan
+    return LinePlan
 
 
-def _outcome(plan: Plan, ladder: Ladder) -> str | None:
+def _cap(plan: Plan[Any], max_nodes: int) -> tuple[int, str]:
+    return min((max_nodes, "max-nodes"), (most_nodes(plan.bytes_per_node), "out-of-memory"))
+
+
+def _verdict(ladder: Ladder[Any], allowed: float) -> str | None:
     """The status to stop with, or None if a finer grid is needed and would help."""
-    if len(ladder.rungs) < LEVELS_NEEDED:
+    if not ladder.is_full:
         return None
-    errors, allowed = ladder.errors, plan.allowed_error(ladder.finest, ladder.cost)
+    errors = ladder.errors
     if errors.total <= allowed:
         return "converged"
-    if errors.total - errors.discretisation > allowed:
+    if errors.iteration + errors.truncation + errors.controls > allowed:
         return "truncated" if errors.truncation > allowed / 2 else "stalled"
     return None
-
-
-def _worth_sharpening(plan: Plan, ladder: Ladder, max_nodes: int) -> bool:
-    """Whether a switch is far rougher than the cost, and one more grid is cheap."""
-    tables, nodes = ladder.finest.plant.actions, 2 * ladder.finest.grid.nodes
-    work = nodes * (25 + sum(table.drift.size for table in tables))
-    in_time = plan.problem.monitor.has_time_for(2 * ladder.finest.seconds_for(nodes))
-    if plan.problem.plain or work >= _EXTRA_WORK or nodes > max_nodes or not in_time:
-        return False
-    share = max(30 * plan.problem.tolerance.relative, 1e-6)
-    return any(
-        switch.error > share * (abs(switch.stock) + ladder.scales.excursion)
-        for switch in ladder.switches
-        if not tables[switch.mode].continuous
-    )

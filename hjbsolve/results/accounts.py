@@ -10,7 +10,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Estimate, Frequency, Options, OptionUse, Range, Switch
-from hjbsolve.model.accounts import Item, Jump, Taking
+from hjbsolve.model.accounts import Item, Jump, Taking, cost_parts
 from hjbsolve.model.definition import Model
 
 
@@ -22,9 +22,7 @@ def account_fields(
     lowest: Sequence[Options],
 ) -> dict[str, Any]:
     """``items`` are for a unit of time. ``lowest`` has the options of any mode with no switch."""
-    unit = model.discount_rate or 1.0
-    parts = {k: Estimate(v / unit, e / unit) for k, (v, e) in items.items() if isinstance(k, str)}
-    parts = _summing_to(cost, parts)
+    parts = cost_parts(cost, items, model.discount_rate)
     ranges: dict[Taking, list[Range]] = {}
     for index, mode in enumerate(model.dynamics):
         if any(mode.offers):
@@ -43,19 +41,6 @@ def account_fields(
             for k, (share, error) in items.items()
             if isinstance(k, Taking)
         ),
-    }
-
-
-def _summing_to(cost: float, parts: dict[str, Estimate]) -> dict[str, Estimate]:
-    """The cost is better known than its parts, so they share the gap by their errors."""
-    gap = cost - math.fsum(part.value for part in parts.values())
-    known = all(part.error < math.inf for part in parts.values())
-    weights = [part.error if known and part.value else 0.0 for part in parts.values()]
-    weights = weights if any(weights) else [abs(part.value) for part in parts.values()]
-    shifts = (gap * weight / (math.fsum(weights) or 1.0) for weight in weights)
-    return {
-        name: Estimate(part.value + shift, part.error + abs(shift))
-        for (name, part), shift in zip(parts.items(), shifts, strict=True)
     }
 
 

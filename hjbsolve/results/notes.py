@@ -9,8 +9,13 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Switch
 from hjbsolve.model.definition import Model
 from hjbsolve.model.reach import closed_sets, listed, reach_of
+from hjbsolve.model.slabs import SlabTables
 
-_NEAR_TIE, _NO_MASS = 2e-3, 1e-4
+NO_LONG_RUN = (
+    "There are no service measures: in the long run, this rule lets the stock leave the levels "
+    "that the discounted cost depends on."
+)
+_NEAR_TIE, _NO_MASS, _SELDOM = 2e-3, 1e-4, 1e-6
 
 
 def policy_notes(
@@ -23,10 +28,29 @@ def policy_notes(
         closed = table.rate[:-1][table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)]
         if closed.size:
             for rate in np.unique(closed[np.isin(np.nextafter(closed, np.inf), rates)]):
-                yield (
-                    f"In mode {name!r} the best rate is just above {rate:g}, at the open end of a "
-                    "step. The cost is an infimum, reached only in the limit."
-                )
+                yield _open_end(name, rate)
+
+
+def slab_notes(model: Model, tables: SlabTables, shares: Floats) -> Iterator[str]:
+    """The same for a policy that spends these ``shares`` of time on the rows of some slabs."""
+    modes, pure = tables.owners[1], tables.unmixed(shares)
+    mixed = tables.pairs[:, 0] != tables.pairs[:, 1]
+    for index, mode in enumerate(model.dynamics):
+        if (share := shares[mixed & (modes == index)].sum()) > _SELDOM:
+            yield (
+                f"In mode {mode.name!r} the stock is best held by switching ever faster between "
+                f"two actions, for {100 * share:.3g}% of the time. The cost is an infimum."
+            )
+        for step in mode.steps:
+            if pure[(modes == index) & (tables.rate == np.nextafter(step, np.inf))].sum() > _SELDOM:
+                yield _open_end(mode.name, step)
+
+
+def _open_end(mode: str, rate: float) -> str:
+    return (
+        f"In mode {mode!r} the best rate is just above {rate:g}, at the open end of a step. The "
+        "cost is an infimum, reached only in the limit."
+    )
 
 
 def unsettled_note(side: int, stock: float) -> str:

@@ -1,36 +1,29 @@
-"""`Solution`: the result of a solve, and the errors that carry a partial one."""
+"""`Solution`: the result of a solve with a stock alone."""
 
-import html
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
-from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse, Rung, Step, Switch
-from hjbsolve.errors import InputError, OutOfMemoryError
-from hjbsolve.files.archive import read_archive
-from hjbsolve.files.writing import StrPath, csv_text, replacing
-from hjbsolve.model.definition import Model
+from hjbsolve.base.quantities import Rung, Switch
 from hjbsolve.polish.profile import Profile
 from hjbsolve.results.accounts import option_columns, options_at
-from hjbsolve.results.ageing import storage as ageing
-from hjbsolve.results.ageing.solution import restored
+from hjbsolve.results.line_rules import Solved, read_rules
+from hjbsolve.results.result import Result
 from hjbsolve.results.sampling import point_masses
-from hjbsolve.results.storage import read_fields, write_fields
-from hjbsolve.scheme.grid import Grid
+from hjbsolve.rules.rule import Rule
 
-_CSV_HEADER = ("mode", "stock", "rate", "value", "mass", "density", "point_mass", "near_edge")
 _CSV_BLOCK = 100_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Solution:
-    """The optimal cost, value function and feedback. Arrays have a row for each mode.
+class Solution(Result):
+    """A `Result` whose arrays have a row for each mode.
 
     A `polished` solution is that of the continuous problem, and its arrays are samples of its
     ``profile``. Otherwise the arrays are those of the finest grid, with its first-order error. If
@@ -38,90 +31,44 @@ class Solution:
 
     Attributes
     ----------
-    status
-        ``"converged"``, or why the run stopped short.
-    cost, cost_error
-        The average cost, or the discounted cost from zero stock in the first mode, and an estimate
-        of its absolute error. On a given grid both refer to that discrete problem.
-    errors
-        The error by cause.
-    extrapolated
-        Whether the figures are those of the continuous problem, and not of one given grid.
-    feedback, stationary
-        The production rate at each node, and the share of time spent there. With discounting, the
-        share is of discounted time from the start.
+    feedback, supply
+        The production rate at each node, and what the options buy there, if any of them buys.
     slopes, gaps
         V's slope over each cell, and V less its value in the first mode (the report's H, in the
-        mode ``down``). They keep digits that differences of `values` lose.
-    trusted_from, trusted_to
-        Outside these stock levels the domain's edges bend the feedback, or the gaps by more than a
-        thousandth. Their pull fades exponentially inside.
+        mode ``down``). They keep digits that differences of `values` lose. Between the trusted
+        levels, the domain's edges bend the gaps by under a thousandth.
     settled
         False if a further switch may lie outside the domain.
-    switches
-        Where the feedback changes, by mode and then by stock.
-    measures
-        Service measures of an average-cost model, each with its error.
-    cost_parts, cost_part_errors
-        The cost of holding, backlog, lost sales, production, modes, transitions and each decision.
-        They sum to ``cost``.
-    frequencies
-        How often each jump between modes happens, in an average-cost model.
-    option_use
-        For each mode and option, the ranges of stock on which it is taken.
-    supply
-        What the options buy at each node, or None if none of them buys.
-    rungs, history
-        The cost on each grid of the refinement, and every test of convergence.
-    notes
-        What a reader of these figures must know.
+    switches, option_use
+        Where the feedback changes, by mode and then by stock, and each option's ranges of stock.
+    rungs
+        The cost on each grid of the refinement.
     profile, grid_rates
         If it is polished: V, the feedback and the law as piecewise polynomials, and the first
         mode's rates from low stock to high, as the grid alone found them.
     """
 
-    model: Model
-    method: str
-    tol: float
-    status: str
-    cost: float
-    cost_error: float
-    errors: ErrorBudget
-    extrapolated: bool
-    grid: Grid
+    _CSV_HEADER = "mode", "stock", "rate", "value", "mass", "density", "point_mass", "near_edge"
+
     feedback: Floats
-    stationary: Floats
     slopes: Floats
     gaps: Floats
-    trusted_from: float
-    trusted_to: float
     settled: bool
     switches: tuple[Switch, ...]
-    measures: dict[str, Estimate]
     rungs: tuple[Rung, ...]
-    history: tuple[Step, ...]
-    notes: tuple[str, ...]
-    cost_parts: dict[str, float] = field(default_factory=dict)
-    cost_part_errors: dict[str, float] = field(default_factory=dict)
-    frequencies: tuple[Frequency, ...] = ()
-    option_use: tuple[OptionUse, ...] = ()
     supply: Floats | None = None
     profile: Profile | None = None
     grid_rates: tuple[float, ...] = ()
 
-    def __post_init__(self) -> None:
-        for array in (self.feedback, self.stationary, self.slopes, self.gaps):
-            array.flags.writeable = False
-
     @property
     def polished(self) -> bool:
-        """Whether the grid's policy was carried over to the continuous problem."""
+        """It is if it has a ``profile``."""
         return self.profile is not None
 
-    @property
-    def iterations(self) -> int:
-        """The number of iterations on the last grid, or of the polish."""
-        return self.history[-1].iteration
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """The switches are at their extrapolated stock levels."""
+        return read_rules(Solved(*(getattr(self, name) for name in Solved._fields)))
 
     @cached_property
     def values(self) -> Floats:
@@ -168,6 +115,10 @@ class Solution:
         crossed = np.where(self.drift > 0, widths[1:], widths[:-1])
         return np.where(self.point_masses, 0.0, self.stationary / crossed)
 
+    def without_age(self) -> "Solution":
+        """Itself. It tells a type checker which of the two results a solve gave."""
+        return self
+
     def value_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
         """V at any stock level within the grid. Without the polish it is linear between nodes."""
         if self.profile is not None:
@@ -178,8 +129,7 @@ class Solution:
         """The production rate at any stock level within the grid, or else at the nearest node."""
         if self.profile is not None:
             return self._read(self.profile.rate_at, stock, mode)
-        nodes = np.interp(self._inside(stock), self.grid.x, np.arange(self.grid.nodes))
-        return self.feedback[self.mode_index(mode), np.rint(nodes).astype(int)]
+        return self.feedback[self.mode_index(mode), self._nearest_node(stock)]
 
     def density_at(self, stock: ArrayLike, mode: int | str = 0) -> Any:
         """The stationary density at any stock level within the grid."""
@@ -193,96 +143,40 @@ class Solution:
         self._inside(level)
         return options_at(self.model, self.option_use, name, level)
 
-    def mode_index(self, mode: int | str) -> int:
-        """The row of a mode that is given by its name or its number."""
-        names = self.model.mode_names
-        if not isinstance(mode, str):
-            return checks.whole("mode", mode, 0, len(names) - 1)
-        if mode not in names:
-            raise InputError(f"There is no mode {mode!r}. {checks.suggestion(mode, names)}")
-        return names.index(mode)
-
-    def save(self, path: StrPath) -> None:
-        """Write a versioned ``.npz`` file, which `load_solution` reads."""
-        write_fields(path, vars(self))
-
-    def to_csv(self, path: StrPath) -> None:
-        """Write the feedback, V, the mass and the density, in a row for each mode and node.
-
-        Each decision adds a column with the option that is taken.
-        """
+    def _csv_blocks(self, near_edge: np.ndarray) -> Iterator[Iterable[tuple[Any, ...]]]:
         x = self.grid.x
         arrays = self.feedback, self.values, self.stationary, self.density, 1 * self.point_masses
-        near_edge = 1 * ((x < self.trusted_from) | (x > self.trusted_to))
-        header = (*_CSV_HEADER, *(f"decision: {d.name}" for d in self.model.decision_list))
-        with replacing(path) as file:
-            file.write(csv_text([header]).encode(errors="backslashreplace"))
-            for mode, name in enumerate(self.model.mode_names):
-                columns = [x, *(array[mode] for array in arrays), near_edge]
-                columns += option_columns(self.model, self.option_use, name, x)
-                for start in range(0, x.size, _CSV_BLOCK):
-                    block = [column[start : start + _CSV_BLOCK].tolist() for column in columns]
-                    rows = ((name, *row) for row in zip(*block, strict=True))
-                    file.write(csv_text(rows).encode(errors="backslashreplace"))
+        for mode, name in enumerate(self.model.mode_names):
+            columns = [x, *(array[mode] for array in arrays), near_edge]
+            columns += option_columns(self.model, self.option_use, name, x)
+            for start in range(0, x.size, _CSV_BLOCK):
+                block = [column[start : start + _CSV_BLOCK].tolist() for column in columns]
+                yield ((name, *row) for row in zip(*block, strict=True))
 
-    def __repr__(self) -> str:
+    def _is_whole(self) -> bool:
+        shape = modes, nodes = len(self.model.mode_names), self.grid.nodes
+        arrays = self.feedback, self.stationary, self.gaps, self.supply
         return (
-            f"Solution({self.model.name!r}, {self.status}, cost={self.cost:.10g} "
-            f"± {self.cost_error:.1e}, {self.grid})"
+            super()._is_whole()
+            and bool(self.rungs)
+            and all(array is None or array.shape == shape for array in arrays)
+            and self.slopes.shape == (modes, nodes - 1)
+            and all(map(self._fits, self.switches))
+            and (self.profile is None or self.profile.is_whole(modes))
         )
 
-    def _repr_html_(self) -> str:
-        names = self.model.mode_names
-        facts = {
-            "model": self.model.name,
-            "status": self.status,
-            "cost": f"{self.cost:.10g} ± {self.cost_error:.1e}",
-            "grid": f"{self.grid.nodes:,} nodes on [{self.grid.low:g}, {self.grid.high:g}]",
-            "modes": ", ".join(names if len(names) <= 12 else [*names[:3], "…", names[-1]]),
-        }
-        rows = [*facts.items(), *(("note", note) for note in self.notes)]
-        cells = (f"<tr><th>{key}</th><td>{html.escape(text)}</td></tr>" for key, text in rows)
-        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+    def _fits(self, switch: Switch) -> bool:
+        decisions = [decision.name for decision in self.model.decision_list]
+        mixed = switch.chattering.options if switch.chattering else ()
+        return (
+            0 <= switch.mode < len(self.model.mode_names)
+            and switch.kind in ("arrival", "departure", "step")
+            and all(
+                self._are_options(pair for pair in zip(decisions, options, strict=True) if pair[1])
+                for options in (switch.options_below, switch.options_above, *mixed)
+            )
+        )
 
     def _read(self, function: Callable[[Floats], Floats], stock: ArrayLike, mode: int | str) -> Any:
         levels = self._inside(stock)
         return function(levels.ravel())[self.mode_index(mode)].reshape(levels.shape)[()]
-
-    def _inside(self, stock: ArrayLike) -> Floats:
-        levels = np.asarray(stock, dtype=float)
-        outside = ~((levels >= self.grid.low) & (levels <= self.grid.high))
-        if outside.any():
-            raise InputError(
-                f"The stock level {levels[outside].flat[0]:g} is outside the grid "
-                f"[{self.grid.low:g}, {self.grid.high:g}]: solve on a grid that holds it."
-            )
-        return levels
-
-
-class NotConvergedError(RuntimeError):
-    """The tolerance was not met. ``solution`` holds the partial result and its status."""
-
-    def __init__(self, message: str, solution: Solution) -> None:
-        super().__init__(message, solution)  # both in args, so that the error pickles
-        self.solution = solution
-
-    def __str__(self) -> str:
-        return str(self.args[0])
-
-
-class RefinementOutOfMemoryError(NotConvergedError, OutOfMemoryError):
-    """The memory ran out after some grids were solved, so there is a partial result."""
-
-
-def load_solution(path: StrPath) -> Solution:
-    """Read a solution that `Solution.save` wrote, or `AgeingSolution.save`.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, is damaged, or has a newer format.
-    """
-    header, arrays = read_archive(path)
-    if header.get("kind") == ageing.KIND:
-        return cast(Solution, restored(ageing.read_fields(path, header, arrays)))
-    return Solution(**read_fields(path, header, arrays))

@@ -1,1 +1,1 @@
-"""The upwind Markov chain on one grid, and the two iterations that find its optimum."""
+"""The upwind Markov chain of a plant on a mesh, and its Bellman operator."""

@@ -1,5 +1,6 @@
-"""`Grid`: the stock levels at which the equations are solved."""
+"""`Grid` and `Mesh`: the nodes at which the equations are solved."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -123,6 +124,33 @@ class Grid:
 
     def __repr__(self) -> str:
         return f"Grid({self.nodes} nodes on [{self.low:g}, {self.high:g}])"
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A ``grid`` of stock levels, and the nodes of each of a plant's ``other`` axes."""
+
+    grid: Grid
+    others: tuple[Floats, ...] = ()
+
+    @property
+    def nodes(self) -> tuple[Floats, ...]:
+        """Those of each axis."""
+        return self.grid.x, *self.others
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Their numbers."""
+        return tuple(own.size for own in self.nodes)
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return math.prod(self.shape)
+
+    def size_at(self, level: tuple[int, ...]) -> int:
+        """The same, once each axis's cells are halved so many times."""
+        return math.prod((n - 1) * 2**times + 1 for n, times in zip(self.shape, level, strict=True))
 
 
 def _check_extent(low: float, high: float, nodes: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.base.tolerance import AGE_TOL
 from hjbsolve.model.definition import Model
-from hjbsolve.results.ageing.solution import AgeingSolution
+from hjbsolve.results.solution_with_age import AgeingSolution
 from hjbsolve.scheme.grid import MAX_NODES
 from structure.batch.random_numbers import Keys
 from structure.reports.tables import Column, Table

@@ -7,13 +7,13 @@ from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load
 from hjbsolve.proof.certificate import Certificate, NotProvedError
 from hjbsolve.proof.prover import certify
-from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.results.kinds import AnySolution, NotConvergedError
 from hjbsolve.solver import solve
 
 _warmed: set[str] = set()
 
 
-def solved(model: Model, **options: Any) -> tuple[Solution, float]:
+def solved(model: Model, **options: Any) -> tuple[AnySolution, float]:
     """The solution, and the CPU seconds that it took once the kernels were loaded."""
     if (sample := "example3" if model.age is None else "ageing-machine") not in _warmed:
         solve(load(sample), tol=0.01)

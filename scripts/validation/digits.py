@@ -24,7 +24,10 @@ _COLUMNS = {
 
 def misses(model: hjbsolve.Model) -> dict[str, Any]:
     """One table's row. A threshold's miss is relative to its size plus one repair's loss."""
-    solution, optimum = hjbsolve.solve(model, tol=TOL), structure.analytic_optimum(model)
+    solution, optimum = (
+        hjbsolve.solve(model, tol=TOL).without_age(),
+        structure.analytic_optimum(model),
+    )
     policy, held = structure.extract(solution), least_held_failure_rate(model)
     cost, levels = refine(model, optimum.rates, optimum.thresholds, held)
     miss, reasons = float(abs(solution.cost - cost)), []

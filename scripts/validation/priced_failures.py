@@ -84,7 +84,7 @@ class PricedFailures(Family):
         try:
             keys, price, unaware = self.machine(index)
             plain = hjbsolve.Model(**keys)
-            solution = hjbsolve.solve(plain.replace(failure_cost=price))
+            solution = hjbsolve.solve(plain.replace(failure_cost=price)).without_age()
         except hjbsolve.NotConvergedError as error:
             row |= {"outcome": "undecided", "reason": str(error)}
             return

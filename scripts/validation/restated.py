@@ -13,12 +13,13 @@ import numpy as np
 
 from hjbsolve.base.quantities import Estimate, Switch
 from hjbsolve.model.definition import Model
-from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.results.kinds import NotConvergedError
+from hjbsolve.results.line_rules import distinct_switches
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
 from structure.batch.random_numbers import Keys
 from structure.batch.trials import save_model
 from structure.reports.tables import Column, Table
-from structure.shape.extraction import distinct_switches
 from validation.family import Family, Row, option
 from validation.plants import random_plant
 from validation.restatements import RESTATEMENTS, Restatement, as_drawn
@@ -50,7 +51,7 @@ class Answer:
         carrying = []
         for mode, origin in enumerate(form.origins):
             switches.append([])
-            for switch in distinct_switches(solution, mode):
+            for switch in distinct_switches(solution.switches, mode):
                 converted = replace(
                     switch,
                     mode=origin,
@@ -134,7 +135,7 @@ class Restated(Family):
         for name, form in forms:
             row["form"] = name
             try:
-                solution = solve(Model(**form.keys), tol=self.tol, polish=self.polish)
+                solution = solve(Model(**form.keys), tol=self.tol, polish=self.polish).without_age()
             except NotConvergedError as error:
                 row |= {"outcome": "not-converged", "reason": str(error)}
                 return

@@ -8,10 +8,10 @@ from random import Random
 import mpmath as mp
 
 from hjbsolve.model.definition import Model
-from structure.advice.pricing import price_rules
+from hjbsolve.pricing.price import price
+from hjbsolve.rules.thresholds import threshold_rules
 from structure.batch.machines import random_machine
 from structure.batch.random_numbers import Keys
-from structure.simulation.rules import threshold_rules
 from structure.theory.algorithm import algorithm1
 from validation.family import Row
 from validation.precise import DIGITS, cost_and_gaps
@@ -38,8 +38,8 @@ class Rules(AgainstTruth):
 
     def answer(self, index: int, keys: Keys) -> Answer:
         model = Model(**keys)
-        rules, began = threshold_rules(model, *self.rule(index, model)), time.process_time()
-        cost, error = price_rules(model, rules).cost
+        rules, began = threshold_rules(model, *self.rule(index, model))[0], time.process_time()
+        cost, error = price(model, rules).cost
         return Answer("converged", cost, error, round(time.process_time() - began, 3))
 
     def truth(self, index: int, keys: Keys) -> Truth:

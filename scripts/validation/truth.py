@@ -38,7 +38,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AgainstTruth(Family):
+class Judged(Family):
     """A row's ``miss`` is the distance from the cost to the truth, in estimates.
 
     The outcome is the first that holds of ``failed``, ``not-converged``, ``outside``,
@@ -52,19 +52,10 @@ class AgainstTruth(Family):
     }  # fmt: skip
     passing = ("inside",)
 
-    @abstractmethod
-    def truth(self, index: int, keys: Keys) -> Truth:
-        """The cost, by other means than those under test."""
-
-    @abstractmethod
-    def answer(self, index: int, keys: Keys) -> Answer:
-        """The cost, by the method under test."""
-
-    def measure(self, index: int, row: Row) -> None:
-        keys = self.keys(index)
-        answer = self.answer(index, keys)
+    def judge(self, answer: Answer, truth: Truth, row: Row) -> None:
+        """Fill a plant's row."""
         row |= answer._asdict()
-        lower, upper, doubt = self.truth(index, keys)
+        lower, upper, doubt = truth
         row |= {"lower": lower, "upper": upper, "sharp": doubt is None}
         cost, error = answer.cost, max(answer.cost_error, math.ulp(max(abs(answer.cost), lower)))
         row["miss"] = miss = max(lower - cost, cost - upper, 0.0) / error
@@ -112,6 +103,25 @@ class AgainstTruth(Family):
         notes += [f"And {len(faults) - _MOST_NOTES} more."] * (len(faults) > _MOST_NOTES)
         columns = [Column("figure"), Column("value")]
         return [Table(columns, list(self.figures(rows)), f"{self.name}, seed {self.seed}", notes)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgainstTruth(Judged):
+    """The answer and the truth are found apart."""
+
+    @abstractmethod
+    def truth(self, index: int, keys: Keys) -> Truth:
+        """The cost, by other means than those under test."""
+
+    @abstractmethod
+    def answer(self, index: int, keys: Keys) -> Answer:
+        """The cost, by the method under test."""
+
+    def measure(self, index: int, row: Row) -> None:
+        keys = self.keys(index)
+        answer = self.answer(index, keys)
+        row |= answer._asdict()
+        self.judge(answer, self.truth(index, keys), row)
 
 
 @dataclass(frozen=True, kw_only=True)

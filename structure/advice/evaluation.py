@@ -3,37 +3,35 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
-from hjbsolve.base import checks
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.base.tolerance import DEFAULT_TOL
 from hjbsolve.errors import InputError
 from hjbsolve.model.accounts import STOCK_PARTS
 from hjbsolve.model.definition import Model
 from hjbsolve.polish.failure import Unpolished
-from hjbsolve.polish.steps import Runaway
-from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.pricing.price import UNBOUNDED, UNKNOWN, Priced, price, shortfall
+from hjbsolve.pricing.steps import Runaway
+from hjbsolve.results.kinds import AnySolution
+from hjbsolve.results.result import Result
+from hjbsolve.results.solution_with_age import AgeingSolution
+from hjbsolve.rules.phrases import service, services
+from hjbsolve.rules.rule import Rule
+from hjbsolve.rules.thresholds import ByMode
 from hjbsolve.scheme.monitor import Monitor
-from hjbsolve.solver import check_options, solve
-from structure.advice.nearest import bands_of, steady_rules
-from structure.advice.pricing import Band, Priced, price_rules, shortfall
-from structure.advice.spelling import ByMode, spelt_rules
-from structure.advice.words import band_in_words, rules_in_words
+from hjbsolve.solver import check_options, solve_or_partial
+from structure.advice.words import bands_in_words, rules_in_words
 from structure.reports.labels import Labels, counted, excess_in_words, headed, relative, rounded
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
 from structure.shape.accounts import part_heading
+from structure.shape.ageing import AgeingPolicy
 from structure.shape.extraction import extract
 from structure.shape.overview import MANY_MODES
 from structure.shape.policy import Policy
-from structure.simulation.ageing.stages import service, services
-from structure.simulation.computed import computed_rules
-from structure.simulation.rules import Rule
-from structure.simulation.taking import with_options
-
-_UNBOUNDED = Priced(Estimate(math.inf, 0.0), {}, {})
-_UNKNOWN = Priced(Estimate(math.nan, math.inf), {}, {})
+from structure.shape.request import RuleRequest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +54,7 @@ class RuleEvaluation(Report):
     cost_error: float
     cost_parts: dict[str, Estimate]
     measures: dict[str, Estimate]
-    optimum: Policy
+    optimum: Policy | AgeingPolicy
     notes: tuple[str, ...]
 
     @property
@@ -106,7 +104,8 @@ class RuleEvaluation(Report):
                 "overflows": "lets the stock grow without bound",
             }.get(self.status, "could not be priced")
         rule = [*self.rule]
-        rule = self.optimum.overview.kept(rule) if len(rule) > MANY_MODES else rule
+        if len(rule) > MANY_MODES and isinstance(self.optimum, Policy):
+            rule = self.optimum.overview.kept(rule)
         rule += ["--json gives it for every mode."] * (len(rule) < len(self.rule))
         return [f"Your rule {verdict}:", *rule, "", *self.optimum.opening()]
 
@@ -158,7 +157,7 @@ def evaluate(
     rates: ByMode | None = None,
     thresholds: ByMode | None = None,
     take: Sequence[str] | None = None,
-    policy: Solution | Sequence[Rule] | None = None,
+    policy: AnySolution | Sequence[Rule] | None = None,
     band: float | None = None,
     service_age: float | None = None,
     **options: Any,
@@ -174,7 +173,8 @@ def evaluate(
     take
         Options to take with them, each as ``"[DECISION: ]OPTION [in MODE] [above X] [below X]"``.
     policy
-        Instead, a `Rule` for each mode, or the `Solution` of this model or of another like it.
+        Instead, a `Rule` for each mode, or the solution of this model or of another like it. With
+        thresholds or a band, a solution takes the optimum's place.
     band
         Instead, the optimum with a band of this width wherever it chatters, or else on the first
         mode's hedging level. ``rates`` may then give the slow and the fast rate.
@@ -198,41 +198,40 @@ def evaluate(
     """
     if not isinstance(model, Model):
         raise InputError("evaluate needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
-    if model.age is not None:
-        if band is not None:
-            model.refuse_age("A band")
-        return _with_age(model, (rates, thresholds, policy, take, service_age), options)
-    if service_age is not None:
-        raise InputError("service_age needs a model with age.")
-    if sum(way is not None for way in (thresholds, policy, band)) != 1:
+    request = RuleRequest(
+        model=model, policy=policy, rates=rates, thresholds=thresholds, take=take, band=band,
+        service_age=service_age,
+    )  # fmt: skip
+    if request.is_empty and model.age is None:
         raise InputError("Give the rule in one way: as thresholds with their rates, or as a band.")
-    if policy is not None and rates is not None:
-        raise InputError("A policy has its own rates: leave out rates.")
-    if take and thresholds is None:
-        raise InputError("take came alone: give the rule's thresholds with it.")
-    (rules, notes), bands = _given(model, rates, thresholds, policy), []
-    if take:  # a slip in a phrase is refused before the solve
-        with_options(model, [Rule((), (0.0,))] * len(model.dynamics), take)
-    try:
-        solution = solve(model, **options)
-    except NotConvergedError as error:
-        solution = error.solution
-        notes.append(f"For the best rule: {error}")
-    optimum = extract(solution)
-    if band is not None:
-        rules = steady_rules(solution)
-        bands = bands_of(solution, rules, checks.positive("band", band), _pair(rates))
-    elif thresholds is not None and rates is None:
-        rules = spelt_rules(model, None, thresholds, optimum)[0]
-    if take:
-        rules = with_options(model, rules, take)
-    elif thresholds is not None and model.decisions:
-        notes.append("This rule takes no option of any decision. Add them with take.")
+    if request.is_empty and services(model):
+        service(model)  # refuses a choice of several before the solve
+    check_options(DEFAULT_TOL, max_seconds=options.get("max_seconds"))
+    monitor = Monitor(
+        options.get("max_iterations"), options.get("max_seconds"), options.get("progress")
+    )
+    solution, shortcoming = solve_or_partial(model, **options)
+    kind: Any = RuleEvaluation
+    if isinstance(solution, AgeingSolution) and request.is_empty:
+        from structure.advice.plain_rule import best_plain_rule  # it has kernels of its own
 
-    status, priced = _priced(model, rules, bands, solution, notes)
-    words = [band_in_words(model, band) for band in bands]
-    words = [*words, "Elsewhere, follow the best rule."] if bands else rules_in_words(model, rules)
-    return RuleEvaluation(
+        plain = best_plain_rule(solution, monitor)
+        rules, notes, kind = (
+            plain.rules(model),
+            list[str](),
+            partial(PlainRuleEvaluation, **plain._asdict()),
+        )
+    else:
+        rules, notes = request.rules(lambda: solution)
+    notes += [f"For the best rule: {shortcoming}"] * bool(shortcoming)
+    status, priced = _priced(model, rules, solution, monitor, options.get("max_nodes"), notes)
+    words = [] if band is not None else rules_in_words(model, rules)
+    words += bands_in_words(model, rules) + ["Elsewhere, follow the best rule."] * (
+        band is not None
+    )
+    optimum = extract(solution)
+    theirs = optimum.notes if model.age or not solution.extrapolated else model.notes
+    return kind(
         status=status,
         rule=tuple(words),
         cost=priced.cost.value,
@@ -240,104 +239,36 @@ def evaluate(
         cost_parts=priced.cost_parts,
         measures=priced.measures,
         optimum=optimum,
-        notes=(*notes, *(note for note in optimum.notes if not solution.extrapolated)),
+        notes=(*notes, *theirs),
     )
-
-
-def _with_age(model: Model, rule: tuple[Any, ...], options: dict[str, Any]) -> RuleEvaluation:
-    """``rule`` holds the arguments of `spelt_stages`."""
-    from structure.advice.ageing import pricing, spelling, tuning  # they have kernels of their own
-
-    spelt = None if all(part is None for part in rule) else spelling.spelt_stages(model, *rule)
-    if spelt is None and services(model):
-        service(model)  # refuses a choice of several before the solve
-    kind: Any = RuleEvaluation
-    notes, found = [], {}
-    check_options(DEFAULT_TOL, max_seconds=options.get("max_seconds"))
-    monitor = Monitor(
-        options.get("max_iterations"), options.get("max_seconds"), options.get("progress")
-    )
-    try:
-        solution = solve(model, **options)
-    except NotConvergedError as error:
-        solution = error.solution
-        notes.append(f"For the best rule: {error}")
-    if spelt is None:
-        plain = tuning.best_plain_rule(cast(Any, solution), monitor)
-        spelt = spelling.spelt_stages(
-            model, None, None, plain.rules(model), None, plain.service_age
-        )
-        spelt, kind, found = spelt._replace(notes=[]), PlainRuleEvaluation, plain._asdict()
-    notes, unit = spelt.notes + notes, Labels.of(model).rate
-    if (runaway := spelt.given.runaway()) is not None:
-        notes.append(_runaway_in_words(*runaway, unit))
-        status, priced = "cannot-keep-up" if runaway[0] < 0 else "overflows", _UNBOUNDED
-    else:
-        ended, priced, more = pricing.price_stages(
-            spelt.given, solution.tol, monitor, options.get("max_nodes")
-        )
-        notes += [f"Under this rule: {note}" for note in more]
-        if (lacking := -spelt.given.trend(0).drift) > 0:
-            notes.append(_shortfall_in_words(model, lacking))
-        if ended != "converged":
-            notes.append(f"The rule's cost did not reach the tolerance {solution.tol:g} ({ended}).")
-        status = "converged" if ended == solution.status == "converged" else "not-converged"
-    return kind(
-        status=status,
-        rule=tuple(spelt.words),
-        cost=priced.cost.value,
-        cost_error=priced.cost.error,
-        cost_parts=priced.cost_parts,
-        measures=priced.measures,
-        optimum=extract(solution),
-        notes=(*notes, *solution.notes),
-        **found,
-    )
-
-
-def _given(
-    model: Model, rates: ByMode | None, thresholds: ByMode | None, policy: Any
-) -> tuple[Sequence[Rule], list[str]]:
-    """A rule that needs nothing of the optimum. A slip in it is then refused before the solve."""
-    if isinstance(policy, Solution):
-        return computed_rules(policy), []
-    if policy is not None:
-        if not isinstance(policy, Sequence) or not all(isinstance(r, Rule) for r in policy):
-            raise InputError("policy must be a Solution, or a Rule for each mode.")
-        return policy, []
-    if thresholds is None or rates is None:
-        return [], []
-    return spelt_rules(model, rates, thresholds, None)
-
-
-def _pair(rates: Any) -> list[float] | None:
-    if rates is None:
-        return None
-    pair = [checks.non_negative("rates", rate) for rate in checks.sequence("rates", rates, 2)]
-    if len(pair) < 2:
-        raise InputError("A band needs two rates: give the slow one, then the fast one.")
-    return pair
 
 
 def _priced(
-    model: Model, rules: Sequence[Rule], bands: list[Band], solution: Solution, notes: list[str]
+    model: Model,
+    rules: Sequence[Rule],
+    best: Result,
+    monitor: Monitor,
+    max_nodes: int | None,
+    notes: list[str],
 ) -> tuple[str, Priced]:
     """The status and the figures. What must be known of them is added to ``notes``."""
-    unit = Labels.of(model).rate
     try:
-        priced = price_rules(model, rules, bands)
+        priced = price(model, rules, best.tol, monitor, max_nodes)
     except Runaway as runaway:
-        notes.append(_runaway_in_words(runaway.side, runaway.speed, unit))
-        return "cannot-keep-up" if runaway.side < 0 else "overflows", _UNBOUNDED
+        notes.append(_runaway_in_words(runaway.side, runaway.speed, Labels.of(model).rate))
+        return "cannot-keep-up" if runaway.side < 0 else "overflows", UNBOUNDED
     except Unpolished as reason:
         notes.append(f"The rule could not be priced, because {reason}. Try simulate.")
-        return "not-converged", _UNKNOWN
+        return "not-converged", UNKNOWN
+    notes += [f"Under this rule: {note}" for note in priced.notes]
     if (lacking := shortfall(model, rules)) is not None:
         notes.append(_shortfall_in_words(model, lacking))
-    size = max(abs(solution.cost), sum(abs(part.value) for part in priced.cost_parts.values()))
-    if missed := priced.cost.error > solution.tol * size:
-        notes.append(f"The rule's cost did not reach the tolerance {solution.tol:g}: loosen tol.")
-    return "not-converged" if missed or solution.status != "converged" else "converged", priced
+    size = max(abs(best.cost), sum(abs(part.value) for part in priced.cost_parts.values()))
+    is_rough = model.age is None and priced.cost.error > best.tol * size
+    if missed := is_rough or priced.status != "converged":
+        remedy = ": loosen tol" if is_rough else f" ({priced.status})"
+        notes.append(f"The rule's cost did not reach the tolerance {best.tol:g}{remedy}.")
+    return "not-converged" if missed or best.status != "converged" else "converged", priced
 
 
 def _shortfall_in_words(model: Model, lacking: float) -> str:

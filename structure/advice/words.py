@@ -5,36 +5,97 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from hjbsolve.base.quantities import OptionUse, Range
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
-from structure.advice.pricing import Band, Move
-from structure.reports.labels import Labels, counted
+from hjbsolve.model.in_age import at_age
+from hjbsolve.rules.curve import RateCurve
+from hjbsolve.rules.moves import Moves, holding
+from hjbsolve.rules.phrases import services
+from hjbsolve.rules.rule import Band, Mixture, Rule, Taken
+from structure.reports.labels import Labels, counted, rounded
 from structure.shape.accounts import options_in_words
 from structure.shape.standstills import Action, Standstill
 from structure.shape.wording import Piece, level_format, listed, rate_in_words, rule_in_words
-from structure.simulation.moves import Moves, holding
-from structure.simulation.rules import Mixture, Rule
+
+_MOST_STAGES, _CURVE_POINTS = 8, 5
 
 
 def rules_in_words(model: Model, rules: Sequence[Rule], only: Sequence[int] = ()) -> list[str]:
-    """A line for each mode that can produce or takes an option, or for those of ``only``."""
+    """A line for each mode that can produce or takes an option, or for those of ``only``.
+
+    With age, each later stage has a line that says what changes.
+    """
     labels, lines = Labels.of(model), []
     for index in only or range(len(rules)):
-        mode, rule, words = model.dynamics[index], rules[index], []
-        spans = _spans(model, rule)
-        if mode.max_rate > 0:
-            keeping = dict(_rests(model, mode, rule, spans))
-            pieces = [
-                Piece(rule.rates[k], end)
-                for k, (_, end) in spans.items()
-                if k + 1 not in spans or end in keeping or rule.rates[k] != rule.rates[k + 1]
+        stages, place, before = rules[index].stages, _place(model, index), ["", ""]
+        for age, rule in list(stages.items())[:_MOST_STAGES]:
+            mode = model.dynamics[index]
+            mode = at_age(mode, age, age or 1e-100) if model.age else mode
+            now = [_running(model, mode, rule, labels), _taking(model, mode, rule, labels)]
+            new = [
+                own or "Take no option." for own, old in zip(now, before, strict=True) if own != old
             ]
-            words.append(rule_in_words(pieces, mode.holding_rate(), labels, keeping=keeping))
-        if uses := list(_uses(mode, rule, spans)):
-            words.append(options_in_words(uses, labels, model.stock_limits))
-        lines += [_place(model, index) + " ".join(words)] * bool(words)
+            since = f"From an age of {counted(rounded(age), labels.age)}"
+            if (
+                age
+                and len(new) == 1
+                and not before[1]
+                and _only_serves(model, rule, now[0] == before[0])
+            ):
+                lines.append(f"{place}Call the service {since[0].lower()}{since[1:]}.")
+            elif new:
+                lines.append(place + f"{since}: " * (age > 0) + " ".join(new))
+            before = now
+        if len(stages) > _MOST_STAGES:
+            lines.append(f"{place}{len(stages) - _MOST_STAGES:,} more stages follow.")
     return lines
+
+
+def _only_serves(model: Model, rule: Rule, runs_alike: bool) -> bool:
+    found = [{taking.decision: taking.option} for taking in services(model)]
+    return runs_alike and len(found) == 1 and all(taken == found[0] for taken in rule.taken)
+
+
+def _running(model: Model, mode: Dynamics, rule: Rule, labels: Labels) -> str:
+    if not mode.max_rate:
+        return ""
+    spans = _spans(model, rule)
+    keeping = dict(_rests(model, mode, rule, spans))
+    rates = [None if k in rule.curves else rate for k, rate in enumerate(rule.rates)]
+    pieces = [
+        Piece(rates[k], end)
+        for k, (_, end) in spans.items()
+        if k + 1 not in spans or end in keeping or rates[k] != rates[k + 1]
+    ]
+    floor, first = model.stock_limits[0], min(spans)
+    held = (
+        floor
+        if first
+        and rule.levels[first - 1] == floor
+        and mode.drift(rule.rates[first - 1]) >= 0 > mode.drift(rule.rates[first])
+        else None
+    )
+    words = rule_in_words(pieces, mode.holding_rate(), labels, held, keeping=keeping)
+    return " ".join([words, *(_curve(own, labels) for k, own in rule.curves.items() if k in spans)])
+
+
+def _curve(curve: RateCurve, labels: Labels) -> str:
+    """A few points, with even changes of rate from each to the next."""
+    stock = curve.steps(8)
+    rates = curve(stock)
+    change = np.append(0.0, np.abs(np.diff(rates)).cumsum())
+    marks = np.linspace(1e-3, 1 - 1e-3, _CURVE_POINTS) * change[-1]
+    level = level_format(places := np.interp(marks, change, stock).tolist())
+    points = [f"{rounded(float(curve(x)), 3)} at {level(x)}" for x in places]
+    return f"The curve's table, as rate at stock, is {listed(points)}."
+
+
+def _taking(model: Model, mode: Dynamics, rule: Rule, labels: Labels) -> str:
+    uses = list(_uses(mode, rule, _spans(model, rule)))
+    return options_in_words(uses, labels, model.stock_limits) if uses else ""
 
 
 Spans = dict[int, tuple[float, float]]
@@ -49,11 +110,15 @@ def _spans(model: Model, rule: Rule) -> Spans:
 
 def _rests(model: Model, mode: Dynamics, rule: Rule, spans: Spans) -> Iterator[tuple[float, str]]:
     """Each level at which a rising stock stops, and what is done there."""
-    drift = Moves.of(mode, rule.rates, rule.options).drift(mode)
+    rates = [
+        float(rule.curves[k](np.mean(rule.curves[k].edges))) if k in rule.curves else rate
+        for k, rate in enumerate(rule.rates)
+    ]
+    drift = Moves.of(mode, rates, rule.options).drift(mode)
     for k, (_, end) in spans.items():
         if drift[k] > 0 and end < math.inf and (k + 1 not in spans or drift[k + 1] <= 0):
-            above = (rule.rates[k + 1], rule.taken[k + 1]) if k + 1 in spans else (0.0, {})
-            default = holding(mode, [(rule.rates[k], rule.taken[k]), above])
+            above = (rates[k + 1], rule.taken[k + 1]) if k + 1 in spans else (mode.min_rate, {})
+            default = holding(mode, [(rates[k], rule.taken[k]), above])
             mixture, count = rule.standstills.get(end, default), mode.machines
             apart = count > 1 and [part[1] for part in mixture] == [1 / count] * count
             speeds = tuple(part[0] / count for part in mixture) if apart else None
@@ -81,19 +146,27 @@ def _uses(mode: Dynamics, rule: Rule, spans: Spans) -> Iterator[OptionUse]:
         yield OptionUse(mode.name, decision, option, tuple(ranges), math.nan, math.nan)
 
 
-def band_in_words(model: Model, band: Band) -> str:
-    """One band, as a sentence."""
+def bands_in_words(model: Model, rules: Sequence[Rule]) -> list[str]:
+    """A sentence for each band."""
+    return [_band(model, mode, band) for mode, rule in enumerate(rules) for band in rule.bands]
+
+
+def _band(model: Model, mode: int, band: Band) -> str:
     labels, level = Labels.of(model), level_format([band.low, band.high])
 
-    def doing(move: Move, unit: str = "") -> str:
-        taken = listed([f"'{option}' for '{name}'" for name, option in move.options.items()])
-        if not move.rate:
+    def doing(rate: float, options: Taken, unit: str = "") -> str:
+        taken = listed([f"'{option}' for '{name}'" for name, option in options.items()])
+        if not rate:
             return f"take {taken}" if taken else "stop"
-        return f"run at {rate_in_words(move.rate, unit)}" + (taken and f" with {taken}")
+        return f"run at {rate_in_words(rate, unit)}" + (taken and f" with {taken}")
 
+    fast, slow = (
+        doing(band.fast, band.fast_options, labels.rate),
+        doing(band.slow, band.slow_options),
+    )
     return (
-        f"{_place(model, band.mode)}{_capital(doing(band.fast, labels.rate))} up to a stock of "
-        f"{counted(level(band.high), labels.stock)}, then {doing(band.slow)} until it is down to "
+        f"{_place(model, mode)}{_capital(fast)} up to a stock of "
+        f"{counted(level(band.high), labels.stock)}, then {slow} until it is down to "
         f"{level(band.low)}, and so on."
     )
 

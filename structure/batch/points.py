@@ -11,7 +11,7 @@ from hjbsolve.base.tolerance import DEFAULT_TOL, tolerance_for
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.loading import load
-from hjbsolve.results.solution import NotConvergedError
+from hjbsolve.results.kinds import NotConvergedError
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import check_options, solve
 from structure.batch.results_file import Row

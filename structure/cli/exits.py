@@ -96,7 +96,7 @@ def _fit_to_limits() -> None:
 
 
 _OUR_ERRORS = (
-    ("hjbsolve.results.solution", "NotConvergedError", ExitCode.UNDECIDED),
+    ("hjbsolve.results.kinds", "NotConvergedError", ExitCode.UNDECIDED),
     ("hjbsolve.proof.certificate", "NotProvedError", ExitCode.UNDECIDED),
     ("hjbsolve.errors", "OutOfMemoryError", ExitCode.UNDECIDED),
     ("hjbsolve.errors", "InputError", ExitCode.BAD_INPUT),

@@ -13,7 +13,7 @@ from typer import Argument, Context, Option
 
 import hjbsolve
 from hjbsolve.base import checks
-from hjbsolve.base.tolerance import AGE_TOL, DEFAULT_TOL
+from hjbsolve.base.tolerance import DEFAULT_TOL
 from hjbsolve.errors import InputError
 from hjbsolve.files.numerals import parse_number
 from hjbsolve.files.syntax import parse_keys, plain_key
@@ -132,14 +132,13 @@ class SolveOptions:
                 raise InputError("A grid of your own needs --low, --high and --nodes: give all.")
             from hjbsolve.scheme.chain import check_memory
             from hjbsolve.scheme.grid import MAX_NODES
+            from hjbsolve.solver import check_size
 
             nodes = checks.whole("nodes", self.nodes, 3, MAX_NODES)
-            if model is not None and model.age is not None:
-                from hjbsolve.results.ageing import solving
-
-                solving.check_memory(model, nodes, self.age_nodes, AGE_TOL)
+            if model is None:
+                check_memory(nodes, 2)
             else:
-                check_memory(nodes, 2 if model is None else len(model.dynamics))
+                check_size(model, nodes, self.age_nodes)
             build: Any = hjbsolve.Grid.graded if self.graded else hjbsolve.Grid.uniform
             keywords["grid"] = build(*extent)
         return keywords

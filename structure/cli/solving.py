@@ -27,9 +27,9 @@ from structure.cli.options import (
 from structure.reports.tables import Table
 
 if TYPE_CHECKING:
-    from hjbsolve.results.solution import Solution
+    from hjbsolve.results.kinds import AnySolution
     from structure.evidence.comparison import Comparison
-    from structure.shape.policy import Policy
+    from structure.shape.summary import Summary
 
 _EXIT_CODES = {
     "contradicted": output.ExitCode.CONTRADICTED,
@@ -67,7 +67,7 @@ class Files:
         output.check_suffix(self.csv, ".csv")
 
     def write(
-        self, solution: "Solution", summary: Table, comparison: "Comparison | None" = None
+        self, solution: "AnySolution", summary: Table, comparison: "Comparison | None" = None
     ) -> None:
         """Write each file that was asked for."""
         if self.save is not None:
@@ -145,20 +145,27 @@ def show(
     _report(saved, files, json, ["MODEL"])
 
 
-def _report(solution: "Solution", files: Files, json: bool, source: list[str]) -> None:
+def _report(solution: "AnySolution", files: Files, json: bool, source: list[str]) -> None:
     from structure.shape.overview import MANY_MODES
 
-    chatters = not solution.model.age and any(switch.chattering for switch in solution.switches)
     # With many modes, the search for a nearest rule would take far longer than the solve.
-    advises = (chatters or solution.model.age) and len(solution.model.dynamics) <= MANY_MODES
+    advises = len(solution.model.dynamics) <= MANY_MODES and (
+        solution.model.age or _chatters(solution)
+    )
     policy = structure.advise(solution) if advises else structure.extract(solution)
-    opening = policy.opening() + (_how_to_explore(solution, policy, source) if chatters else [])
+    opening = policy.opening() + (
+        _how_to_explore(solution, policy, source) if _chatters(solution) else []
+    )
     if not files.prints_csv:
         output.show(policy.tables(), policy.to_dict(), json, solution.model, opening)
     files.write(solution, policy.summary())
 
 
-def _how_to_explore(solution: "Solution", policy: "Policy", source: list[str]) -> list[str]:
+def _chatters(solution: "AnySolution") -> bool:
+    return not solution.model.age and any(s.chattering for s in solution.without_age().switches)
+
+
+def _how_to_explore(solution: "AnySolution", policy: "Summary", source: list[str]) -> list[str]:
     from structure.theory.machine import failed_assumption
 
     if not solution.model.has_unsaved_callable and failed_assumption(solution.model) is None:
@@ -169,11 +176,11 @@ def _how_to_explore(solution: "Solution", policy: "Policy", source: list[str]) -
     return ["", "To weigh the cost against the switching:", f"  hjbsolve {shlex.join(words)}"]
 
 
-def _print_arrays(solution: "Solution", summary: Table) -> None:
+def _print_arrays(solution: "AnySolution", summary: Table) -> None:
     """CSV has no place for the verdict and the notes, so they go with the messages."""
     with TemporaryDirectory() as folder:
         solution.to_csv(path := Path(folder, "arrays.csv"))
-        with path.open(encoding="utf-8") as file:
+        with path.open(encoding="utf-8-sig") as file:
             shutil.copyfileobj(file, sys.stdout)
     for line in dict.fromkeys([summary.title, *summary.notes, *solution.model.notes]):
         output.say(line)

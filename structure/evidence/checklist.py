@@ -165,7 +165,7 @@ def verify(
     machine = require_covered(model)
     value = value_function(model, thresholds, rates=rates, relaxed=relaxed)
     if solution is None:
-        solution = solve(model, **options)
+        solution = solve(model, **options).without_age()
     elif solution.model != model or solution.status != "converged":
         raise InputError("solution must be a converged solution of this model: solve it again.")
     claims = GridClaims(machine, solution).checks()

@@ -10,7 +10,8 @@ from typing import Any
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.ties import snapped
-from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.results.kinds import NotConvergedError
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
 from structure.evidence.verdicts import (
     THEORY,
@@ -171,9 +172,9 @@ def compare(
     analytic = _claim(model, rates, thresholds)
     found: list[Finding] = []
     try:
-        solution = solve(model, **options)
+        solution = solve(model, **options).without_age()
     except NotConvergedError as error:
-        solution = error.solution
+        solution = error.solution.without_age()
         found.append(Finding("inconclusive", str(error)))
     grid = extract(solution)
     sides = grid, analytic

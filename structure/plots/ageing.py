@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.combinations import NO_OPTION
-from hjbsolve.model.definition import Model
-from hjbsolve.results.ageing.solution import AgeingSolution
+from hjbsolve.results.kinds import AnySolution
+from hjbsolve.results.solution import Solution
+from hjbsolve.results.solution_with_age import AgeingSolution
 from structure.plots.figures import (
     BLACK,
     PALETTE,
@@ -51,7 +52,7 @@ def map_figure(solution: AgeingSolution) -> Figure:
     return figure
 
 
-def plot_age_map(solution: AgeingSolution, mode: int | str = 0, *, ax: Axes | None = None) -> Axes:
+def plot_age_map(solution: AnySolution, mode: int | str = 0, *, ax: Axes | None = None) -> Axes:
     """Draw one mode's actions over age and stock. A dot's area is the share of time spent there.
 
     Blue is darker at a faster rate, and each set of options has a colour of its own.
@@ -82,10 +83,11 @@ def plot_age_map(solution: AgeingSolution, mode: int | str = 0, *, ax: Axes | No
     return ax
 
 
-def refuse_age(model: Model, plot: str) -> None:
-    """Refuse a plot over the stock alone."""
-    if model.age is not None:
+def over_stock(solution: AnySolution, plot: str) -> Solution:
+    """The solution for a plot over the stock alone, which is refused with age."""
+    if isinstance(solution, AgeingSolution):
         raise InputError(f"{plot} does not cover a model with age: use plot_age_map.")
+    return solution
 
 
 def _window(solution: AgeingSolution, mode: int) -> tuple[float, float, float]:

@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from hjbsolve.results.solution import Solution
-from structure.plots.ageing import refuse_age
+from hjbsolve.results.kinds import AnySolution
+from structure.plots.ageing import over_stock
 from structure.plots.figures import (
     BLUE,
     GREY,
@@ -24,13 +24,13 @@ _LETTERS = 30
 _BAR = 0.3  # of the distance between two rows
 
 
-def plot_options(solution: Solution, *, ax: Axes | None = None) -> Axes:
+def plot_options(solution: AnySolution, *, ax: Axes | None = None) -> Axes:
     """Draw a bar over each range of stock on which an option is taken, in its mode's colour.
 
     A pale bar or a diamond is an option that is taken for only a part of the time. Of very many
     options, those that are taken longest are shown.
     """
-    refuse_age(solution.model, "plot_options")
+    solution = over_stock(solution, "plot_options")
     ax, model = axes_or_new(ax), solution.model
     ranked = sorted(solution.option_use, key=lambda use: (not use.ranges, -use.time_share))
     uses = [use for use in solution.option_use if use in ranked[:_MOST_ROWS]]
@@ -66,7 +66,7 @@ def plot_options(solution: Solution, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_cost_parts(solution: Solution, *, ax: Axes | None = None) -> Axes:
+def plot_cost_parts(solution: AnySolution, *, ax: Axes | None = None) -> Axes:
     """Draw a bar for each part of the cost that is not zero, or for the largest of very many."""
     ax = axes_or_new(ax)
     largest = sorted(solution.cost_parts, key=lambda name: -abs(solution.cost_parts[name]))

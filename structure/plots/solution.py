@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.results.ageing.solution import AgeingSolution
+from hjbsolve.results.kinds import AnySolution
 from hjbsolve.results.solution import Solution
-from structure.plots.ageing import map_figure, refuse_age
+from hjbsolve.results.solution_with_age import AgeingSolution
+from structure.plots.ageing import map_figure, over_stock
 from structure.plots.failures import demand_label, plot_failure_rates
 from structure.plots.figures import (
     BLACK,
@@ -39,7 +40,6 @@ from structure.plots.windows import (
 from structure.reports.labels import Labels, counted
 from structure.shape.extraction import extract, rate_switches
 from structure.shape.overview import MANY_MODES
-from structure.simulation.computed import computed_rules
 from structure.theory.optimum import Optimum
 from structure.theory.stationary import stationary_law
 
@@ -53,7 +53,7 @@ _VISIBLE_MASS = 1e-4
 
 
 def solution_figure(
-    solution: Solution, analytic: Optimum | None = None, side: str = "theory"
+    solution: AnySolution, analytic: Optimum | None = None, side: str = "theory"
 ) -> Figure:
     """The feedback, V, the stationary law and the failure rates, in four panels.
 
@@ -93,7 +93,7 @@ def solution_figure(
 
 
 def plot_feedback(
-    solution: Solution,
+    solution: AnySolution,
     analytic: Optimum | None = None,
     *,
     side: str = "theory",
@@ -101,10 +101,10 @@ def plot_feedback(
 ) -> Axes:
     """Draw the production rate of each mode that can produce, with its thresholds labelled.
 
-    Steps stand at the thresholds that `extract` reports, and a smooth curve is the finest grid's.
-    ``analytic`` is drawn under them, up to its hedging level. Many modes are drawn as a map.
+    It is the solution's own rule. ``analytic`` is drawn under it, up to its hedging level.
+    Many modes are drawn as a map.
     """
-    refuse_age(solution.model, "plot_feedback")
+    solution = over_stock(solution, "plot_feedback")
     if _has_many_modes(solution):
         return map_feedback(solution, ax=ax)
     ax, window = axes_or_new(ax), switch_window(solution)
@@ -116,16 +116,18 @@ def plot_feedback(
         rates = np.array([analytic.demand, *analytic.rates])
         kept = np.unique(np.linspace(0, rates.size - 1, _MOST_STEPS).astype(int))
         ax.step(np.take(stock, kept), rates[kept], where="pre", label=side, **THEORY_LINE)
-    rules, policies = computed_rules(solution), extract(solution).modes
+    rules = solution.rules
     for layer, index in enumerate(producing):
         alone = "grid" if analytic else "best rule"
         label = alone if solution.model.is_one_machine else literal(modes[index].name)
         style, rule = {"label": label, **layered_style(index, layer, len(producing))}, rules[index]
-        if curve := policies[index].curve:
-            ax.plot(curve.stock, curve.rate, **style)
+        top = min(window[1], solution.grid.high)  # the theory's thresholds may lie beyond it
+        ends = [min([window[0], *rule.levels]), *rule.levels, max([top, *rule.levels])]
+        if rule.curves:
+            inner = [curve.steps(rule.parts_for(_MOST_STEPS)) for curve in rule.curves.values()]
+            x = np.unique(np.concatenate([ends, np.nextafter(ends, -np.inf), *inner]))
+            ax.plot(x, rule.rate_at(x), **style)
         else:
-            top = min(window[1], solution.grid.high)  # the theory's thresholds may lie beyond it
-            ends = [min([window[0], *rule.levels]), *rule.levels, max([top, *rule.levels])]
             ax.step(ends, [*rule.rates, rule.rates[-1]], where="post", **style)
     name = demand_label(solution.model)
     for count, demand in enumerate({modes[index].holding_rate() for index in producing}):
@@ -141,9 +143,9 @@ def plot_feedback(
     return ax
 
 
-def plot_value(solution: Solution, *, ax: Axes | None = None) -> Axes:
+def plot_value(solution: AnySolution, *, ax: Axes | None = None) -> Axes:
     """Draw V in each mode, or in the busiest of many, where the stock spends its time."""
-    refuse_age(solution.model, "plot_value")
+    solution = over_stock(solution, "plot_value")
     ax, (low, high) = axes_or_new(ax), mass_window(solution)
     # Show V rising again beyond its minimum.
     modes = _modes_to_draw(solution)
@@ -160,7 +162,7 @@ def plot_value(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_density(
-    solution: Solution,
+    solution: AnySolution,
     analytic: Optimum | None = None,
     *,
     side: str = "theory",
@@ -170,7 +172,7 @@ def plot_density(
 
     Point masses are stems, with a scale of their own on the right. Many modes show only the total.
     """
-    refuse_age(solution.model, "plot_density")
+    solution = over_stock(solution, "plot_density")
     ax, window = axes_or_new(ax), mass_window(solution)
     x, density = _density_samples(solution, window)
     if analytic := _with_thresholds(analytic):

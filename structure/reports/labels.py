@@ -6,7 +6,13 @@ from typing import Any
 
 from hjbsolve.model.curves import as_age
 from hjbsolve.model.definition import Model
+from hjbsolve.model.measures import MEASURES
 from hjbsolve.model.units import Units, as_units
+
+_KINDS = {
+    "hedging_level": "stock", "switch_frequency": "frequency", "demand": "rate", "max_rate": "rate",
+    "min_rate": "rate",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -49,14 +55,8 @@ class Labels:
         name = quantity.removesuffix("_error")
         if name.endswith("cost"):
             return self.cost
-        if name in ("hedging_level", "mean_inventory", "mean_backlog") or "threshold_" in name:
-            return self.stock
-        if name.startswith("mean_age"):
-            return self.age
-        if name in ("failures_per_time", "services_per_time", "switch_frequency"):
-            return self.frequency
-        is_rate = name in ("lost_sales_per_time", "demand", "min_rate", "max_rate")
-        return self.rate if is_rate else ""
+        kind = MEASURES[name].unit if name in MEASURES else _KINDS.get(name, "")
+        return self.stock if "threshold_" in name else getattr(self, kind, "")
 
     def heading(self, quantity: str) -> str:
         """That name in words, with its unit."""

@@ -4,20 +4,18 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hjbsolve.ageing.region import Region
-from hjbsolve.base.quantities import ErrorBudget, Estimate, Frequency, OptionUse, Range
-from hjbsolve.model.plain_data import to_table
-from hjbsolve.results.ageing.solution import AgeingSolution
-from structure.reports.labels import Labels, counted, headed, rounded
+from hjbsolve.base.quantities import Range, Region
+from hjbsolve.results.solution_with_age import AgeingSolution
+from structure.reports.labels import counted, headed, rounded
 from structure.reports.plain import as_plain
-from structure.reports.tables import Column, Report, Table
+from structure.reports.tables import Column, Table
 from structure.shape import accounts
-from structure.shape.policy import NearestRule
+from structure.shape.summary import Summary, quantities
 from structure.shape.wording import listed, rate_in_words
 
 _SHOWN_AGES = 12
@@ -26,43 +24,23 @@ _UNPOLISHED = "With age there is no polish and no proof: the figures are extrapo
 
 
 @dataclass(frozen=True, kw_only=True)
-class AgeingPolicy(Report):
-    """The fields are those of `hjbsolve.AgeingSolution`, without its arrays.
+class AgeingPolicy(Summary):
+    """A `Summary` with the regions of a `hjbsolve.AgeingSolution`.
 
     ``hedging_level`` is that of a new machine in the first mode, if it has one. The machine
     all but never passes ``oldest_age``. ``usual_stocks`` has, for each of the ``regions``, the
-    median stock at which the optimum is in it. `structure.advise` fills in ``nearest_rules``.
+    median stock at which the optimum is in it.
     """
 
-    model: str
-    status: str
-    method: str
-    tol: float
-    cost: float
-    cost_error: float
-    errors: ErrorBudget
     stock_error: float
     age_error: float
-    extrapolated: bool
-    polished: bool
-    nodes: int
     age_nodes: int
-    domain: tuple[float, float]
-    lowest_stock: float
     hedging_level: float | None
     hedging_level_error: float | None
     regime: str
     regions: tuple[Region, ...]
-    measures: dict[str, Estimate]
-    cost_parts: dict[str, float]
-    cost_part_errors: dict[str, float]
-    frequencies: tuple[Frequency, ...]
-    option_use: tuple[OptionUse, ...]
-    notes: tuple[str, ...]
-    model_keys: dict[str, Any]
     oldest_age: float = math.inf
     usual_stocks: tuple[float | None, ...] = ()
-    nearest_rules: tuple[NearestRule, ...] = ()
 
     @classmethod
     def of(cls, solution: AgeingSolution) -> "AgeingPolicy":
@@ -72,39 +50,26 @@ class AgeingPolicy(Report):
         levels = [r.curve[0] for r in first if r.kind == "hedging level"]
         level, error = levels[0] if levels and math.isfinite(levels[0].value) else (None, None)
         mixed = (pair[:, 0] != pair[:, 1])[solution.policy]
-        own: dict[str, Any] = {
-            "model": model.name,
-            "nodes": solution.grid.nodes,
-            "age_nodes": solution.ages.size,
-            "domain": (solution.grid.low, solution.grid.high),
-            "lowest_stock": model.stock_limits[0],
-            "hedging_level": level,
-            "hedging_level_error": error,
-            "regime": "chattering" if solution.stationary[mixed].sum() > _NO_MASS else "feedback",
-            "model_keys": to_table(model),
-            "oldest_age": _oldest_age(solution),
-            "usual_stocks": tuple(_usual_stock(solution, region) for region in solution.regions),
-            "nearest_rules": (),
-        }
         return cls(
-            **{f.name: getattr(solution, f.name) for f in fields(cls) if f.name not in own}, **own
+            **cls._fields_of(solution),
+            stock_error=solution.stock_error,
+            age_error=solution.age_error,
+            age_nodes=solution.ages.size,
+            hedging_level=level,
+            hedging_level_error=error,
+            regime="chattering" if solution.stationary[mixed].sum() > _NO_MASS else "feedback",
+            regions=solution.regions,
+            oldest_age=_oldest_age(solution),
+            usual_stocks=tuple(_usual_stock(solution, region) for region in solution.regions),
         )
 
-    @property
-    def labels(self) -> Labels:
-        """The units of the model's quantities."""
-        return Labels.of(self.model_keys)
-
     def to_dict(self) -> dict[str, Any]:
-        """What ``hjbsolve solve --json`` prints. What is infinite or not known becomes None."""
+        """Each region has its ``curve`` too."""
         regions = [
             {**vars(region), "curve": [point._asdict() for point in region.curve]}
             for region in self.regions
         ]
-        measures = {name: estimate._asdict() for name, estimate in self.measures.items()}
-        return as_plain(
-            {**vars(self), "regions": regions, "measures": measures, "rule": self.rule()}
-        )
+        return super().to_dict() | {"regions": as_plain(regions)}
 
     def rule(self) -> list[str]:
         """The gist of the rule in plain words. The tables give its curves."""
@@ -117,33 +82,23 @@ class AgeingPolicy(Report):
                 lines.append(f"The mean age at {event} is {self._age(age.value)}.")
         return lines
 
-    def opening(self) -> list[str]:
-        """The rule, and what it costs."""
-        what = "The best rule" if self.extrapolated else "The best rule on the given grid"
-        if self.status != "converged":
-            what = f"The run did not converge ({self.status}). Its last rule"
-        lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:", *self.rule()]
-        for rule in self.nearest_rules:
-            lines += ["", "The nearest rule that one can follow:", rule.words]
-        return lines
-
     def tables(self) -> list[Table]:
         """The cost, the thresholds over age, each option's region, and the service measures."""
         labels, (low, high) = self.labels, self.domain
         grid = f"{self.nodes:,} nodes on [{low:.6g}, {high:.6g}] by {self.age_nodes:,} ages"
         cost = [(labels.heading("cost"), self.cost, self.cost_error)]
         notes = [*self.notes, *[_UNPOLISHED] * self.extrapolated]
-        tables = [_quantities(cost, f"{self.model}: {self.status}, {grid}", notes)]
+        tables = [quantities(cost, f"{self.model}: {self.status}, {grid}", notes)]
         for mode in dict.fromkeys(r.mode for r in self.regions if r.kind != "option"):
             tables.append(self.curve_table(mode))
         for region in self.regions:
             if region.kind == "option" and any(region.stock_ranges):
                 tables += self.option_tables(region)
         if parts := accounts.part_rows(self.cost_parts, self.cost_part_errors, labels):
-            tables.append(_quantities(parts, "Cost by part"))
+            tables.append(quantities(parts, "Cost by part"))
         if len(self.frequencies) > 2:
             tables.append(accounts.frequency_table(self.frequencies, labels))
-        return [*tables, _quantities(self._measure_rows(), "Service measures")]
+        return [*tables, quantities(self._measure_rows(), "Service measures")]
 
     def curve_table(self, mode: str) -> Table:
         """A mode's thresholds at some ages. Each is the stock below which something is done."""
@@ -185,7 +140,7 @@ class AgeingPolicy(Report):
                     rows.append((headed(name, labels.stock), level, error))
         parts = accounts.part_rows(self.cost_parts, self.cost_part_errors, labels)
         rows += [(f"cost of {name}", value, error) for name, value, error in parts]
-        table = _quantities([*rows, *self._measure_rows()], f"{self.model}: {self.status}")
+        table = quantities([*rows, *self._measure_rows()], f"{self.model}: {self.status}")
         return replace(table, notes=[*self.opening(), *self.notes])
 
     def _ends(self, region: Region, ranges: Sequence[Range]) -> Iterator[tuple[str, float, float]]:
@@ -259,9 +214,6 @@ class AgeingPolicy(Report):
     def _age(self, age: float) -> str:
         return counted(rounded(age, 3), self.labels.age)
 
-    def _measure_rows(self) -> list[tuple[str, float, float]]:
-        return [(self.labels.heading(name), *figure) for name, figure in self.measures.items()]
-
 
 def _name(region: Region) -> str:
     if region.kind == "option":
@@ -311,8 +263,3 @@ def _ranges(
         if not ranges:
             rows.append([place, *[None] * 4, "never"])
     return Table([*columns, Column("remark")], rows, title)
-
-
-def _quantities(rows: Sequence[Any], title: str, notes: Sequence[str] = ()) -> Table:
-    columns = [Column("quantity"), Column("value", format=".7g"), Column("error", format=".1e")]
-    return Table(columns, as_plain(rows), title, notes)

@@ -3,25 +3,30 @@
 import dataclasses
 import itertools
 import math
-from typing import cast
+from typing import Any, overload
 
 import numpy as np
 
 from hjbsolve.base.quantities import Switch
-from hjbsolve.model.plain_data import to_table
 from hjbsolve.model.ties import tied
-from hjbsolve.results.ageing.solution import AgeingSolution
+from hjbsolve.results.kinds import AnySolution
+from hjbsolve.results.line_rules import curve_samples, distinct_switches
 from hjbsolve.results.solution import Solution
+from hjbsolve.results.solution_with_age import AgeingSolution
 from structure.shape.ageing import AgeingPolicy
 from structure.shape.policy import Curve, ModePolicy, Policy, Stretch
 from structure.shape.standstills import Standstill, standstills
+from structure.shape.turns import turning_levels
 from structure.shape.wording import speeds_in_words
 
-_CURVE_BANDS = 64
 _SAME_RATE = 1e-9
 
 
-def extract(solution: Solution) -> Policy:
+@overload
+def extract(solution: Solution) -> Policy: ...
+@overload
+def extract(solution: AgeingSolution) -> AgeingPolicy: ...
+def extract(solution: AnySolution) -> Policy | AgeingPolicy:
     """Find the rates, thresholds, hedging level and regime of a solution.
 
     A solution with age gives an `AgeingPolicy`, whose thresholds are curves.
@@ -34,8 +39,11 @@ def extract(solution: Solution) -> Policy:
     ((13.0, 15.0), [0.0, -1.513], 'feedback')
     """
     if isinstance(solution, AgeingSolution):
-        return cast(Policy, AgeingPolicy.of(solution))
-    modes = tuple(_mode_policy(solution, mode) for mode in range(len(solution.model.mode_names)))
+        return AgeingPolicy.of(solution)
+    low, high = turning_levels(solution)
+    modes = tuple(
+        _mode_policy(solution, mode, high) for mode in range(len(solution.model.mode_names))
+    )
     notes = list(solution.notes)
     for mode in modes:
         notes += filter(None, (_note(mode.mode, rest) for rest in mode.standstills))
@@ -46,28 +54,13 @@ def extract(solution: Solution) -> Policy:
                 f"between the rates {low:g} and {high:g}, with {mode.chattering.high_share:.2%} of "
                 "the time at the higher. The cost is an infimum that no feedback attains."
             )
+    fields: dict[str, Any] = Policy._fields_of(solution) | {"notes": tuple(notes)}
     return Policy(
         **vars(modes[0]),
-        model=solution.model.name,
-        status=solution.status,
-        method=solution.method,
-        tol=solution.tol,
-        cost=solution.cost,
-        cost_error=solution.cost_error,
-        errors=solution.errors,
-        extrapolated=solution.extrapolated,
-        polished=solution.polished,
-        nodes=solution.grid.nodes,
-        domain=(solution.grid.low, solution.grid.high),
-        lowest_stock=solution.model.stock_limits[0],
-        measures=solution.measures,
+        **fields,
         modes=modes,
-        notes=tuple(notes),
-        model_keys=to_table(solution.model),
-        cost_parts=solution.cost_parts,
-        cost_part_errors=solution.cost_part_errors,
-        frequencies=solution.frequencies,
-        option_use=solution.option_use,
+        highest_stock=high,
+        cycle=(low, high) if math.isfinite(low + high) else None,
     )
 
 
@@ -88,45 +81,25 @@ def _note(mode: str, rest: Standstill) -> str | None:
     return None
 
 
-def distinct_switches(solution: Solution, mode: int) -> list[Switch]:
-    """A mode's switches from low stock to high, with a standstill at one level as one switch."""
-    merged: list[Switch] = []
-    for switch in (switch for switch in solution.switches if switch.mode == mode):
-        if merged and merged[-1].kind == "arrival" and switch.kind == "departure":
-            doubt = switch.error + merged[-1].error
-            if switch.stock - merged[-1].stock <= (doubt if doubt < math.inf else 0.0):
-                merged[-1] = dataclasses.replace(
-                    merged[-1], rate_above=switch.rate_above, options_above=switch.options_above
-                )
-                continue
-        merged.append(switch)
-    # Switches closer than their errors can come out crossed. The standstills are the better known.
-    for index in range(len(merged) - 1, 0, -1):
-        lower, upper = merged[index - 1], merged[index]
-        if lower.stock > upper.stock:
-            moved, target = (index, lower) if lower.kind != "step" else (index - 1, upper)
-            error = merged[moved].error + lower.stock - upper.stock
-            merged[moved] = dataclasses.replace(merged[moved], stock=target.stock, error=error)
-    return merged
-
-
 def rate_switches(solution: Solution, mode: int) -> list[Switch]:
     """`distinct_switches`, without the steps at which only an option changes."""
     return [
         switch
-        for switch in distinct_switches(solution, mode)
+        for switch in distinct_switches(solution.switches, mode)
         if switch.kind == "arrival"
         or switch.options_below == switch.options_above
         or not math.isclose(switch.rate_below, switch.rate_above, rel_tol=_SAME_RATE)
     ]
 
 
-def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
-    switches, x = rate_switches(solution, mode), solution.grid.x
+def _mode_policy(solution: Solution, mode: int, top: float) -> ModePolicy:
+    """The switches above ``top`` are never reached, and are left out."""
+    switches, x = [s for s in rate_switches(solution, mode) if s.stock <= top], solution.grid.x
+    reached = x <= top
     dynamics = solution.model.dynamics[mode]
     trusted = solution.feedback[mode, _trusted(solution)]
-    floor, top = solution.model.stock_limits
-    ceiling = top if np.isfinite(top) else None
+    floor, roof = solution.model.stock_limits
+    ceiling = roof if np.isfinite(roof) else None
     # A stock that is only stopped by the end of the grid has no hedging level, and the grid says
     # nothing of what lies above.
     cut_off = [s for s in switches if s.stock >= x[-2] and x[-1] != ceiling]
@@ -140,11 +113,15 @@ def _mode_policy(solution: Solution, mode: int) -> ModePolicy:
         for start, end in itertools.pairwise([*below[:1], *above])
     ]
     if not switches:
-        transient.append(Stretch(float(trusted[-1]), floor, ceiling, None))
+        transient.append(
+            Stretch(float(trusted[reached[_trusted(solution)]][-1]), floor, ceiling, None)
+        )
     elif switches[-1].stock != ceiling and not cut_off:
         transient.append(Stretch(switches[-1].rate_above, switches[-1].stock, ceiling, None))
     # A merged switch no longer shows the action that holds the stock.
-    arrivals = [s for s in solution.switches if s.mode == mode and s.kind == "arrival"]
+    arrivals = [
+        s for s in solution.switches if s.mode == mode and s.kind == "arrival" and s.stock <= top
+    ]
     shown = [switch for switch in switches if switch.kind == "arrival"]
     placed = [dataclasses.replace(a, stock=s.stock) for a, s in zip(arrivals, shown, strict=True)]
     held = placed[shown.index(hedge)] if hedge else None
@@ -212,16 +189,20 @@ def _curve(solution: Solution, mode: int, switches: list[Switch]) -> Curve | Non
     known = [dynamics.holding_rate(), *(r for s in switches for r in (s.rate_below, s.rate_above))]
     if np.setdiff1d(rate, known).size <= 1:
         return None
-    # The stock lingers where it moves slowly, so the bands are narrowest around the demand.
     drift = solution.drift[mode, _trusted(solution)] / (dynamics.good_share * dynamics.max_rate)
-    band = np.sign(drift) * np.ceil(np.sqrt(np.abs(drift)) * _CURVE_BANDS)
-    on_plateau = np.isin(rate, [0.0, dynamics.max_rate, *known])
-    changes = np.flatnonzero((np.diff(band) != 0) | np.diff(on_plateau))
-    kept = np.unique([0, *changes, *(changes + 1), x.size - 1])
-    stops, levels = x[:-1][np.diff(band > 0)], [s.stock for s in switches if s.kind == "arrival"]
+    kept = curve_samples(drift, np.isin(rate, [0.0, dynamics.max_rate, *known]))
+    points = dict(zip(x[kept].tolist(), rate[kept].tolist(), strict=True))
+    if solution.polished:  # the nodes miss the two limits at a jump
+        rule = solution.rules[mode]
+        sides = [math.nextafter(z, side) for z in rule.levels for side in (-math.inf, math.inf)]
+        sides = [stock for stock in sides if x[0] < stock < x[-1]]
+        points = dict(
+            sorted((dict(zip(sides, rule.rate_at(sides).tolist(), strict=True)) | points).items())
+        )
+    stops, levels = x[:-1][np.diff(drift > 0)], [s.stock for s in switches if s.kind == "arrival"]
     shift = math.inf
     if solution.polished:
         shift = max((switch.error for switch in switches), default=0.0)
     elif solution.extrapolated and stops.size and levels:
         shift = float(np.abs(stops[:, None] - levels).min(axis=0).max())
-    return Curve(tuple(x[kept].tolist()), tuple(rate[kept].tolist()), 2 * shift)
+    return Curve(tuple(points), tuple(points.values()), 2 * shift)

@@ -3,19 +3,20 @@
 import itertools
 import math
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hjbsolve.base.quantities import Chattering, ErrorBudget, Estimate, Frequency, OptionUse
+from hjbsolve.base.quantities import Chattering, OptionUse
 from hjbsolve.model.accounts import STOCK_PARTS
-from structure.reports.labels import Labels, headed, rounded
+from structure.reports.labels import Labels, counted, headed, rounded
 from structure.reports.plain import as_plain
-from structure.reports.tables import Column, Report, Table
+from structure.reports.tables import Column, Table
 from structure.shape import accounts
 from structure.shape.overview import MANY_MODES, Overview, commonest
 from structure.shape.standstills import Standstill
+from structure.shape.summary import Summary, quantities
 from structure.shape.wording import MOST_SPEEDS, Piece, level_format, rule_in_words
 
 _CURVE_ROWS = 9
@@ -36,9 +37,9 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Curve:
-    """Samples of a feedback that varies smoothly, from the finest grid.
+    """Samples of a feedback that varies smoothly. If it is polished, both limits of a jump are in.
 
-    ``stock_error`` is twice the distance from that grid's hedging level to the extrapolated one.
+    ``stock_error`` is twice the distance from the grid's hedging level to the extrapolated one.
     """
 
     stock: tuple[float, ...]
@@ -208,62 +209,17 @@ class ModePolicy:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NearestRule:
-    """A rule that a machine can follow, in place of one that chatters.
+class Policy(Summary, ModePolicy):
+    """A `Summary` with the first mode's feedback, and that of all ``modes``.
 
-    ``kind`` is ``"band"``, which switches at the edges of a band of some ``width``, or ``"hold"``.
-    With age it is ``"stages"``, and stands in for a map of stock by age.
-    ``excess_share`` is its extra cost as a share of the optimum.
+    An option that changes the mode may keep the stock from passing a ``highest_stock``. The modes
+    and the words then leave out what lies above. If another turns it round below, ``cycle`` has
+    both levels.
     """
 
-    kind: str
-    words: str
-    cost: float
-    cost_error: float
-    excess_share: float | None
-    width: float | None = None
-    switch_frequency: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Policy(ModePolicy, Report):
-    """A solution in brief: its cost, the first mode's feedback, and that of all ``modes``.
-
-    ``cost_parts``, ``frequencies`` and ``option_use`` are those of the `hjbsolve.Solution`.
-    `structure.advise` fills in ``nearest_rules`` where the optimum chatters.
-    """
-
-    model: str
-    status: str
-    method: str
-    tol: float
-    cost: float
-    cost_error: float
-    errors: ErrorBudget
-    extrapolated: bool
-    nodes: int
-    domain: tuple[float, float]
-    lowest_stock: float
-    measures: dict[str, Estimate]
     modes: tuple[ModePolicy, ...]
-    notes: tuple[str, ...]
-    model_keys: dict[str, Any] = field(default_factory=dict)
-    nearest_rules: tuple[NearestRule, ...] = ()
-    cost_parts: dict[str, float] = field(default_factory=dict)
-    cost_part_errors: dict[str, float] = field(default_factory=dict)
-    frequencies: tuple[Frequency, ...] = ()
-    option_use: tuple[OptionUse, ...] = ()
-    polished: bool = False
-
-    def to_dict(self) -> dict[str, Any]:
-        """What ``hjbsolve solve --json`` prints. An error that is not estimated becomes None."""
-        measures = {name: estimate._asdict() for name, estimate in self.measures.items()}
-        return as_plain({**vars(self), "measures": measures, "rule": self.rule()})
-
-    @property
-    def labels(self) -> Labels:
-        """The units of the model's quantities."""
-        return Labels.of(self.model_keys)
+    highest_stock: float = math.inf
+    cycle: tuple[float, float] | None = None
 
     @property
     def producing(self) -> list[ModePolicy]:
@@ -283,28 +239,30 @@ class Policy(ModePolicy, Report):
         limits = self.lowest_stock, self.model_keys.get("max_inventory", math.inf)
         lines, producing = {}, {mode.mode for mode in self.producing}
         for mode in self.modes:
-            uses = [use for use in self.option_use if use.mode == mode.mode]
+            uses = [self._reached(use) for use in self.option_use if use.mode == mode.mode]
             words = [mode.words(self.labels, self.lowest_stock)] * (mode.mode in producing)
             if words := words + [accounts.options_in_words(uses, self.labels, limits)] * bool(uses):
                 lines[mode.mode] = " ".join(words)
         named = list(lines) != [self.modes[0].mode]
         return [named * f"In mode '{name}': " + line for name, line in lines.items()]
 
-    def opening(self) -> list[str]:
-        """The rule, what it costs, and what to run in its place if it chatters."""
-        what = "The best rule" if self.extrapolated else "The best rule on the given grid"
-        if self.status != "converged":
-            what = f"The run did not converge ({self.status}). Its last rule"
+    def _reached(self, use: OptionUse) -> OptionUse:
+        top, roof = self.highest_stock, self.model_keys.get("max_inventory", math.inf)
+        kept = (replace(r, end=roof) if r.end > top else r for r in use.ranges if r.start <= top)
+        return replace(use, ranges=tuple(kept))
+
+    def _gist(self) -> list[str]:
         overview = self.overview
-        lines = [f"{what} costs {self.labels.cost_in_words(self.cost)}:"]
-        lines += overview.kept(self.rule()) + overview.remark()
+        lines = overview.kept(self.rule()) + overview.remark()
+        if self.cycle is not None:
+            low, high = map(level_format(self.cycle), self.cycle)
+            lines.append(
+                f"So the stock cycles between {low} and {counted(high, self.labels.stock)}."
+            )
         if "machines" in self.model_keys:
             lines.append("Each rate is a total, shared equally by the machines that are up.")
         if self.nearest_rules or any(mode.chattering for mode in self.modes):
             lines.append("No machine can switch that fast.")
-        leads = "The nearest rule that one can follow:", "Or, with no switching back and forth:"
-        for lead, rule in zip(leads, self.nearest_rules, strict=False):
-            lines += ["", lead, rule.words]
         return lines
 
     def tables(self) -> list[Table]:
@@ -312,8 +270,8 @@ class Policy(ModePolicy, Report):
         labels, overview = self.labels, self.overview
         grid = f"{self.nodes:,} nodes on [{self.domain[0]:.6g}, {self.domain[1]:.6g}]"
         title = f"{self.model}: {self.status}, {'polished' if self.polished else grid}"
-        cost = [(labels.heading("cost"), self.cost, as_plain(self.cost_error))]
-        tables = [Table(_quantities(".10g"), cost, title, overview.kept(self.notes))]
+        cost = [(labels.heading("cost"), self.cost, self.cost_error)]
+        tables = [quantities(cost, title, overview.kept(self.notes), ".10g")]
         shown = [mode for mode in self.producing if mode.mode not in overview.left_out]
         if overview.left_out:
             tables.append(self._busiest_table(shown))
@@ -323,11 +281,11 @@ class Policy(ModePolicy, Report):
         if uses := [use for use in self.option_use if use.mode not in overview.left_out]:
             tables.append(accounts.option_table(uses, labels))
         if parts := accounts.part_rows(self.cost_parts, self.cost_part_errors, labels):
-            tables.append(Table(_quantities(".7g"), parts, "Cost by part"))
+            tables.append(quantities(parts, "Cost by part"))
         if len(self.frequencies) > 2:  # with two modes, both are the failures per time
             tables.append(self._frequency_table())
         if self.measures:
-            tables.append(Table(_quantities(".7g"), self._measure_rows(), "Service measures"))
+            tables.append(quantities(self._measure_rows(), "Service measures"))
         return tables
 
     def summary(self) -> Table:
@@ -351,7 +309,7 @@ class Policy(ModePolicy, Report):
             rows += [(f"cost of {name}", *figures) for name, *figures in parts]
         rows += self._measure_rows()
         title, notes = f"{self.model}: {self.status}", [*filter(None, self.opening()), *self.notes]
-        return Table(_quantities(".7g"), as_plain(rows), title, notes)
+        return quantities(rows, title, notes)
 
     def _busiest_table(self, modes: list[ModePolicy]) -> Table:
         """The thresholds of a few modes, in place of a table for each."""
@@ -372,13 +330,6 @@ class Policy(ModePolicy, Report):
         table, count = accounts.frequency_table(jumps, self.labels), len(self.frequencies)
         title = f"The {len(jumps)} commonest of {count:,} transitions"
         return replace(table, title=title) if len(jumps) < count else table
-
-    def _measure_rows(self) -> list[tuple[str, float, float]]:
-        return [(self.labels.heading(k), v, as_plain(e)) for k, (v, e) in self.measures.items()]
-
-
-def _quantities(format: str) -> list[Column]:
-    return [Column("quantity"), Column("value", format=format), Column("error", format=".1e")]
 
 
 def _shown(rate: float | None) -> str:

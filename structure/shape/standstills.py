@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from hjbsolve.base.quantities import Options, Switch
+from hjbsolve.base.quantities import Switch
 from hjbsolve.model.dynamics import Dynamics
+from hjbsolve.results.line_rules import resting_mixture
 from structure.reports.labels import percent
 from structure.shape.wording import listed, rate_in_words, speeds_in_words
 
@@ -59,21 +60,9 @@ class Standstill:
         return f"{start} between {slow} and {fast}, with {share} of the time at {fast}"
 
 
-def named(mode: Dynamics, options: Options) -> dict[str, str]:
-    """Each option that is taken, under its decision's name."""
-    pairs = zip(mode.decisions, options, strict=False)
-    return {decision: option for decision, option in pairs if option is not None}
-
-
 def resting_actions(mode: Dynamics, switch: Switch) -> tuple[Action, ...]:
-    """What keeps the stock still below a departure, or at and above any other switch."""
-    if (mixed := switch.chattering) is not None:
-        shares = 1 - mixed.high_share, mixed.high_share
-        parts = zip(mixed.rates, mixed.options, shares, strict=True)
-        return tuple(Action(rate, named(mode, options), share) for rate, options, share in parts)
-    if switch.kind == "departure":
-        return (Action(switch.rate_below, named(mode, switch.options_below), 1.0),)
-    return (Action(switch.rate_above, named(mode, switch.options_above), 1.0),)
+    """`resting_mixture`, as actions."""
+    return tuple(Action(rate, taken, share) for rate, share, taken in resting_mixture(mode, switch))
 
 
 def standstills(mode: Dynamics, switches: Sequence[Switch]) -> tuple[Standstill, ...]:

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from hjbsolve.base.arrays import Floats
-from structure.simulation.cells import Integers
+from hjbsolve.rules.cells import Integers
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Simulation:
     """The simulated cost of a policy.
 
     ``horizon`` is the time averaged over, after a warm-up, and ``events`` counts the jumps and
-    level crossings in it. ``measures`` is empty for a discounted model. ``notes`` holds warnings.
+    level crossings in it. The ``measures`` are those of the long run. ``notes`` holds warnings.
     ``cost_parts`` sum to the cost.
     """
 

@@ -1,7 +1,7 @@
 """How long a run is, how it is cut into slices, and whether it was long enough."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from hjbsolve.base import checks
 from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError, SlowIterationWarning
 from structure.simulation import batch_means
+from structure.simulation.estimates import SamplePath
 from structure.simulation.time_scales import TimeScales
 
 # Horizons, in units of the time that the stock takes to forget its past.
@@ -28,6 +29,8 @@ class Trajectory(Protocol):
     events: int
     jumps: int
     events_per_second: int
+    totals: tuple[str, ...]
+    parts: list[str]
 
     @property
     def at_rest(self) -> bool:
@@ -37,7 +40,16 @@ class Trajectory(Protocol):
         """Move on, and give the legs' ``time`` and the ``time_left``."""
 
     def average(self, duration: float, report: Callable[[float], None]) -> Floats:
-        """Move on, and give each figure's average."""
+        """Move on, and give each figure's average: the ``totals``, then the cost's ``parts``."""
+
+    def path(self, duration: float) -> SamplePath:
+        """The first legs of a walker that has not moved yet."""
+
+    def unseen(self, series: Mapping[str, Floats], parts: Mapping[str, Floats]) -> list[str]:
+        """The parts of the cost that could arise, and that the run never met."""
+
+    def measures(self, series: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The slices of each service measure, from those of the totals."""
 
 
 def checked_settings(seed: int, confidence: float) -> tuple[int, float]:

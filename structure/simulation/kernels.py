@@ -10,7 +10,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel
-from structure.simulation.cells import Integers
+from hjbsolve.rules.cells import Integers
 
 # Below this relative length, the midpoint is more accurate than a difference of powers.
 _SHORT_LEG = 1e-6

@@ -9,27 +9,25 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hjbsolve.model.definition import Model
+from hjbsolve.rules.rule import Rule
 from structure.simulation import batch_means
-from structure.simulation.cells import Cells, build_cells
-from structure.simulation.estimates import SamplePath, Simulation
+from structure.simulation import walker as plain_walker
+from structure.simulation.estimates import Simulation
 from structure.simulation.horizons import (
     PATH_MEMORIES,
+    Trajectory,
     checked_settings,
     doubts,
     horizon_for,
     run_slices,
 )
-from structure.simulation.rules import Band, Rule
-from structure.simulation.time_scales import time_scales
-from structure.simulation.unseen import unseen_parts
-from structure.simulation.walker import TOTALS, Walker
+from structure.simulation.time_scales import TimeScales
 
 
 def simulate_rules(
     model: Model,
     rules: Sequence[Rule],
     *,
-    band: Band | None = None,
     seed: int = 0,
     horizon: float | None = None,
     confidence: float = 0.95,
@@ -42,10 +40,8 @@ def simulate_rules(
     model
         Any model. If it is discounted, the cost is the value at zero stock in the first mode.
     rules
-        A `Rule` for each mode, in the model's order.
-    band
-        Hysteresis in the first mode. The measures then include ``switch_frequency``, which counts
-        the switches at both of its edges.
+        A `Rule` for each mode, in the model's order. With a band, the measures include
+        ``switch_frequency``, which counts the switches at both of its edges.
     seed
         The same seed gives the same result.
     horizon
@@ -64,35 +60,26 @@ def simulate_rules(
     Examples
     --------
     >>> import hjbsolve
-    >>> from structure.simulation.rules import threshold_rules
+    >>> from hjbsolve.rules.thresholds import threshold_rules
     >>> model = hjbsolve.load("example3")
-    >>> run = simulate_rules(model, threshold_rules(model, [13, 15], [0, -1.513]))
+    >>> run = simulate_rules(model, threshold_rules(model, [13, 15], [0, -1.513])[0])
     >>> round(run.cost, 1), run.notes
     (3.0, ())
     """
     seed, confidence = checked_settings(seed, confidence)
-    cells = build_cells(model, rules, band)
-    scales = time_scales(model, cells)
+    (scales, new_walker), discount = _walkers(model, rules), model.discount_rate
     pilot_random, path_random, random = np.random.default_rng(seed).spawn(3)
-    pilot = Walker(model, cells, pilot_random, model.plant.discount)
-    horizon = horizon_for(horizon, scales, pilot)
-
-    opening = 2 * scales.approach + PATH_MEMORIES * scales.memory
-    path = _sample_path(cells, Walker(model, cells, path_random, restart_rate=0.0), opening)
-    walker = Walker(model, cells, random, model.plant.discount)
+    horizon = horizon_for(horizon, scales, new_walker(pilot_random, discount))
+    path = new_walker(path_random, 0.0).path(2 * scales.approach + PATH_MEMORIES * scales.memory)
+    walker = new_walker(random, discount)
     slices = run_slices(walker, scales, horizon, progress)
-    series = dict(zip(TOTALS, slices, strict=False))
-    costs = slices[len(TOTALS) :] / (model.plant.discount or 1.0)
-    parts = dict(zip(walker.parts, costs, strict=True))
-    unseen = unseen_parts(model, cells, walker.state, series, parts)
-    notes = doubts(walker, scales, horizon, series, unseen)
-    if band is None:
-        del series["switch_frequency"]
-    elif not series["switch_frequency"].any():
+    series = dict(zip(walker.totals, slices, strict=False))
+    parts = dict(zip(walker.parts, slices[len(series) :] / (discount or 1.0), strict=True))
+    notes = doubts(walker, scales, horizon, series, walker.unseen(series, parts))
+    cost = batch_means.estimate(series.pop("cost") / (discount or 1.0), confidence)
+    measures = walker.measures(series)
+    if not measures.get("switch_frequency", np.ones(1)).any():
         notes.append("The band never switched: check that the rule below it leads up to it.")
-
-    cost = batch_means.estimate(series.pop("cost") / (model.plant.discount or 1.0), confidence)
-    measures = {name: batch_means.estimate(means, confidence) for name, means in series.items()}
     return Simulation(
         cost=cost.value,
         half_width=cost.half_width,
@@ -100,19 +87,21 @@ def simulate_rules(
         horizon=horizon,
         events=walker.events,
         seed=seed,
-        measures={} if model.plant.discount else measures,
+        measures={
+            k: batch_means.estimate(v, confidence) for k, v in measures.items() if not discount
+        },
         notes=tuple(notes),
         path=path,
         cost_parts={name: batch_means.estimate(means, confidence) for name, means in parts.items()},
     )
 
 
-def _sample_path(cells: Cells, walker: Walker, duration: float) -> SamplePath:
-    legs = walker.step(duration)
-    rows = np.append(legs.cell, legs.cell[-1])
-    return SamplePath(
-        times=np.append(0.0, legs.time.cumsum()),
-        stock=np.append(legs.start[0], legs.end),
-        mode=cells.mode[rows],
-        rate=cells.rate[rows],
-    )
+def _walkers(
+    model: Model, rules: Sequence[Rule]
+) -> tuple[TimeScales, Callable[[np.random.Generator, float], Trajectory]]:
+    """The time scales, and what makes a walker from its random numbers and its rate of restarts."""
+    if model.age is None:
+        return plain_walker.prepare(model, rules)
+    from structure.simulation import age_walker  # it has a kernel of its own
+
+    return age_walker.prepare(model, rules)

@@ -10,7 +10,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.definition import Model
 from hjbsolve.model.trend import Trend, extreme_trend
-from structure.simulation.cells import Cells
+from hjbsolve.rules.cells import Cells
 
 _NO_DRIFT = 1e-13
 
@@ -38,18 +38,12 @@ def time_scales(model: Model, cells: Cells) -> TimeScales:
     negligible = _NO_DRIFT * max(mode.demand for mode in model.dynamics)
     lowest = _trend_above(model, cells, bottom)
     if bottom == -math.inf and lowest.drift <= negligible:
-        raise InputError(
-            f"This policy cannot meet demand: in deep backlog, its mean output falls short by "
-            f"{abs(lowest.drift):.7g}. Give it a rate there with a larger mean output."
-        )
+        raise runaway_error(-1, abs(lowest.drift))
     trends = [model.trend, lowest]
     if top == math.inf:
         trends.append(_trend_above(model, cells, levels[-1]))
         if trends[-1].drift >= -negligible:
-            raise InputError(
-                "Under this policy the stock grows without bound: lower the rate above its "
-                "highest level."
-            )
+            raise runaway_error(1, trends[-1].drift)
     leaving = cells.jumps[cells.drift == 0].sum(axis=1)
     longest_rest = 1 / leaving[leaving > 0].min(initial=math.inf)
     memory = max(longest_rest, *(memory_of(trend, top - bottom) for trend in trends))
@@ -58,6 +52,19 @@ def time_scales(model: Model, cells: Cells) -> TimeScales:
     # With no jumps at all, the only time scale is that of crossing the levels.
     crossing = (levels[-1] - levels[0]) / (np.abs(cells.drift).max() or 1.0)
     return TimeScales(float(memory or crossing or 1.0), approach)
+
+
+def runaway_error(side: int, speed: float) -> InputError:
+    """For a policy under which the stock drifts away on one side."""
+    if side > 0:
+        return InputError(
+            "Under this policy the stock grows without bound: make or buy less above its highest "
+            "level."
+        )
+    return InputError(
+        f"This policy cannot meet demand: in deep backlog, its mean output falls short by "
+        f"{speed:.7g}. Give it a rate there with a larger mean output."
+    )
 
 
 def _rows_above(model: Model, cells: Cells, stock: Floats) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.definition import Model
-from structure.simulation.cells import Cells
+from hjbsolve.rules.cells import Cells
 
 
 def unseen_parts(

@@ -1,8 +1,9 @@
 """One trajectory, advanced in short stretches so that Ctrl-C acts at once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,15 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.accounts import part_names
 from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.definition import Model
+from hjbsolve.rules.cells import Cells, Integers, build_cells, check_count
+from hjbsolve.rules.rule import Rule
 from structure.simulation import kernels
-from structure.simulation.cells import Cells, Integers
+from structure.simulation.estimates import SamplePath
+from structure.simulation.time_scales import TimeScales, time_scales
+from structure.simulation.unseen import unseen_parts
 
 LEGS_PER_STRETCH = 32_768
+_CURVE_STEPS = 96  # their bias is some 1e-5 of the cost, far inside any interval
 # These keep a default run to about a second, and a clock would make it depend on the machine.
 _DEFAULT_EVENTS = 15_000_000
 _DEFAULT_COST_CALLS = 1_500_000
@@ -37,8 +43,19 @@ class Stretch:
     switches: int
 
 
+def prepare(
+    model: Model, rules: Sequence[Rule]
+) -> tuple[TimeScales, Callable[[np.random.Generator, float], "Walker"]]:
+    """The time scales under some rules, and what makes a walker."""
+    check_count(model, rules)
+    cells = build_cells(model, [rule.stepped(rule.parts_for(_CURVE_STEPS)) for rule in rules])
+    return time_scales(model, cells), partial(Walker, model, cells)
+
+
 class Walker:
     """Starts from zero stock in the first mode, and starts again there at ``restart_rate``."""
+
+    totals: tuple[str, ...] = TOTALS
 
     def __init__(
         self, model: Model, cells: Cells, random: np.random.Generator, restart_rate: float
@@ -70,10 +87,22 @@ class Walker:
         """Whether nothing can ever happen again."""
         return bool(self._absorbing[self._cell])
 
-    @property
-    def state(self) -> tuple[int, float]:
-        """The mode and the stock."""
-        return int(self._cells.mode[self._cell]), self._stock
+    def path(self, duration: float) -> SamplePath:
+        """The first legs of a walker that has not moved yet."""
+        legs = self.step(duration)
+        rows, times = np.append(legs.cell, legs.cell[-1]), np.append(0.0, legs.time.cumsum())
+        stock = np.append(legs.start[0], legs.end)
+        return SamplePath(times, stock, self._cells.mode[rows], self._cells.rate[rows])
+
+    def unseen(self, series: Mapping[str, Floats], parts: Mapping[str, Floats]) -> list[str]:
+        """Those that can arise from where the run ended."""
+        state = int(self._cells.mode[self._cell]), self._stock
+        return unseen_parts(self._model, self._cells, state, series, parts)
+
+    def measures(self, series: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Only a band has switches to count."""
+        has_band = self._cells.switches.any()
+        return {name: own for name, own in series.items() if has_band or name != "switch_frequency"}
 
     def step(self, duration: float) -> Stretch:
         """Move on for ``duration``, or for one stretch if that ends sooner."""

@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from hjbsolve.ageing.building import bytes_per_node
-from hjbsolve.ageing.ladder import extrapolate_line
-from hjbsolve.ageing.optimum import AgeProblem
-from hjbsolve.ageing.search import Climb, default_nodes, plan_ladder
-from hjbsolve.base.memory import check_room
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
-from hjbsolve.results.solution import NotConvergedError
+from hjbsolve.readout.problem import Problem
+from hjbsolve.refinement.richardson import extrapolate_closely
+from hjbsolve.refinement.search import check_mesh
+from hjbsolve.refinement.slab_plan import SlabPlan
 from hjbsolve.scheme.monitor import Monitor
-from hjbsolve.solver import check_options, solve
+from hjbsolve.solver import check_options, solve_or_partial
 from structure.reports.tables import Column, Table
 from structure.studies.errors import errors_as_cells_halve
 from structure.studies.fits import Fit
@@ -30,19 +28,13 @@ _NOTES = (
 def age_mesh_study(model: Model, count: int, tol: float, progress: Progress) -> Study:
     """The grids are those of the solver's ladder."""
     check_options(tol / 10)
-    problem = AgeProblem.of(model.ageing_plant, tol, Monitor(progress=progress))
-    status, survey, plan = plan_ladder(problem, default_nodes(problem))
-    if plan is None:
-        raise InputError(f"The model has no grid to study, since its first solve ended {status}.")
-    last, nodes, ages = (
-        count - 1,
-        *(
-            [(size - 1) * 2**k + 1 for k in range(count)]
-            for size in (plan.grid.nodes, plan.ages.size)
-        ),
-    )
-    check_room(nodes[-1] * ages[-1], bytes_per_node(survey.tables, nodes[-1]))
-    climb, costs, doubts = Climb(problem, plan, nodes[-1] * ages[-1]), {}, {}
+    problem = Problem.of(model.plant, tol, Monitor(progress=progress))
+    plan, survey = SlabPlan.surveyed(problem)
+    if isinstance(plan, str):
+        raise InputError(f"The model has no grid to study, since its first solve ended {plan}.")
+    nodes, ages = ([(size - 1) * 2**k + 1 for k in range(count)] for size in plan.first.shape)
+    check_mesh(model.plant, (nodes[-1], ages[-1]))
+    last, costs, doubts = count - 1, {}, {}
     lines = {
         "cost": [(k, k) for k in range(count)],
         "stock": [(k, last) for k in range(count)],
@@ -51,20 +43,17 @@ def age_mesh_study(model: Model, count: int, tol: float, progress: Progress) -> 
     for levels in lines.values():
         grid = survey
         for level in (level for level in levels if level not in costs):
-            grid = climb.solve_level(*level, grid)
-            costs[level], doubts[level] = grid.state.cost, grid.state.error
+            grid = plan.solve(level, grid)
+            costs[level], doubts[level] = grid.cost, grid.iteration_error
 
-    try:
-        best = solve(model, tol=tol / 10, max_nodes=_REFERENCE_NODES, progress=progress)
-    except NotConvergedError as error:
-        best = error.solution  # its error estimate sets the noise floor
+    best, _ = solve_or_partial(model, tol=tol / 10, max_nodes=_REFERENCE_NODES, progress=progress)
     reference = Reference(
         "extrapolation", "a solve at a tenth of the tolerance", best.cost, best.cost_error
     )
     parts, fits = [], dict[str, Fit]()
     for key, levels in lines.items():
         values, doubt = (np.array([own[level] for level in levels]) for own in (costs, doubts))
-        truth = (best.cost, best.cost_error) if key == "cost" else extrapolate_line(values)
+        truth = (best.cost, best.cost_error) if key == "cost" else extrapolate_closely(values)
         title = f"In {key} alone: limit {truth[0]:.9g} ± {truth[1]:.1e}"
         title = (
             f"{model.name}: the cost as the cells halve in both axes" if key == "cost" else title

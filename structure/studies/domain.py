@@ -30,7 +30,7 @@ def domain_study(
     Each cost is extrapolated over four grids, so that the mesh's error does not hide the cut's.
     """
     checks.whole("count", count, FEWEST_ROWS, _MOST_CUTS)
-    whole = solve(model, tol=tol, polish=False, progress=progress)
+    whole = solve(model, tol=tol, polish=False, progress=progress).without_age()
     if whole.grid.low == model.plant.floor:
         raise InputError(
             "The grid ends at this model's own max_backlog, so there is no truncation to study. "
@@ -44,7 +44,7 @@ def domain_study(
         return extrapolate(costs).value
 
     lows = _cuts(whole, coarsest, count)
-    rougher = solve(model, grid=whole.grid.thinned(2), tol=tol, progress=progress)
+    rougher = solve(model, grid=whole.grid.thinned(2), tol=tol, progress=progress).without_age()
     tails = _mass_below(whole, lows) ** 2 / _mass_below(rougher, lows)  # extrapolates its logarithm
     reference = reference_for(model, progress)
     costs = np.array([cost_above(low) for low in lows])

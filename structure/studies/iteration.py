@@ -40,7 +40,7 @@ def iteration_study(
     """
     checks.positive("max_seconds", max_seconds)
     if grid is None:
-        layout = solve(model, tol=_LAYOUT_TOL, polish=False, progress=progress)
+        layout = solve(model, tol=_LAYOUT_TOL, polish=False, progress=progress).without_age()
         grid = even_grid(layout, _NODES, _TAIL)
     options: dict[str, Any] = {"grid": grid, "tol": tol, "progress": progress}
     compile_methods(model)

@@ -56,7 +56,7 @@ def levels_study(
         except InfeasibleError:
             rows.append((size, None, None, "infeasible", None))
             continue
-        policy = extract(solve(table, tol=tol, progress=progress))
+        policy = extract(solve(table, tol=tol, progress=progress).without_age())
         errors[row], noise[row] = abs(policy.cost - reference.cost), policy.cost_error
         rows.append((size, policy.cost, policy.hedging_level, policy.regime, errors[row]))
     fit = fit_order(sizes, errors, noise + reference.cost_error)

@@ -45,14 +45,16 @@ def mesh_study(
 
         return age_mesh_study(model, count, tol, progress)
     if grid is None:
-        grids = nested_grids(solve(model, tol=tol, polish=False, progress=progress), count)
+        grids = nested_grids(
+            solve(model, tol=tol, polish=False, progress=progress).without_age(), count
+        )
     elif isinstance(grid, Grid):
         grids = halvings(grid, count)
     else:
         raise InputError("grid must be a Grid, such as Grid.uniform(low, high, nodes).")
     costs, doubts, seen = np.empty(count), np.empty(count), []
     for row, mesh in enumerate(grids):
-        solution = solve(model, grid=mesh, tol=tol, progress=progress)
+        solution = solve(model, grid=mesh, tol=tol, progress=progress).without_age()
         costs[row], doubts[row] = solution.cost, error_besides_mesh(solution)
         seen.append(list(thresholds_in(solution)))
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from hjbsolve.base.quantities import Step
 from hjbsolve.model.definition import Model
-from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.results.kinds import NotConvergedError
+from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
 from structure.shape.extraction import extract
 from structure.shape.policy import ModePolicy
@@ -76,9 +77,9 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
     tol = _TOL_WITH_LAW if any(mode.continuous for mode in model.dynamics) else _TOL
     try:
         most = _MOST_STATES // len(model.dynamics)
-        solution = solve(model, tol=tol, max_nodes=most, progress=progress)
+        solution = solve(model, tol=tol, max_nodes=most, progress=progress).without_age()
     except NotConvergedError as error:
-        solution = error.solution  # its error estimate sets the noise floor
+        solution = error.solution.without_age()  # its error estimate sets the noise floor
         if solution.status not in ("max-nodes", "out-of-memory", "stalled"):
             raise
     best_known = f"the finest extrapolation ({solution.grid.nodes:,} nodes)"

@@ -5,7 +5,8 @@ from typing import Any
 
 from hjbsolve.model.definition import Model
 from hjbsolve.model.scales import Scales
-from hjbsolve.results.solution import NotConvergedError, Solution
+from hjbsolve.results.kinds import NotConvergedError
+from hjbsolve.results.solution import Solution
 from hjbsolve.scheme.grid import Grid
 from hjbsolve.solver import METHODS, solve
 
@@ -24,6 +25,6 @@ def compile_methods(model: Model) -> None:
 def solve_within(model: Model, max_seconds: float, **options: Any) -> Solution:
     """`hjbsolve.solve` on grids alone, which returns a partial result too."""
     try:
-        return solve(model, max_seconds=max_seconds, polish=False, **options)
+        return solve(model, max_seconds=max_seconds, polish=False, **options).without_age()
     except NotConvergedError as error:
-        return error.solution
+        return error.solution.without_age()

@@ -54,7 +54,10 @@ def work_study(
     """
     checks.whole("count", count, FEWEST_ROWS, _MOST_RUNS)
     checks.positive("max_seconds", max_seconds)
-    layout, reference = solve(model, tol=_LAYOUT_TOL, polish=False), reference_for(model, progress)
+    layout, reference = (
+        solve(model, tol=_LAYOUT_TOL, polish=False).without_age(),
+        reference_for(model, progress),
+    )
     compile_methods(model)
 
     def on_grids(growth: int, **options: Any) -> Iterator[dict[str, Any]]:

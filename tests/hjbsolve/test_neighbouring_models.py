@@ -47,7 +47,7 @@ def test_discounting_gives_the_akella_kumar_value(demand, discount):
     )
     assert_optimum(solution, value, level)
     assert solution.value_at(0) == pytest.approx(value, rel=5e-3)
-    assert solution.measures == {}
+    assert bool(solution.measures) == (demand < 5)
 
 
 def test_two_machines_match_their_closed_form():

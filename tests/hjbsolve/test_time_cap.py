@@ -7,8 +7,8 @@ from numba.extending import overload
 import hjbsolve
 from hjbsolve import Grid, NotConvergedError
 from hjbsolve.base import clock
+from hjbsolve.linear.frontal import factors
 from hjbsolve.proof import checker
-from hjbsolve.scheme.sparse import factors
 
 GRACE = 0.5
 

@@ -8,7 +8,7 @@ import pytest
 import hjbsolve
 from hjbsolve import Grid
 from hjbsolve.base import memory
-from hjbsolve.readout.optimum import Problem
+from hjbsolve.readout import line
 from tests.reference import expected
 
 MB = 10**6
@@ -81,7 +81,7 @@ def test_the_limits_of_the_process(machine, name, usage):
 
 @pytest.mark.parametrize("foreseen", [True, False])
 def test_a_refinement_that_runs_out_of_memory_keeps_its_result(monkeypatch, foreseen):
-    solve_on = Problem.solve_on
+    solve_on = line.solve_on
 
     def failing(problem, grid, *start, **options):
         if grid.nodes > 100_000:
@@ -91,7 +91,7 @@ def test_a_refinement_that_runs_out_of_memory_keeps_its_result(monkeypatch, fore
     if foreseen:
         monkeypatch.setattr(memory, "free_bytes", lambda: 20 * MB)
     else:
-        monkeypatch.setattr(Problem, "solve_on", failing)
+        monkeypatch.setattr(line, "solve_on", failing)
     with pytest.raises(hjbsolve.NotConvergedError, match="more memory") as caught:
         hjbsolve.solve(hjbsolve.load("example2"), tol=1e-9, polish=False)
     partial = pickle.loads(pickle.dumps(caught.value)).solution

@@ -13,8 +13,8 @@ import structure
 from hjbsolve import NotConvergedError
 from hjbsolve.polish import iteration
 from hjbsolve.polish.start import Start
+from hjbsolve.results.line_rules import distinct_switches
 from hjbsolve.results.notes import unsettled_note
-from structure.shape.extraction import distinct_switches
 from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
 from tests.reference import EXAMPLES, expected, reference_model, stored_plant
 
@@ -204,7 +204,9 @@ def test_a_heavy_load_that_misleads_the_first_grid_starts_again_from_a_finer_one
 def test_a_parting_closes_a_false_standstill_that_retreats_from_it():
     model = stored_plant("retreating-standstill")
     solution = hjbsolve.solve(model)
-    stocks = [switch.stock for switch in distinct_switches(solution, solution.mode_index("m2"))]
+    stocks = [
+        switch.stock for switch in distinct_switches(solution.switches, solution.mode_index("m2"))
+    ]
     assert solution.polished
     assert stocks == pytest.approx([339.607, 342.265, 344.556, 349.735], abs=4e-3)  # from the grids
 

@@ -8,9 +8,10 @@ from scipy.optimize import linprog
 
 import hjbsolve
 from hjbsolve import Grid, Model
+from hjbsolve.base.tolerance import Tolerance
 from hjbsolve.model.scales import Scales
-from hjbsolve.readout.optimum import Problem
-from hjbsolve.scheme.iteration import Tolerance
+from hjbsolve.readout.line import solve_afresh
+from hjbsolve.readout.problem import Problem
 from hjbsolve.scheme.monitor import Monitor
 
 
@@ -126,7 +127,7 @@ def test_actions_with_costs_of_their_own(seed, plain):
     tables = [replace(t, cost=price(mode, t.rate)) for mode, t in enumerate(model.plant.actions)]
     plant = replace(model.plant, actions=tuple(tables))
     problem = Problem(plant, Scales.of(plant), Tolerance(1e-9, 0), Monitor(), plain)
-    assert problem.solve_afresh(grid).cost == pytest.approx(
+    assert solve_afresh(problem, grid).cost == pytest.approx(
         linear_programme(model, grid, price), rel=1e-7
     )
 

@@ -7,12 +7,12 @@ from scipy.sparse import csr_matrix
 from hjbsolve import Grid
 from hjbsolve.base import memory
 from hjbsolve.errors import OutOfMemoryError
+from hjbsolve.iteration.line import myopic_policy
+from hjbsolve.linear.frontal.evaluation import FrontalSolver
+from hjbsolve.linear.frontal.factors import Factors
+from hjbsolve.linear.frontal.fronts import Matrix, Order
+from hjbsolve.linear.tridiagonal import TridiagonalSolver
 from hjbsolve.scheme.chain import blank_values, build_chain, bytes_per_node
-from hjbsolve.scheme.evaluation import DenseEvaluator
-from hjbsolve.scheme.iteration import myopic_policy
-from hjbsolve.scheme.sparse.evaluation import SparseEvaluator
-from hjbsolve.scheme.sparse.factors import Factors
-from hjbsolve.scheme.sparse.fronts import Matrix, Order
 from scripts.benchmark_modes import FAMILIES
 
 
@@ -63,7 +63,7 @@ def test_both_eliminations_give_the_same_values(family, discount):
     policy = myopic_policy(chain)
     policy[:, chain.origin : chain.origin + 9] = policy[:, :1]  # the mass is far from the anchor
     found = []
-    for evaluator in (SparseEvaluator(chain), DenseEvaluator(chain)):
+    for evaluator in (FrontalSolver(chain), TridiagonalSolver(chain)):
         evaluator.factorise(policy)
         evaluator.evaluate(values := blank_values(chain))
         found.append((values, evaluator.stationary_mass()))
@@ -81,7 +81,7 @@ def test_the_factors_grow_about_linearly_with_the_modes(family):
     sizes = []
     for modes in (32, 256):
         chain = build_chain(FAMILIES[family](modes).plant, Grid.uniform(-30, 10, 201))
-        evaluator = SparseEvaluator(chain)
+        evaluator = FrontalSolver(chain)
         evaluator.factorise(myopic_policy(chain))
         sizes.append(evaluator._factors._kept[2].nbytes)
         assert sizes[-1] < 201 * bytes_per_node(modes)

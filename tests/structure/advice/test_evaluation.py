@@ -9,11 +9,11 @@ from validation.rules import Rules, equation_42
 import hjbsolve
 import structure
 from hjbsolve import InputError
-from hjbsolve.polish.steps import Runaway
+from hjbsolve.pricing.price import price as price_rules
+from hjbsolve.pricing.steps import Runaway
+from hjbsolve.rules.rule import Band
 from structure import Rule
-from structure.advice.pricing import Band, Move, price_rules
-from structure.advice.spelling import spelt_rules
-from structure.simulation.rules import threshold_rules
+from tests.policies import banded, threshold_rules
 from tests.structure.simulation.random_plants import random_plant
 
 PRESS = {"demand": 4, "repair_rate": 0.5, "holding_cost": 1, "backlog_cost": 20}
@@ -68,7 +68,7 @@ def test_plants_of_several_modes_agree_with_the_simulator(seed):
 def test_other_costs_and_machines_agree_with_the_simulator(name):
     model = hjbsolve.load(name)
     top = model.dynamics[0].max_rate
-    assert_simulated(model, spelt_rules(model, [0.95 * top, top], [6, 1], None)[0])
+    assert_simulated(model, threshold_rules(model, [0.95 * top, top], [6, 1]))
 
 
 @pytest.mark.parametrize("name", sorted(hjbsolve.examples().keys() - {"ageing-machine"}))
@@ -126,9 +126,9 @@ def test_a_start_that_decides_the_end():
 @pytest.mark.parametrize("width", [1e-4, 0.3, 5, 70])
 def test_a_band_costs_what_its_closed_form_gives(width):
     model = hjbsolve.load("concave-table")
-    exact, moves = structure.hysteresis(model, width), (Move(2, {}), Move(8, {}))
+    exact = structure.hysteresis(model, width)
     rules = threshold_rules(model, [8], [exact.low])
-    priced = price_rules(model, rules, [Band(0, exact.low, exact.high, *moves)])
+    priced = price_rules(model, banded(rules, Band(exact.low, exact.high, *exact.rates)))
     assert priced.cost.value == pytest.approx(exact.cost, rel=1e-11)
     assert priced.measures["switch_frequency"].value == pytest.approx(exact.switch_frequency, 1e-9)
 
@@ -171,7 +171,7 @@ def test_every_spelling_of_a_rule_for_several_modes():
 
 def test_a_rate_that_ties_with_a_level_is_that_level():
     model, rate = hjbsolve.load("example3"), math.nextafter(13, 14)
-    assert spelt_rules(model, [rate], [1], None)[0][0].rates == (13, 0)
+    assert threshold_rules(model, [rate], [1])[0].rates == (13, 0)
 
 
 @pytest.mark.parametrize(

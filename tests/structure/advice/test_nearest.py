@@ -22,7 +22,12 @@ def nearest(model):
 def test_both_rules_cost_what_the_theory_gives(name, changes):
     model = hjbsolve.load(name, **changes)
     rules, best = nearest(model), structure.analytic_optimum(model)
-    assert rules["hold"].cost == pytest.approx(best.cost_holding_at_demand, rel=1e-4)
+    # The best feedback may use a level that Algorithm 1 skips, and then beats the best policy (7).
+    feedback = hjbsolve.certify(model.replace(min_rate=model.demand))
+    assert feedback.lower <= rules["hold"].cost <= feedback.upper
+    assert rules["hold"].cost <= best.cost_holding_at_demand * (1 + 1e-9)
+    if name != "example3":
+        assert rules["hold"].cost == pytest.approx(best.cost_holding_at_demand, rel=1e-4)
     band, exact = rules["band"], structure.hysteresis(model, rules["band"].width)
     assert band.cost == pytest.approx(exact.cost, rel=1e-4)
     assert band.switch_frequency == pytest.approx(exact.switch_frequency, rel=1e-3)

@@ -6,9 +6,10 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from hjbsolve import Model
-from structure.simulation.rules import Band, Rule, threshold_rules
+from hjbsolve.rules.rule import Band, Rule
 from structure.simulation.run import simulate_rules
 from structure.theory.hysteresis import hysteresis
+from tests.policies import banded, threshold_rules
 from tests.reference import reference_model
 
 
@@ -19,7 +20,7 @@ def test_hysteresis(name, width, horizon):
     exact = hysteresis(model, width)
     rules = threshold_rules(model, exact.below_rates, exact.below_thresholds)
     band = Band(exact.low, exact.high, *exact.rates)
-    run = simulate_rules(model, rules, band=band, horizon=horizon, confidence=0.999)
+    run = simulate_rules(model, banded(rules, band), horizon=horizon, confidence=0.999)
     switches = run.measures["switch_frequency"]
     assert abs(run.cost - exact.cost) <= run.half_width < 0.04 * exact.cost
     assert abs(switches.value - exact.switch_frequency) <= switches.half_width

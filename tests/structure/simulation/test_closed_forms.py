@@ -7,8 +7,9 @@ import pytest
 from scipy.integrate import quad
 
 from hjbsolve import Model
-from structure.simulation.rules import Band, Rule, threshold_rules
+from hjbsolve.rules.rule import Band, Rule
 from structure.simulation.run import simulate_rules
+from tests.policies import banded, threshold_rules
 from tests.reference import reference_model
 
 IDLE = Rule((), (0,))
@@ -157,7 +158,7 @@ def test_discounted_climb_to_the_hedging_level():
 
 def test_band_without_failures_is_a_sawtooth():
     model = reference_model("one-level", failure_rates=[0])
-    run = simulate(model, [Rule([1], [6, 0]), IDLE], band=Band(-1, 3, 3, 6), horizon=1e5)
+    run = simulate(model, banded([Rule([1], [6, 0]), IDLE], Band(-1, 3, 3, 6)), horizon=1e5)
     assert run.cost == pytest.approx((3**2 / 2 + 20 / 2) / 4, rel=1e-3)
     assert run.measures["switch_frequency"].value == pytest.approx(2 / (4 / 2 + 4 / 1), rel=1e-3)
     assert run.path.stock[:5].tolist() == [0, 3, -1, 3, -1]

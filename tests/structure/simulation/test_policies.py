@@ -6,7 +6,7 @@ import hjbsolve
 from hjbsolve.errors import InputError
 from structure.shape.extraction import extract
 from structure.simulation.policies import simulate
-from structure.simulation.rules import threshold_rules
+from tests.policies import threshold_rules
 from tests.reference import CASES, expected, reference_model
 from tests.structure.simulation.random_plants import random_plant
 
@@ -103,11 +103,10 @@ def test_rules_give_the_same_run_as_thresholds():
     [
         ("example3", {"thresholds": [0], "band": 1}, "give one of them"),
         ("example3", {"rates": [13]}, "rates came alone"),
-        ("example3", {"thresholds": [0]}, "2 rates and 1 thresholds"),
+        ("example3", {"thresholds": [0]}, "2 thresholds, not 1"),
         ("example3", {"policy": "best"}, "policy must be"),
         ("example3", {"band": 0}, "band is 0"),
-        ("convex-law", {"thresholds": [10]}, "no list of rates"),
-        ("two-machines", {"thresholds": [10]}, "one machine"),
+        ("convex-law", {"thresholds": [10]}, "follows a curve"),
         ("bounded-buffer", {"band": 30}, "buffer's size"),
         ("bounded-buffer", {"band": 1, "rates": [6]}, "two rates"),
     ],

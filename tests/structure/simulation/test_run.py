@@ -7,10 +7,10 @@ import pytest
 
 import hjbsolve
 from hjbsolve import InputError
+from hjbsolve.rules.rule import Band, Rule
 from structure.simulation import batch_means
-from structure.simulation.computed import computed_rules
-from structure.simulation.rules import Band, Rule, threshold_rules
 from structure.simulation.run import simulate_rules
+from tests.policies import banded, threshold_rules
 from tests.reference import CASES, expected, reference_model
 
 IDLE = Rule((), (0,))
@@ -107,7 +107,7 @@ def test_failures_too_rare_to_see_are_noted():
 
 def test_a_purchase_too_rare_to_see_is_noted():
     model = hjbsolve.load(Path(__file__).parents[2] / "plants" / "rare-purchase.toml")
-    run = simulate_rules(model, computed_rules(hjbsolve.solve(model)), horizon=1.752e7)
+    run = simulate_rules(model, hjbsolve.solve(model).rules, horizon=1.752e7)
     assert run.cost == 0
     assert "saw none of the cost of buy." in run.notes[0]
 
@@ -130,7 +130,8 @@ def test_a_cost_that_is_missed_beside_others_is_noted(level, changes, unseen):
 
 
 def test_a_band_out_of_reach_is_noted():
-    run = simulate_rules(*optimum("concave-table"), band=Band(30, 31, 2, 8), horizon=1e6)
+    model, rules = optimum("concave-table")
+    run = simulate_rules(model, banded(rules, Band(30, 31, 2, 8)), horizon=1e6)
     assert "never switched" in run.notes[-1]
 
 
@@ -151,8 +152,8 @@ def test_the_signs_of_a_bad_interval():
         (Rule([5], [7, 0]), {}, "rate 7 in mode 'up'"),
         (Rule([5], [6, 0], {4: ((4, 1),)}), {}, "one of the rule's levels"),
         (Rule([5], [6, 0], {5: ((0, 0.5), (6, 0.5))}), {}, "produces 3 on average"),
-        (Rule([5], [6, 0]), {"band": Band(4, 6, 4, 6)}, "slow one below the demand"),
-        (Rule([5], [6, 0]), {"band": Band(4, 6, 0, 7)}, "rate 7"),
+        (Rule([5], [6, 0], bands=[Band(4, 6, 4, 6)]), {}, "slow one below the demand"),
+        (Rule([5], [6, 0], bands=[Band(4, 6, 0, 7)]), {}, "rate 7"),
         (Rule([5], [6, 0]), {"seed": -1}, "seed"),
         (Rule([5], [6, 0]), {"horizon": 0}, "horizon"),
         (Rule([5], [6, 0]), {"confidence": 95}, "confidence"),
@@ -174,9 +175,8 @@ def test_policies_and_options_that_are_refused(up, options, message):
         (lambda m: Band(1, 1, 0, 6), "positive width"),
         (lambda m: threshold_rules(m, [5, 6], [1]), "one for each rate"),
         (lambda m: threshold_rules(m, [5, 6], [1, 2]), "hedging level first"),
-        (lambda m: threshold_rules(reference_model("two-machines"), [6], [1]), "one machine"),
         (lambda m: simulate_rules(m, [IDLE]), "one for each mode"),
-        (lambda m: simulate_rules(m, [IDLE, IDLE], band=Band(7, 9, 0, 6)), "within the buffer"),
+        (lambda m: simulate_rules(m, banded([IDLE, IDLE], Band(7, 9, 0, 6))), "within the buffer"),
     ],
 )
 def test_rules_that_are_refused(make, message):

@@ -1,0 +1,1 @@
+"""Relative value iteration on one chain, plain and accelerated."""

@@ -1,0 +1,1 @@
+"""The ways to solve one policy's linear equations. The chain's structure picks one."""

@@ -1,0 +1,1 @@
+"""The cost and the service measures of any rule, with no simulation."""

@@ -1,1 +1,0 @@
-"""The result of a solve with age, and its file."""

@@ -1,1 +1,0 @@
-"""Exact simulation of a policy in stock and age."""
