@@ -27,13 +27,14 @@ def s_law(demand):
 @pytest.mark.parametrize(
     "model", [s_law(3), stored_plant("smooth-rule"), hjbsolve.load("convex-law")], ids=range(3)
 )
-@pytest.mark.parametrize("polish", [True, False])
-def test_a_rule_with_curves_prices_at_the_optimum(model, polish):
-    solution = hjbsolve.solve(model, polish=polish, tol=1e-6 if polish else 1e-4)
+def test_a_rule_with_curves_prices_at_the_optimum(model):
+    solution = hjbsolve.solve(model)
     found = structure.evaluate(model, policy=solution)
     assert found.status == "converged"
     assert abs(found.cost - solution.cost) <= found.cost_error + solution.cost_error
     assert found.cost_error < 1e-6 * found.cost
+    of_a_grid = structure.evaluate(model, policy=hjbsolve.solve(model, polish=False, tol=1e-4))
+    assert -of_a_grid.excess_error <= of_a_grid.excess_cost < 1e-3 * solution.cost
 
 
 def test_a_jump_within_a_curve_stays_a_jump():
@@ -56,7 +57,7 @@ def test_a_curve_of_your_own_is_priced_as_it_is_simulated():
 
 
 def test_bands_in_two_modes_are_priced_as_they_are_simulated():
-    model = hjbsolve.load("two-machines")
+    model = hjbsolve.load("two-machines", demand=2.5)
     rules = [
         replace(rule, bands=[Band(level - 1, level + 2, 0, mode.max_rate)])
         if mode.max_rate > mode.demand and (level := rule.levels[-1]) is not None

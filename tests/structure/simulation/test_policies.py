@@ -73,13 +73,13 @@ def test_a_band_around_the_solvers_level_is_the_theorys_band():
     model = reference_model("concave-table")
     exact = simulate(model, band=3, horizon=1e3)
     run = simulate(model, policy=hjbsolve.solve(model), band=3, horizon=1e6)
-    assert vars(run.band) == pytest.approx(vars(exact.band), rel=1e-4)
+    assert run.to_dict()["band"] == pytest.approx(exact.to_dict()["band"], rel=1e-4)
     assert run.cost == pytest.approx(exact.reference.cost, abs=WIDTHS * run.half_width)
 
 
 def test_a_band_stays_inside_the_buffer():
     run = simulate(reference_model("bounded-buffer"), band=2, horizon=1e4)
-    assert vars(run.band) == {"low": 6, "high": 8, "slow": 0, "fast": 6}
+    assert run.to_dict()["band"] == {"low": 6, "high": 8, "slow": 0, "fast": 6}
 
 
 def test_a_policy_can_be_tried_on_another_model():
