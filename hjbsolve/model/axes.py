@@ -21,6 +21,7 @@ class Axis:
     ----------
     lost_price
         What a unit of drift costs that is lost at the low end. No action may pass the high end.
+        Where the solver chooses that end, a mode in which all actions rise loses its drift there.
     growth
         For an axis that only grows until a jump resets it: its speed, from a mode's top rate and
         the production rate. It stops at the high end. The chain has a *slab* for each of its cells.

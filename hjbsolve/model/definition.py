@@ -18,8 +18,7 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.files.failures.reader import Reading, read_table
 from hjbsolve.files.writing import StrPath
-from hjbsolve.model import laws
-from hjbsolve.model.actions import Actions
+from hjbsolve.model import laws, least_rates
 from hjbsolve.model.axes import Axis
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
 from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
@@ -31,7 +30,7 @@ from hjbsolve.model.modes import MAX_MODES, Mode, Transition, as_modes, as_trans
 from hjbsolve.model.plant import Plant, curves_of
 from hjbsolve.model.reach import check_reach
 from hjbsolve.model.ties import TIE, tied
-from hjbsolve.model.trend import Trend, extreme_trend
+from hjbsolve.model.trend import Trend
 from hjbsolve.model.units import Units, as_units
 
 _POSITIVE = ("demand", "repair_rate", "max_rate", "cost_exponent")
@@ -149,12 +148,13 @@ class Model:
             raise InputError(f"name is {self.name!r}: give some text in quotes.")
         if self.modes is None and self.transitions is None:
             self._check_machine()
+            top = self.max_rate or max(self.rates or ())
+            least_rates.check_machine(self.min_rate, top, self.machines)
             machines = Machines(self.machines, self.repair_phases)
             names, groups = machines.names, machines.groups
         else:
             names, groups = self._check_modes(), {}
         self._set("decisions", as_decisions(self.decisions, names, groups))
-        self._check_least_rates()
         self._check_limits()
         self._check_costs()
         self._check_age()
@@ -393,6 +393,7 @@ class Model:
             if getattr(self, key) != getattr(Model, key):
                 raise InputError(f"The model has both {key} and modes: remove {key}, and {cure}.")
         modes = as_modes(self.modes)
+        least_rates.check_modes(self.min_rate, modes)
         self._set("modes", modes)
         self._set("transitions", as_transitions(self.transitions, modes, bool(self.decisions)))
         if any(mode.demand is None for mode in modes):
@@ -400,25 +401,6 @@ class Model:
         elif not any(mode.demand for mode in modes):
             raise InputError("demand is zero in every mode: make it positive in at least one.")
         return [mode.name for mode in modes]
-
-    def _check_least_rates(self) -> None:
-        if self.modes is None:
-            top = self.max_rate or cast(Sequence[float], self.rates)[-1]
-            if self.min_rate > top and not tied(self.min_rate, top):
-                raise InputError(
-                    f"min_rate is {self.min_rate:.13g}, above the top rate {top:.13g}: lower it."
-                    + " It is the least speed of each machine." * (self.machines > 1)
-                )
-        for index, mode in enumerate(cast(Sequence[Mode], self.modes or ())):
-            key, least, cure = f"modes[{index}].min_rate", mode.min_rate, "lower it"
-            if least is None:
-                key, least = "min_rate", self.min_rate if mode.max_rate else 0.0
-                cure += ", or give that mode a min_rate of its own"
-            if least > mode.max_rate and not tied(least, mode.max_rate):
-                raise InputError(
-                    f"{key} is {least:.13g}, above the max_rate {mode.max_rate:.13g} of mode "
-                    f"{mode.name!r}: {cure}."
-                )
 
     def _check_limits(self) -> None:
         if self.max_backlog is not None:
@@ -462,25 +444,26 @@ class Model:
                 'own limit, and "time" or "output".'
             )
 
-    def _check_fall(self, actions: Sequence[Actions]) -> None:
-        if any(table.drift.min() > 0 for table in actions):
-            raise InputError("min_rate is above the rate that holds the stock still: lower it.")
-        fall = -extreme_trend(tuple(actions), -1).drift
-        if not self.discount_rate and fall <= TIE * max(mode.demand for mode in self.dynamics):
-            raise InfeasibleError("With min_rate the stock can never fall: lower it.")
+    def _check_fall(self, digits: str) -> None:
+        modes, age = self.dynamics, as_age(self.age)
+        if self.max_inventory is not None:
+            least_rates.check_ceiling(modes, age)
+        stuck = any(mode.min_rate and least_rates.least_drift(mode, age) >= 0 for mode in modes)
+        if stuck and not self.discount_rate:
+            least_rates.check_fall(modes, self.plant.least_mean_drift, digits)
 
     def _check_dynamics(self) -> None:
         actions = self.plant.actions
         if self.modes is not None:
             check_reach(self.mode_names, actions, self.discount_rate > 0)
+        digits = ".7g" if self.age is None else ".4g"  # with age it comes from a few grids
         if any(mode.min_rate for mode in self.dynamics):
-            self._check_fall(actions)
+            self._check_fall(digits)
         if self.discount_rate or self.max_backlog is not None:
             return
         demands, surplus = {mode.demand for mode in self.dynamics}, self.trend.drift
         if surplus > TIE * max(demands):
             return
-        digits = ".7g" if self.age is None else ".4g"  # with age it comes from a few grids
         if not tied(min(demands), max(demands)):
             raise InfeasibleError(
                 f"demand cannot be met: at best, mean output falls short of it by "

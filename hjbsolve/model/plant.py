@@ -140,9 +140,22 @@ class Plant:
         return replace(self, axes=(stock, *self.axes[1:]))
 
     @property
+    def least_mean_drift(self) -> float:
+        """The lowest mean drift that any policy can keep up."""
+        if not self.has_slabs:
+            return extreme_trend(self.actions, -1).drift
+        from hjbsolve.model.slab_trend import Survey
+
+        def mirrored(ages: Floats, accuracy: float) -> SlabTables:
+            tables = self.tables(ages, accuracy)
+            return replace(tables, drift=-tables.drift)
+
+        return -Survey(self.axes[AGE], mirrored, self.discount).trend.drift
+
+    @property
     def fastest_fall(self) -> float:
         """The greatest speed at which the stock can fall."""
-        return -min(float(table.drift.min()) for table in self.actions)
+        return max(0.0, *(-float(table.drift.min()) for table in self.actions))
 
     def far_actions(self, side: int, stock: float) -> tuple[np.ndarray, ...]:
         """Which rows can be best far beyond ``stock``: below it if ``side`` is -1, else above.

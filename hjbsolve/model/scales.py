@@ -21,7 +21,8 @@ class Scales:
     ----------
     excursion, spread
         The stock's fall in one stay in a mode, and the length over which its distribution decays,
-        under the actions that raise the stock fastest.
+        under the actions that raise the stock fastest. If a mode cannot stop the stock, the spread
+        is at least that under the actions that lower it fastest.
     slowest_drift, layer
         The least speed of any action that moves, and the least way that one goes in a stay. V can
         bend within that distance. The samples of a law do not count.
@@ -36,20 +37,17 @@ class Scales:
     @classmethod
     def of(cls, plant: Plant) -> "Scales":
         """Measure a plant."""
-        drift, diffusivity, discount = plant.trend.drift, plant.trend.diffusivity, plant.discount
-        root = math.sqrt(drift**2 + 4 * diffusivity * discount)
-        if drift > 0:
-            spread = 2 * diffusivity / (drift + root)
-        elif discount:
-            spread = (root - drift) / (2 * discount)
-        else:
-            spread = min(-plant.floor, diffusivity / -drift if drift else math.inf)
+        discount = plant.discount
+        spread = _spread(plant.trend.drift, plant.trend.diffusivity, discount, -plant.floor)
+        if any(table.drift.min() > 0 for table in plant.actions):  # the stock has an upper tail too
+            fall = extreme_trend(plant.actions, -1)
+            spread = max(spread, _spread(-fall.drift, fall.diffusivity, discount, 0.0))
         room = plant.ceiling - plant.floor
         excursion = plant.trend.excursion
         if any(len(table.choices) > 1 for table in plant.actions):  # an option may be too dear
             passive = tuple(table.passive() for table in plant.actions)
             excursion = max(excursion, extreme_trend(passive, +1).excursion)
-        excursion = min(excursion or plant.fastest_fall, room)
+        excursion = min(excursion or plant.fastest_fall or 1.0, room)  # 1 if nothing ever moves
         slowest, quickest = math.inf, 0.0
         for table in plant.actions:
             moving = (table.drift != 0) & ~table.sampled
@@ -93,8 +91,19 @@ class Scales:
     def settling_time(self, length: float, cell: float, tol: float) -> float:
         """Roughly how long the chain takes to forget where in a domain it started."""
         trend, discount = self.plant.trend, self.plant.discount
-        diffusivity = trend.diffusivity + self.plant.fastest_fall * cell / 2
+        speed = self.plant.fastest_fall or trend.drift or discount * cell  # it may never fall
+        diffusivity = trend.diffusivity + speed * cell / 2
         relaxation = trend.drift**2 / (4 * diffusivity) + diffusivity * (math.pi / length) ** 2
         relaxation = min(relaxation, 1 / (trend.longest_stay or math.inf) or math.inf) + discount
         crossing = length / (abs(trend.drift) + diffusivity / length + discount * length)
         return crossing + math.log(1 / tol) / relaxation
+
+
+def _spread(drift: float, diffusivity: float, discount: float, limit: float) -> float:
+    """The length of a tail from which the stock returns at a mean ``drift``, or meets a limit."""
+    root = math.sqrt(drift**2 + 4 * diffusivity * discount)
+    if drift > 0:
+        return 2 * diffusivity / (drift + root)
+    if discount:
+        return (root - drift) / (2 * discount)
+    return min(limit, diffusivity / -drift if drift else math.inf)

@@ -552,7 +552,11 @@ def check_model(keys: dict[str, Any], plant: Plant) -> None:
     """Refuse what `Plant` can read, but a model file may not hold."""
     for key in ("demand", "repair_rate", "max_rate", "good_share"):  # even if no mode reads it
         require(number(keys.get(key, 1), key), f"{key} is 0")
-    number(keys.get("production_cost", 0), "production_cost")
+    for key in ("production_cost", "min_rate"):
+        number(keys.get(key, 0), key)
+    for mode in keys.get("modes", ()):
+        least = number(mode.get("min_rate", 0), "min_rate")
+        require(mode["max_rate"] or not least, "min_rate is above max_rate")
     for mode in (keys, *keys.get("modes", ())):
         require(number(mode.get("good_share", 1), "good_share", 1), "good_share is 0")
     check_values(keys, "the model")
@@ -574,8 +578,14 @@ def check_model(keys: dict[str, Any], plant: Plant) -> None:
         check_rates(mode)
     if "modes" in keys:
         check_reach(plant.modes, plant.discount > 0)
+    slowest = [mode.output * mode.bottom - mode.demand for mode in plant.modes if mode.bottom]
+    stops = plant.limit[1] is None or all(drift <= 0 for drift in slowest)
+    require(stops, "min_rate would push the stock through max_inventory")
     if not plant.discount:
-        check_capacity(plant.modes, plant.limit[-1] is not None)
+        margin = Fraction(TIE) * max(mode.demand for mode in plant.modes)
+        check_capacity(plant.modes, margin, plant.limit[-1] is not None)
+        falls = all(drift < -margin for drift in slowest) or can_drift(plant.modes, margin, -1)
+        require(falls, "min_rate keeps the stock from being brought down")
 
 
 def check_values(value: Any, key: str) -> None:
@@ -601,16 +611,21 @@ def check_transitions(ways: list[dict[str, Any]], plant: Plant) -> None:
 
 
 def check_rates(mode: Mode) -> None:
-    """Refuse a level that the solver would move to one that it ties with, and a huge jump rate."""
+    """Refuse a rate that the solver would move to one that it ties with, and a huge jump rate."""
     anchors = [float(mode.top)]
+
+    def check_apart(u: float) -> None:
+        near = anchors[bisect_left(anchors, u * (1 - TIE))]
+        require(near == u or near > u * (1 + TIE), f"the rates {u} and {near} tie: merge them")
+
     for _, law, _, machines in mode.exits:
         for u in (levels := [float(u) for u in law.levels if u < mode.top]):
-            near = anchors[bisect_left(anchors, u * (1 - TIE))]
-            require(near == u or near > u * (1 + TIE), f"the rates {u} and {near} tie: merge them")
+            check_apart(u)
         anchors = sorted(anchors + levels)
         fastest = max(law.steps[: len(levels) + 1]) + law.a * power(mode.top, law.beta)[0]
         overflows = power(machines * mode.top, law.beta)[0] > sys.float_info.max
         require(machines * fastest <= LARGEST and not overflows, "a jump's rate is too large")
+    check_apart(float(mode.bottom))
 
 
 def check_reach(modes: list[Mode], discounted: bool) -> None:
@@ -638,11 +653,10 @@ def check_reach(modes: list[Mode], discounted: bool) -> None:
     require(any(mode.demand for mode in ends), "the plant would end up with no demand")
 
 
-def check_capacity(modes: list[Mode], has_floor: bool) -> None:
+def check_capacity(modes: list[Mode], margin: Fraction, has_floor: bool) -> None:
     """Refuse a demand that cannot be met. With a floor, refuse one that a tie decides."""
-    margin = Fraction(TIE) * max(mode.demand for mode in modes)
     if not has_floor:
-        require(can_rise(modes, margin), "the demand cannot be met")
+        require(can_drift(modes, margin), "the demand cannot be met")
         return
     Budget().spend(100 * sum(len(mode.options) * len(mode.cuts) for mode in modes))
     drifts = (
@@ -651,12 +665,12 @@ def check_capacity(modes: list[Mode], has_floor: bool) -> None:
         for drift, u in product({option[1] for option in mode.options}, mode.cuts)
     )
     if any(0 < abs(drift) <= TIE * demand for drift, demand in drifts):
-        decided = can_rise(modes, margin) or not can_rise(modes, -margin)
+        decided = can_drift(modes, margin) or not can_drift(modes, -margin)
         require(decided, "the demand ties with the most that can be made: make them equal")
 
 
-def can_rise(modes: list[Mode], least: Fraction) -> bool:
-    """Whether some policy's mean drift is above ``least``, by policy iteration on the modes."""
+def can_drift(modes: list[Mode], least: Fraction, way: int = 1) -> bool:
+    """Whether some policy's mean drift, times ``way``, is above ``least``, by policy iteration."""
     budget, count = Budget(), len(modes)
 
     def tried(mode: Mode, rate: Fraction) -> Iterator[tuple[Action, Fraction]]:
@@ -676,7 +690,7 @@ def can_rise(modes: list[Mode], least: Fraction) -> bool:
         policy = [min(mode.corners(mode.top, mode.top, 0, budget)) for mode in modes]
         while True:
             budget.spend(10 * count**3)
-            rows: list[Any] = [[*(-q for q in a[3:]), a[1] - gain * a[0]] for a in policy]
+            rows: list[Any] = [[*(-q for q in a[3:]), way * a[1] - gain * a[0]] for a in policy]
             for m, action in enumerate(policy):
                 rows[m][m] += sum(action[3:]) + slight * action[0]
             for m, pivot in enumerate(rows):
@@ -688,7 +702,7 @@ def can_rise(modes: list[Mode], least: Fraction) -> bool:
                 return values[0] > 0
             before = sum(values, decimal.Decimal(0))
             for m, mode in enumerate(modes):
-                gaps = [0, 1, 0, *(value - values[m] for value in values)]
+                gaps = [0, way, 0, *(value - values[m] for value in values)]
                 found = ((sum(map(mul, a, gaps)) / a[0], a, u) for a, u in tried(mode, rates[m]))
                 _, policy[m], rates[m] = max(found)
 

@@ -1,11 +1,14 @@
 """A model's keys as a certificate states them, which the solver and the checker read alike."""
 
+import math
 import reprlib
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
+from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.laws import PowerLaw, StepLaw
 from hjbsolve.model.plain_data import to_table
 from hjbsolve.model.ties import snapped
@@ -55,10 +58,16 @@ def _as_solved(model: Model) -> Keys:
         if model.min_rate:
             keys["min_rate"] = float(snapped(model.min_rate, keys.get("rates", [model.max_rate])))
         # With several machines the solver's ties only mend its own rounding of their totals.
-        return keys | ({"demand": model.dynamics[0].demand} if model.machines == 1 else {})
+        keys |= {"demand": model.dynamics[0].demand} if model.machines == 1 else {}
+        if model.min_rate and model.max_inventory is not None:
+            keys["demand"] = _covering(keys["demand"], keys["min_rate"], model.dynamics[0])
+        return keys
     for mode, solved in zip(keys["modes"], model.dynamics, strict=True):
-        if solved.demand != mode.get("demand", model.demand):
-            mode["demand"] = solved.demand
+        demand = solved.demand
+        if solved.min_rate and model.max_inventory is not None:
+            demand = _covering(demand, solved.min_rate, solved)
+        if demand != mode.get("demand", model.demand):
+            mode["demand"] = demand
         if solved.max_rate and solved.min_rate != mode.get("min_rate", model.min_rate):
             mode["min_rate"] = solved.min_rate
         ways = (way for way in keys.get("transitions", ()) if way["from"] == solved.name)
@@ -66,6 +75,13 @@ def _as_solved(model: Model) -> Keys:
             if isinstance(out.law, StepLaw):
                 _merge(way["rate"], list(out.law.rates))
     return keys
+
+
+def _covering(demand: float, least: float, mode: Dynamics) -> float:
+    """The demand, moved up to the least good output if that ties with it, so the stock can stop."""
+    output = mode.machines * Fraction(repr(least)) * Fraction(repr(mode.good_share))
+    demand = max(demand, float(output))
+    return demand if Fraction(repr(demand)) >= output else math.nextafter(demand, math.inf)
 
 
 def _merge(table: Keys, levels: list[float]) -> None:

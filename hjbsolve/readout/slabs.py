@@ -171,7 +171,7 @@ def _idle(first: Indices, nodes: int) -> Indices:
 
 def _cold_start(chain: SlabChain, scales: Scales) -> tuple[Floats, float, Indices]:
     """V is the running cost over a typical stay, as after a first long sweep."""
-    stay = scales.excursion / scales.plant.fastest_fall
+    stay = scales.excursion / (scales.plant.fastest_fall or np.inf)
     values = np.repeat(stay * chain.running_cost[:, None], chain.shape[1], axis=1)
     return (values - values[0, 0, chain.origin], 0.0, _idle(chain.first, chain.shape[2]))
 

@@ -63,7 +63,7 @@ def _dead_ends(model: Model) -> Iterator[str]:
     """Only a discounted model may have one, and it is often a repair that was left out."""
     tables = model.plant.actions
     for closed in closed_sets(reach_of(tables)) if model.discount_rate and model.modes else ():
-        if not any(np.ptp(table.drift) for table in itertools.compress(tables, closed)):
+        if not any(np.ptp(t.drift) or t.rate.any() for t in itertools.compress(tables, closed)):
             names = listed(model.mode_names, closed)
             yield f"Once in {names}, the plant makes nothing for ever: no transition leads out."
 

@@ -3,7 +3,8 @@
 A control with drift f moves the stock one node up or down at rate |f| / h, and jumps between modes
 at its own rates. Every rate is non-negative, so the scheme is monotone. Cell i lies just below
 node i. Two ghost cells close the domain: no control may rise through the top one, and demand that
-would fall through the bottom one is turned away at ``edge_price`` a unit.
+would fall through the bottom one is turned away at ``edge_price`` a unit. A mode in which every
+control rises cannot be stopped, so at the top it loses its surplus for nothing.
 """
 
 from typing import Any, NamedTuple
@@ -126,7 +127,8 @@ def blank_values(chain: Chain) -> Values:
     """V = 0, with the ghost cells' slopes in place."""
     modes, nodes = chain.shape
     slope = np.zeros((modes, nodes + 1))
-    slope[:, 0], slope[:, -1] = -chain.edge_price, _FORBIDDING_SLOPE
+    can_stop = np.minimum.reduceat(chain.drift, chain.first[:-1]) <= 0
+    slope[:, 0], slope[:, -1] = -chain.edge_price, _FORBIDDING_SLOPE * can_stop
     gap, noise = np.zeros((modes, nodes)), np.zeros((modes, nodes))
     return Values(slope, gap, np.zeros(nodes), noise, np.zeros_like(slope))
 

@@ -42,7 +42,8 @@ def _take_differences(
     buffer[_SLOPE, 0] = -chain.edge_price[age]
     for i in range(nodes - 1):
         buffer[_SLOPE, i + 1] = (own[i + 1] - own[i]) * chain.inverse_width[i + 1]
-    buffer[_SLOPE, nodes] = _FORBIDDING_SLOPE
+    can_stop = chain.drift[chain.first[age, mode]] <= 0
+    buffer[_SLOPE, nodes] = _FORBIDDING_SLOPE if can_stop else 0.0
     for i in range(nodes):
         buffer[_OLDER, i] = older[i] - own[i]
     for way in range(chain.exit_count[mode]):

@@ -81,13 +81,16 @@ def _sweep(
         for mode in range(modes):
             row, result = old[mode], new[mode]
             row[WIDTH - 1] = row[WIDTH] + chain.edge_price / inverse_width[WIDTH]
-            row[end] = _FORBIDDING_VALUE
             first, after = np.uint64(chain.first[mode]), np.uint64(chain.first[mode + 1])
             rising = np.uint64(first_rising[mode])
+            can_stop = first < rising
+            row[end] = _FORBIDDING_VALUE if can_stop else row[end - 1]
             for node in range(WIDTH, end, WIDTH):
                 here = load(row, node)
                 below = (here - load(row, node - 1)) * load(inverse_width, node)
-                least = _hamiltonian(chain, old, mode, node, first, below)  # idling never rises
+                least = _hamiltonian(chain, old, mode, node, first, below)
+                if not can_stop:  # so the first control rises too, and is tried again below
+                    least = repeat(_FORBIDDING_VALUE)
                 for control in range(first + np.uint64(1), rising):
                     least = minimum(_hamiltonian(chain, old, mode, node, control, below), least)
                 for control in range(rising, after):
