@@ -54,7 +54,7 @@ def plot_failure_rates(
         if single:
             envelope = lower_envelope(rates, values, mode.holding_rate())
             chain = [*envelope.slower[::-1], envelope.at_demand, *envelope.faster]
-            corners = np.array([level for level in chain if level.rate <= mode.max_rate])
+            corners = np.array([c for c in chain if mode.min_rate <= c.rate <= mode.max_rate])
             ax.plot(*corners.T, "--", color=RED, linewidth=1.2, label="convex envelope")
         if used and callable(way.law):
             marked, smooth = used[index]
@@ -87,12 +87,11 @@ def demand_label(model: Model) -> str:
 
 def _draw_law(ax: Axes, mode: Dynamics, way: Exit, style: dict[str, Any]) -> tuple[Floats, Floats]:
     if isinstance(way.law, StepLaw):
-        rates = np.unique(np.minimum([0.0, *way.law.rates], mode.max_rate))
+        rates = np.unique(np.clip([0.0, *way.law.rates], mode.min_rate, mode.max_rate))
         style = {**style, "drawstyle": "steps-pre", "marker": ".", "markevery": slice(1, None)}
     else:
-        rates = np.union1d(
-            np.linspace(0, mode.max_rate, _SAMPLES), min(mode.holding_rate(), mode.max_rate)
-        )
+        ends = mode.min_rate, mode.max_rate
+        rates = np.union1d(np.linspace(*ends, _SAMPLES), np.clip(mode.holding_rate(), *ends))
     values = evaluate_law(way.field, way.law, rates)
     ax.plot(rates, values, **style)
     return rates, values

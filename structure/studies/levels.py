@@ -84,6 +84,7 @@ def _discretised(model: Model, levels: int, include_demand: bool) -> Model:
             # A machine with this law alone, which the discount makes valid for any demand.
             machine = Model(
                 demand=mode.holding_rate() or mode.max_rate,
+                min_rate=mode.min_rate,
                 max_rate=mode.max_rate,
                 failure_law=way.rate,
                 repair_rate=1,
