@@ -11,6 +11,8 @@ from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.modes import Mode
 from hjbsolve.model.ties import TIE, tied
 
+CANNOT_FALL = "the stock cannot be brought down"
+
 
 def check_machine(least: float, top: float, machines: int) -> None:
     """Refuse a least rate above the top rate, in the one-machine form."""
@@ -62,7 +64,7 @@ def check_fall(modes: Sequence[Dynamics], least_mean_drift: float, digits: str) 
         return
     excess = f"exceeds the demand by {least_mean_drift:{digits}}"
     raise InfeasibleError(
-        "With this min_rate the stock cannot be brought down: the least mean output "
+        f"With this min_rate {CANNOT_FALL}: the least mean output "
         f"{excess if least_mean_drift > margin else 'equals the demand'}. Lower min_rate, give the "
         "plant a way to stop, or set discount_rate."
     )

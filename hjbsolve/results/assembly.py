@@ -70,7 +70,7 @@ def from_polish(
         notes=(
             *model.notes,
             *(unsettled_note(side, ends[side]) for side in polished.unsettled),
-            *policy_notes(model, switches, arrays["feedback"]),
+            *policy_notes(model, switches, arrays["feedback"], arrays["stationary"]),
         ),
         profile=profile,
         grid_rates=start.rates(0),
@@ -144,7 +144,8 @@ def _on_a_line(model: Model, ladder: Ladder[LineOptimum]) -> _Own:
         "rungs": tuple(Rung(own.grid.nodes, own.cost) for own in ladder.grids.values()),
     }
     lowest = [table.options(row) for table, row in zip(tables, inside, strict=True)]
-    return fields, lowest, policy_notes(model, ladder.switches, feedback[:, first : last + 1])
+    rates, mass = (array[:, first : last + 1] for array in (feedback, finest.mass))
+    return fields, lowest, policy_notes(model, ladder.switches, rates, mass)
 
 
 def _on_slabs(model: Model, ladder: "Ladder[SlabOptimum]") -> _Own:

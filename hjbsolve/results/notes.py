@@ -16,19 +16,22 @@ NO_LONG_RUN = (
     "that the discounted cost depends on."
 )
 _NEAR_TIE, _NO_MASS, _SELDOM = 2e-3, 1e-4, 1e-6
+_UNVISITED = 1e-12  # a smaller share of the time is rounding
 
 
 def policy_notes(
-    model: Model, switches: Sequence[Switch], rates_used: Iterable[Floats]
+    model: Model, switches: Sequence[Switch], rates_used: Iterable[Floats], mass: Floats
 ) -> Iterator[str]:
-    """The notes that a policy calls for, however it was found. The rates are given by mode."""
+    """The notes that a policy calls for, however it was found. The arrays are by mode."""
     yield from _unreached_levels(model, switches)
     yield from _dead_ends(model)
-    for name, table, rates in zip(model.mode_names, model.plant.actions, rates_used, strict=True):
+    modes = zip(model.mode_names, model.plant.actions, rates_used, mass, strict=True)
+    for name, table, rates, shares in modes:
         closed = table.rate[:-1][table.rate[1:] == np.nextafter(table.rate[:-1], np.inf)]
         if closed.size:
             for rate in np.unique(closed[np.isin(np.nextafter(closed, np.inf), rates)]):
-                yield _open_end(name, rate)
+                share = shares[rates == np.nextafter(rate, np.inf)].sum()
+                yield _open_end(name, rate, is_visited=share > _UNVISITED)
 
 
 def slab_notes(model: Model, tables: SlabTables, shares: Floats) -> Iterator[str]:
@@ -46,10 +49,11 @@ def slab_notes(model: Model, tables: SlabTables, shares: Floats) -> Iterator[str
                 yield _open_end(mode.name, step)
 
 
-def _open_end(mode: str, rate: float) -> str:
-    return (
-        f"In mode {mode!r} the best rate is just above {rate:g}, at the open end of a step. The "
-        "cost is an infimum, reached only in the limit."
+def _open_end(mode: str, rate: float, is_visited: bool = True) -> str:
+    return f"In mode {mode!r} the best rate is just above {rate:g}, at the open end of a step. " + (
+        "The cost is an infimum, reached only in the limit."
+        if is_visited
+        else "The plant spends no time at those stock levels."
     )
 
 

@@ -9,6 +9,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures.reader import Reading
 from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
+from hjbsolve.model.least_rates import CANNOT_FALL
 from structure.batch.family import Family
 from structure.batch.idle_keys import overridden_note
 from structure.batch.moves import EVERY, Moves
@@ -119,6 +120,8 @@ class Sensitivity(Report):
         at = f"at {row['value']:.4g}" + " times" * row["key"].endswith(EVERY)
         if row["status"] == "converged":
             return f"{counted(rounded(row['cost']), self.labels.cost)} {at}"
+        if CANNOT_FALL in (row["message"] or ""):
+            return f"{CANNOT_FALL} {at}"
         return f"{'demand is not met' if row['status'] == 'infeasible' else 'no answer'} {at}"
 
     def _notes(self) -> Iterator[str]:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from hjbsolve.model.least_rates import CANNOT_FALL
 from structure.batch.moves import EVERY
 from structure.batch.results_file import Row
 from structure.batch.sensitivity import Sensitivity
@@ -64,6 +65,8 @@ def _draw_bar(ax: Axes, row: Row, column: str, base: float, place: int) -> None:
         label += f": {_GAPS.get(row['status'], 'not converged')}"
     else:
         ax.barh(place + offset, value - base, 0.38, base, color=colour)
+    if CANNOT_FALL in (row["message"] or ""):
+        label = label.replace(_GAPS["infeasible"], "too much output")
     end = base if value is None else value
     ax.annotate(
         label,

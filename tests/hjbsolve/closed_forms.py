@@ -33,6 +33,20 @@ def bielecki_kumar(model):
     return holding * (demand / (failure + repair) + level), level
 
 
+def never_stopping(model):
+    """The same if ``min_rate`` exceeds the demand, with the level at which it slows down to that.
+
+    No net flux crosses any stock level, so the density falls exponentially on each side of it.
+    """
+    (rate,), (failure,), least = model.rates, model.failure_rates, model.min_rate
+    demand, repair, holding = model.demand, model.repair_rate, model.holding_cost
+    below, above = (abs(repair / demand - failure / (u - demand)) for u in (rate, least))
+    under, over = rate / (rate - demand) / below, least / (least - demand) / above
+    short = under / (under + over)
+    level = math.log(short * (holding + model.backlog_cost) / holding) / below
+    return holding * (level + (1 - short) * (1 / below + 1 / above)), level
+
+
 def one_level_average(model, level, function, breaks=(), at_floor=0.0):
     """The mean of ``function``, plus ``at_floor`` while the stock is at the backlog limit.
 
