@@ -61,12 +61,12 @@ def plot_sensitivity(result: Sensitivity, column: str = "cost", *, ax: Axes | No
 def _draw_bar(ax: Axes, row: Row, column: str, base: float, place: int) -> None:
     (colour, offset), value = _SIDES[row["side"]], _value(row, column)
     label = "×" * row["key"].endswith(EVERY) + number(row["value"], 3)
-    if value is None:
+    if CANNOT_FALL in (row["message"] or ""):
+        label += ": too much output"
+    elif value is None:
         label += f": {_GAPS.get(row['status'], 'not converged')}"
     else:
         ax.barh(place + offset, value - base, 0.38, base, color=colour)
-    if CANNOT_FALL in (row["message"] or ""):
-        label = label.replace(_GAPS["infeasible"], "too much output")
     end = base if value is None else value
     ax.annotate(
         label,
