@@ -118,6 +118,7 @@ def _answers(
     if extent.mass_first:
         course.most_reshapings = _MAX_RESHAPINGS_MASS_FIRST
     loose: Sequence[int] = (-1, 1)
+    tails = dict.fromkeys(loose, math.inf)
     while course.turns < last_turn and not course.hopeless:
         began, domain = monitor.seconds, extent.around(policy)
         edges = np.append(cuts, cost_cuts(scales, domain))
@@ -144,8 +145,10 @@ def _answers(
             accuracy, allowed = Accuracy(evaluation, readings, hidden), tolerance.allowed(cost)
             aim, ends = allowed * min(0.1, _AIM / tolerance.relative), _open_ends(scales, cells)
             for side, end in ends.items():
-                if accuracy.tail(side) > _TAIL_SHARE * aim:
-                    wider = wider.widened(side, end, searching=False)
+                # A small tail that reaching further did not lower is rounding, which grows with g.
+                tail = accuracy.tail(side)
+                if tail > _TAIL_SHARE * aim and not tails[side] <= tail <= _TAIL_SHARE * allowed:
+                    wider, tails[side] = wider.widened(side, end, searching=False), tail
             # If the last cuts did not lower the residual, it is rounding.
             more = accuracy.cuts(scales, policy, aim if accuracy.residual < rough / 2 else math.inf)
             rough = accuracy.residual if settled and more.size else rough

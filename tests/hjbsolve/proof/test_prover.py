@@ -146,6 +146,7 @@ def test_a_fast_option_beside_a_mode_with_huge_values():
         ("rare-modes", 1e-9),
         ("fast-call", 1e-9),
         ("demand-only-just-met", 1e-9),
+        ("tail-of-rounding", 1e-9),
     ],
 )
 def test_plants_with_little_to_spare_are_proved_to_the_default_width(name, width):
