@@ -201,7 +201,8 @@ def test_a_law_is_discretised_over_its_range(least, rates):
 
 
 def test_the_theory_does_not_cover_it_and_the_batches_move_it():
-    assert "min_rate" in failed_assumption(model := THREE_LEVELS.replace(min_rate=3))
+    model = THREE_LEVELS.replace(min_rate=3)
+    assert "min_rate" in failed_assumption(model)
     rows = structure.sweep(THREE_LEVELS, {"min_rate": [3, 5]}, workers=1).rows
     assert [row["status"] for row in rows] == ["converged", "infeasible"]
     assert rows[0]["cost"] == pytest.approx(16.8828105)
