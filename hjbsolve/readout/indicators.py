@@ -77,7 +77,8 @@ def rounding_losses(state: SlabPolicy, mass: Floats, axis: int) -> Floats:
         widths = np.diff(nodes) if axis == AGE else np.gradient(nodes)
         ratio = np.where(rests, distances[0] / distances[1], widths[first] / widths[second])
         visits = mass[source] * _leaving(state, source, policy[source])
-        bend = np.abs(ratio * far - near) / np.where(rests, 1, 2)
+        # A standstill's loss that grows less than linearly shows a cusp of the cost, which pins it.
+        bend = np.where(rests, np.maximum(ratio * far - near, 0), np.abs(ratio * far - near) / 2)
         losses[side, kept] = visits * np.clip(2 * bend - near / 2, 0, bend)
         if axis == STOCK:
             losses[side, kept] += mass[source] * _gain_in_between(state, kinds, source, step)

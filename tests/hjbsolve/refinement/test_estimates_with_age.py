@@ -70,6 +70,14 @@ def test_an_idle_age_leaves_the_cost_of_a_stiff_plant(name, cost):
     assert abs(solution.cost - cost) <= solution.cost_error + 2e-6 * cost
 
 
+def test_a_cusp_of_the_cost_pins_the_level_and_needs_no_more_nodes():
+    model = stored_plant("age-cubic-cost").replace(cost_exponent=0.4, backlog_cost=2)
+    exact = hjbsolve.solve(model.replace(age=None, failure_law={"a": 0, "beta": 1, "b": 0.05}))
+    solution = hjbsolve.solve(model, max_nodes=500_000)
+    assert exact.switches[0].stock == 0
+    assert abs(solution.cost - exact.cost) <= solution.cost_error
+
+
 def test_a_heavy_load_has_the_cost_of_the_plant_with_no_age():
     model = stored_plant("age-heavy-load").replace(demand=5.3)
     exact = hjbsolve.solve(model.replace(age=None, failure_law={"a": 0, "beta": 1, "b": 0.05}))
