@@ -13,6 +13,8 @@ from structure.cli.app import app, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ERROR = r"-?\d\.\de[-+]\d+"  # the format of errors and differences, and of no other figure
+ROUNDING = 1e-10  # a smaller error differs from one computer to the next
 
 
 def text_of(page):
@@ -62,20 +64,68 @@ def test_python_examples_print_or_write(code, monkeypatch, tmp_path, capsys):
     assert capsys.readouterr().out or list(tmp_path.iterdir())
 
 
+def words_of(output):
+    """The length of a table's rule depends on the version of Rich, and so is left out."""
+    return output.replace("─", "").split()
+
+
+def is_same_word(shown, printed):
+    if re.fullmatch(ERROR, shown) and re.fullmatch(ERROR, printed):
+        small, large = sorted(abs(float(word)) for word in (shown, printed))
+        return large < ROUNDING or large < 2 * small
+    return re.fullmatch(re.escape(shown).replace("…", r"\d*"), printed) is not None
+
+
+def first_miss(shown, printed):
+    """The first excerpt that was not printed in its place. A line of dots skips any words."""
+    words, at = words_of(printed), 0
+    excerpts = re.split(r"^\.\.\.\n", shown, flags=re.M)
+    for index, excerpt in enumerate(excerpts):
+        wanted = words_of(excerpt)
+        last = len(words) - len(wanted)
+        starts = [
+            start
+            for start in range(at, last + 1)
+            if (index > 0 or start == 0)
+            and (index < len(excerpts) - 1 or start == last)
+            and all(map(is_same_word, wanted, words[start:]))
+        ]
+        if not starts:
+            return excerpt
+        at = starts[0] + len(wanted)
+    return None
+
+
 @pytest.mark.parametrize("code", blocks("console"))
 def test_shown_output_is_real(run, code):
     command, shown = code.removeprefix("$ ").split("\n", 1)
-    number = r"-?\d+\.\d+(?:e[-+]\d+)?"
     printed = run(command)
-    if "...\n" in shown:  # excerpts, in which only errors may differ
-        for part in shown.split("...\n"):
-            pattern = r"[\s─]+".join(map(re.escape, part.replace("─", "").split()))
-            assert re.search(re.sub(r"\d\\\.\de\\-\d+", r"\\S+", pattern), printed), part
-        return
-    # The length of a table's rule depends on the version of Rich.
-    assert re.sub(f"{number}|─", "", printed).split() == re.sub(f"{number}|─", "", shown).split()
-    numbers = [[float(text) for text in re.findall(number, output)] for output in (printed, shown)]
-    assert numbers[0] == pytest.approx(numbers[1], rel=0.05, abs=1e-12)
+    assert first_miss(shown, printed) is None, printed
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_real"),
+    [
+        ("cost 4.802454265 0.0e+00 level 2.81 3.0e-02\n", True),
+        ("cost 4.802…\n...\n", True),
+        ("cost 4.802454266\n...\n", False),
+        ("cost 4.803…\n...\n", False),
+        ("cost 4.802454265 1.0e-06\n...\n", False),
+        ("...\nlevel 2.81 2.0e-03\n", False),
+        ("...\nlevel\n...\ncost\n...\n", False),
+        ("cost 4.802454265\n", False),
+    ],
+)
+def test_a_wrong_digit_or_place_is_seen(shown, is_real):
+    printed = "cost  4.802454265  2.2e-15\nlevel  2.81  2.0e-02\n"
+    assert (first_miss(shown, printed) is None) == is_real
+
+
+def test_the_architecture_names_real_files():
+    paths = re.findall(r"`([\w/.-]+(?:/|\.py|\.md|\.json))`", text_of("docs/architecture.md"))
+    homes = ROOT, ROOT / "hjbsolve", ROOT / "structure"
+    assert len(paths) > 100
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
