@@ -213,7 +213,7 @@ def _join_band(model: Model, band: Band, own: Cells, first_row: int, slow_row: i
     """Lead a mode's ``own`` cells into the band's slow cell, and return that cell."""
     fast = int(np.searchsorted(own.ceiling, band.high))
     if own.drift[fast + 2] < 0:
-        own.onward[fast + 2] = slow_row
+        own.onward[fast + 2], own.switches[fast + 2] = slow_row, 1
     own.entry[fast + 1] = own.onward[fast] = slow_row
     own.switches[fast] = 1
     mode = model.dynamics[own.mode[0]]

@@ -19,7 +19,8 @@ def turning_levels(solution: Solution) -> tuple[float, float]:
     """
     if not any(use.ranges for use in solution.option_use):
         return -math.inf, math.inf
-    reach, lows, highs = _NEAR * Scales.of(solution.model.plant).excursion, [], []
+    reach = _NEAR * Scales.of(solution.model.plant).excursion
+    lows, highs = list[float](), list[float]()
     for way, switch in _exits(solution):
         mass = solution.stationary.sum(axis=0) if way > 0 else solution.stationary[switch.mode]
         ahead = way * (solution.grid.x - switch.stock)
