@@ -54,7 +54,7 @@ class Steering:
     def _hurry(
         self, before: Indices, after: Indices, place: tuple[int, int, int], stride: int
     ) -> None:
-        """Move a parting, with the stock flowing away on both sides, by ever longer strides.
+        """Move a repelling switch, which the stock leaves on both sides, by ever longer strides.
 
         Its value spreads against the flow, so a greedy step can move it by only one node.
         """

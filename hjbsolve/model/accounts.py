@@ -28,7 +28,7 @@ class Jump(NamedTuple):
     decision: str | None = None
 
 
-class Taking(NamedTuple):
+class OptionTime(NamedTuple):
     """The time for which an option is taken in a mode."""
 
     mode: str
@@ -38,7 +38,7 @@ class Taking(NamedTuple):
 
 
 # A plain string names a part of the cost.
-Item = str | Jump | Taking
+Item = str | Jump | OptionTime
 
 
 class Usage(NamedTuple):
@@ -93,7 +93,7 @@ def tally(
         ):
             shares = np.bincount(picked, times, len(offers) + 1)[1:].tolist()
             for offer, share in zip(offers, shares, strict=True):
-                totals[Taking(mode.name, name, offer.name)] = share
+                totals[OptionTime(mode.name, name, offer.name)] = share
                 totals[part] += offer.cost * share
                 for target, rate in offer.jumps:
                     totals[Jump(mode.name, modes[target].name, name)] += rate * share

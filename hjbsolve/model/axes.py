@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model import spacing
-from hjbsolve.model.curves import Age, Curve, InAge
+from hjbsolve.model.curves import Age, AgeCurve, InAge
 
 STOCK, AGE = range(2)  # their places among a plant's axes
 
@@ -34,7 +34,7 @@ class Axis:
     name: str
     low: float
     high: float
-    lost_price: float | Curve = 0.0
+    lost_price: float | AgeCurve = 0.0
     growth: Callable[[float, ArrayLike], Floats] | None = None
     knots: tuple[float, ...] = ()
     power: float = 1.0

@@ -37,7 +37,7 @@ class Age:
 
 
 @dataclass(frozen=True)
-class Curve:
+class AgeCurve:
     """A number that is linear in age between its points, and constant beyond them."""
 
     ages: tuple[float, ...]
@@ -83,7 +83,7 @@ class Weibull:
         return float(self.at(end)) * end / self.shape * since / (end - start)
 
 
-InAge = Curve | Weibull
+InAge = AgeCurve | Weibull
 
 
 def as_age(value: object) -> Age | None:
@@ -100,8 +100,8 @@ def as_age(value: object) -> Age | None:
 def number_or_curve(check: Callable[[str, object], float]) -> Callable[[str, object], Any]:
     """Extend the check of a number to a curve of such numbers."""
 
-    def checked(field: str, value: object) -> float | Curve:
-        is_curve = isinstance(value, Curve | Mapping)
+    def checked(field: str, value: object) -> float | AgeCurve:
+        is_curve = isinstance(value, AgeCurve | Mapping)
         return as_curve(field, value, check) if is_curve else check(field, value)
 
     return checked
@@ -112,9 +112,9 @@ as_cost, as_share = number_or_curve(checks.non_negative), number_or_curve(checks
 
 def as_curve(
     field: str, value: object, check: Callable[[str, object], float] = checks.non_negative
-) -> Curve:
+) -> AgeCurve:
     """Check a table ``{ages, values}``."""
-    given = {"ages": value.ages, "values": value.values} if isinstance(value, Curve) else value
+    given = {"ages": value.ages, "values": value.values} if isinstance(value, AgeCurve) else value
     table = checks.keys(field, given, ("ages", "values"))
     ages, values = (
         tuple(
@@ -133,7 +133,7 @@ def as_curve(
                 f"{field}.ages must be strictly increasing, but {older:g} follows {younger:g}: "
                 "list each age once, youngest first."
             )
-    return Curve(ages, values)
+    return AgeCurve(ages, values)
 
 
 def as_hazard(field: str, value: object) -> InAge | None:
@@ -154,7 +154,7 @@ def as_hazard(field: str, value: object) -> InAge | None:
 
 def varies(number: Any) -> bool:
     """Whether something changes with age."""
-    if isinstance(number, Curve):
+    if isinstance(number, AgeCurve):
         return len(set(number.values)) > 1
     return isinstance(number, Weibull) and number.shape != 1
 

@@ -21,7 +21,7 @@ from hjbsolve.files.writing import StrPath
 from hjbsolve.model import laws, least_rates
 from hjbsolve.model.axes import Axis
 from hjbsolve.model.costs import OwnCost, PowerCost, RunningCost
-from hjbsolve.model.curves import Age, Curve, InAge, as_age, as_cost, as_share
+from hjbsolve.model.curves import Age, AgeCurve, InAge, as_age, as_cost, as_share
 from hjbsolve.model.decisions import Decision, as_decisions
 from hjbsolve.model.dynamics import Dynamics, Exit, without_rounding
 from hjbsolve.model.in_age import check_hazards, curves_in, frozen_age_notes
@@ -422,7 +422,7 @@ class Model:
             if getattr(self, limit) != 0:
                 self._require(price)
             value = getattr(self, price)
-            least = min(value.values) if isinstance(value, Curve) else value
+            least = min(value.values) if isinstance(value, AgeCurve) else value
             if least == 0 and getattr(self, limit) is None:
                 raise InputError(
                     f"{price} is 0, so the best stock level is not finite: make it positive, "

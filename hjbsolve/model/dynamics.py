@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Options
-from hjbsolve.model.curves import Curve
+from hjbsolve.model.curves import AgeCurve
 from hjbsolve.model.decisions import Decision, Option
 from hjbsolve.model.laws import Law, StepLaw, evaluate_law, is_continuous
 from hjbsolve.model.ties import snapped, tied
@@ -24,7 +24,7 @@ class Exit:
     field: str
     cost: float = 0.0
     renews: bool = False
-    age_factor: Curve | None = None
+    age_factor: AgeCurve | None = None
     failure: bool = False
 
 

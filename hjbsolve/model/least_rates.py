@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hjbsolve.errors import InfeasibleError, InputError
-from hjbsolve.model.curves import Age, Curve
+from hjbsolve.model.curves import Age, AgeCurve
 from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.modes import Mode
 from hjbsolve.model.ties import TIE, tied
@@ -40,7 +40,7 @@ def check_modes(shared: float, modes: Sequence[Mode]) -> None:
 def least_drift(mode: Dynamics, age: Age | None) -> float:
     """The stock's speed at the least rate, at the age at which most of the output is good."""
     share: object = mode.good_share
-    if age is not None and isinstance(share, Curve):
+    if age is not None and isinstance(share, AgeCurve):
         ages = np.minimum([0.0, *share.ages], age.limit)
         mode = replace(mode, good_share=float(share.at(ages).max()))
     return float(mode.drift(mode.min_rate))

@@ -11,7 +11,7 @@ from hjbsolve.model.dynamics import Dynamics
 _RARE = 1e-7  # of all jumps: rarer events have no mean that a law could resolve
 
 
-class Law(NamedTuple):
+class Occupation(NamedTuple):
     """A stationary law, as two sets of weighted points.
 
     One is the ``stock`` with its ``stock_mass``. The other is any split of the ``time``, such as by
@@ -41,7 +41,7 @@ class Law(NamedTuple):
         time: Floats,
         failures: Floats,
         lost: float,
-    ) -> "Law":
+    ) -> "Occupation":
         """One whose time is split by mode."""
         return cls(modes, stock, stock_mass, time, np.arange(len(modes)), failures, lost)
 
@@ -52,13 +52,13 @@ class Law(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """The integral of ``integrand`` against a field of `Law`, or its mean ``at_events`` of it.
+    """The integral of ``integrand`` against a field of `Occupation`, or its mean ``at_events``.
 
     It is left out if the law lacks either. ``unit`` names the kind of quantity.
     """
 
     against: str
-    integrand: Callable[[Law], np.ndarray | float | None]
+    integrand: Callable[[Occupation], np.ndarray | float | None]
     unit: str
     at_events: bool = False
 
@@ -78,7 +78,7 @@ MEASURES = {
 }
 
 
-def measures_of(law: Law) -> dict[str, float]:
+def measures_of(law: Occupation) -> dict[str, float]:
     """Every measure that the law has."""
     found = {}
     for name, measure in MEASURES.items():

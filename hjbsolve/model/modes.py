@@ -8,7 +8,7 @@ import numpy as np
 
 from hjbsolve.base import checks
 from hjbsolve.errors import InputError
-from hjbsolve.model.curves import Curve, InAge, as_cost, as_curve, as_share
+from hjbsolve.model.curves import AgeCurve, InAge, as_cost, as_curve, as_share
 from hjbsolve.model.laws import Law, StepLaw, as_law
 from hjbsolve.model.ties import TIE
 
@@ -48,7 +48,7 @@ class Transition:
     rate: Law
     cost: float = 0.0
     renews: bool = False
-    age_factor: Curve | None = None
+    age_factor: AgeCurve | None = None
     failure: bool | None = None
 
     def is_failure(self, max_rates: Mapping[str, float]) -> bool:
@@ -115,7 +115,7 @@ def _flag(where: str, table: Mapping[str, Any], key: str) -> bool | None:
     return None if value is None else bool(value)
 
 
-def _ageing(where: str, table: Mapping[str, Any]) -> tuple[bool, Curve | None]:
+def _ageing(where: str, table: Mapping[str, Any]) -> tuple[bool, AgeCurve | None]:
     renews, factor = _flag(where, table, "renews"), table.get("age_factor")
     if factor is None:
         return bool(renews), None

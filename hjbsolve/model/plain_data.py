@@ -14,6 +14,8 @@ _CALLABLE = {"python_callable": True}
 _TABLES = Transition | Mode | Decision | Option | PowerLaw | StepLaw | Units | Age | InAge
 _IN_FILES = {"source": "from", "target": "to"}
 
+Keys = dict[str, Any]  # a model's
+
 
 def to_table(model: Model) -> dict[str, Any]:
     """The keys that differ from their defaults. A Python callable leaves only a marker."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
-from hjbsolve.model.curves import Curve, InAge, Weibull
+from hjbsolve.model.curves import AgeCurve, InAge, Weibull
 
 _MAX_KNOTS = 12
 _UNUSED_SHARE = 0.3  # of the cells go to all ages alike, however seldom they are reached
@@ -18,7 +18,7 @@ def knots(curves: Sequence[InAge], limit: float) -> list[float]:
     """The ages at which curves bend. Of many, the sharpest are kept, and means cover the rest."""
     bends: dict[float, float] = {}
     for curve in curves:
-        if isinstance(curve, Curve) and max(curve.values) > 0:
+        if isinstance(curve, AgeCurve) and max(curve.values) > 0:
             slopes = np.pad(np.diff(curve.values) / np.diff(curve.ages), 1) / max(curve.values)
             for age, bend in zip(curve.ages, np.abs(np.diff(slopes)).tolist(), strict=True):
                 if bend * limit > 1e-9:

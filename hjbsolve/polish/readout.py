@@ -6,8 +6,8 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Estimate, Switch
-from hjbsolve.model.accounts import Item, Jump, Taking, Usage, failures, tally
-from hjbsolve.model.measures import MEASURES, Law, measures_of
+from hjbsolve.model.accounts import Item, Jump, OptionTime, Usage, failures, tally
+from hjbsolve.model.measures import MEASURES, Occupation, measures_of
 from hjbsolve.polish import legendre
 from hjbsolve.polish.iteration import Polished
 from hjbsolve.polish.legendre import TERMS
@@ -67,13 +67,15 @@ def averages_of(
     def estimate(value: float, unit: float) -> Estimate:
         return Estimate(value + 0.0, blur * abs(value) + (_LOST_MASS * unit if value else 0.0))
 
-    units = {Jump: fastest, Taking: 1.0, str: abs(evaluation.level)}
+    units = {Jump: fastest, OptionTime: 1.0, str: abs(evaluation.level)}
     accounts = {item: estimate(value, units[type(item)]) for item, value in items.items()}
     if plant.discount:
         return {}, accounts
     time = np.array([usage.times.sum() for usage in usages])
     points = stock_points(cells.edges, law.density.sum(axis=1), atoms)
-    found = measures_of(Law.by_mode(plant.modes, *points, time, failures(plant.modes, items), lost))
+    found = measures_of(
+        Occupation.by_mode(plant.modes, *points, time, failures(plant.modes, items), lost)
+    )
     sizes = {"stock": scales.spread, "share": 1.0, "frequency": fastest, "rate": plant.fastest_fall}
     return {key: estimate(own, sizes[MEASURES[key].unit]) for key, own in found.items()}, accounts
 

@@ -13,7 +13,7 @@ import numpy as np
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.model.costs import PowerCost
-from hjbsolve.model.measures import MEASURES, Law, measures_of
+from hjbsolve.model.measures import MEASURES, Occupation, measures_of
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import menu
@@ -133,7 +133,9 @@ def _means(
     parts = [costs[~short].sum(), costs[short].sum(), *np.sum(paid, axis=1)]
     size = abs(in_cells).sum() + abs(on_edges).sum() + abs(sum(parts[2:]))
     points = stock_points(x, density, atoms)
-    measures = measures_of(Law(plant.modes, *points, time, modes, failures, float(lost.sum())))
+    measures = measures_of(
+        Occupation(plant.modes, *points, time, modes, failures, float(lost.sum()))
+    )
     sizes = {"stock": measures["mean_inventory"] + measures["mean_backlog"], "share": 1.0}
     found: dict[str | int, tuple[float, float, float]] = {COST: (sum(parts), size, doubt)}
     found |= {

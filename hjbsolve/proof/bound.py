@@ -18,7 +18,7 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.base.clock import checkpoint
 from hjbsolve.proof import checker
 from hjbsolve.proof.choices import DRIFT, JUMPS, Choices
-from hjbsolve.proof.spans import PLACES, TERMS, Span, Values, integral
+from hjbsolve.proof.spans import PLACES, TERMS, Span, SpanValues, integral
 
 _LAST_STRETCH = {1: 1.0, -1: 2.0}
 _SMALL = 0.1  # of what is spare
@@ -31,7 +31,7 @@ class Unfit(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class BoundPiece:
     """A span of the scaled V, with the residual that it has to spare by mode and place.
 
     ``degree`` is what the checker needs to follow the running cost there. For the upper bound,
@@ -51,9 +51,9 @@ class Bound:
     V starts out scaled by ``1 - sign * stretch``.
     """
 
-    plant: checker.Plant
+    plant: checker.StatedPlant
     choices: Sequence[Choices]
-    values: Values
+    values: SpanValues
     sign: int
     bound: float
     stretch: float
@@ -68,12 +68,12 @@ class Bound:
         """By mode, how much a residual can change if V rises by 1 more over a span."""
         return abs(self._speeds).max(axis=1) / abs(span.step) + self.leaving
 
-    def moves_outwards(self, piece: Piece) -> list[bool]:
+    def moves_outwards(self, piece: BoundPiece) -> list[bool]:
         """By mode, whether the policy leads away from zero."""
         pairs = zip(self.choices, piece.rows, strict=True)
         return [piece.span.side * mode.drift[row] > 0 for mode, row in pairs]
 
-    def stops(self, piece: Piece, beyond: Piece | None) -> list[bool]:
+    def stops(self, piece: BoundPiece, beyond: BoundPiece | None) -> list[bool]:
         """By mode, whether the stock comes to a piece's far end and cannot go on."""
         outwards = self.moves_outwards(piece)
         if beyond is None:
@@ -81,7 +81,7 @@ class Bound:
         modes = zip(outwards, self.choices, beyond.rows, strict=True)
         return [out and piece.span.side * mode.drift[row] < 0 for out, mode, row in modes]
 
-    def pieces(self, side: int) -> Iterator[Piece]:
+    def pieces(self, side: int) -> Iterator[BoundPiece]:
         """The scaled V as far as the proof needs it, halved until each piece will do."""
         finished, splits = self._nudged if self.sign > 0 else self._with_policy, 0
         for whole in self._scaled(side):
@@ -100,7 +100,7 @@ class Bound:
                     raise Unfit
                 for half in span.split(middle)[::-1]:
                     spare = [np.interp(half.distances, span.distances, row) for row in piece.spare]
-                    pending.append(Piece(half, np.array(spare)))
+                    pending.append(BoundPiece(half, np.array(spare)))
 
     @cached_property
     def _discount(self) -> float:
@@ -124,7 +124,7 @@ class Bound:
         for slope, gap in zip(span.slopes, span.gaps, strict=True):
             yield np.vstack([shared - self._discount * gap, slope, np.ones(TERMS), span.gaps - gap])
 
-    def _scaled(self, side: int) -> Iterator[Piece]:
+    def _scaled(self, side: int) -> Iterator[BoundPiece]:
         level, most = self.values.cost * (self._discount or 1.0), _LAST_STRETCH[self.sign]
         stretch, start, limit = self.stretch, 0.0, self.plant.limit[side]
         # What is spare is the stretch times g, plus this.
@@ -143,7 +143,7 @@ class Bound:
                 growth = max(growth, 0.0)
             scaled = span.scaled(start, 1 - self.sign * stretch, -self.sign * growth)
             own = np.outer(self.values.allowance, 1 - self.sign * (stretch + growth * PLACES))
-            yield Piece(scaled, own + (spare / 2 if growth else spare))
+            yield BoundPiece(scaled, own + (spare / 2 if growth else spare))
             reached = growth == most - stretch
             stretch, start = most if reached else stretch + growth, float(scaled.values[-1])
             constant -= growth * float(worth[-1])
@@ -152,7 +152,7 @@ class Bound:
         if limit is None or (limit and span.far != float(limit)):
             raise Unfit
 
-    def _taylor_degree(self, piece: Piece) -> int | None:
+    def _taylor_degree(self, piece: BoundPiece) -> int | None:
         span, p = piece.span, float(self.plant.exponent)
         if p.is_integer() or span.near == 0:
             return int(p)
@@ -163,7 +163,7 @@ class Bound:
                 return k
         return None
 
-    def _nudged(self, piece: Piece) -> Piece:
+    def _nudged(self, piece: BoundPiece) -> BoundPiece:
         """Shift a slope that lets some action win. A mode that hardly moves knows its own badly."""
         span, shifts = piece.span, []
         modes = zip(self.choices, self._factors(span), piece.spare, strict=True)
@@ -179,7 +179,7 @@ class Bound:
                 shifts[-1] = 0.0
         return replace(piece, span=replace(span, slopes=span.slopes + np.array(shifts)[:, None]))
 
-    def _with_policy(self, piece: Piece) -> Piece | None:
+    def _with_policy(self, piece: BoundPiece) -> BoundPiece | None:
         """Add each mode's best action at the middle, if it will do on the whole span."""
         rows, middle = [], TERMS // 2
         modes = zip(self.choices, self._factors(piece.span), piece.spare, strict=True)

@@ -173,7 +173,7 @@ def nonnegative(p: Polynomial, budget: Budget, halvings: int = 0) -> bool:
 # The model ----------------------------------------------------------------------------------------
 
 
-class Law:
+class StatedLaw:
     """A jump's rate at the production rate u: a step function of u, plus ``a * u**beta``."""
 
     def __init__(self, keys: Any) -> None:
@@ -193,19 +193,21 @@ class Law:
             self.beta = number(keys["beta"], "beta", MAX_EXPONENT)
 
 
-class Exit(NamedTuple):
+class StatedExit(NamedTuple):
     """A jump that any of ``machines`` can make, each at the rate of the law."""
 
     target: int
-    law: Law
+    law: StatedLaw
     cost: Fraction
     machines: int = 1
 
 
-class Mode:
+class StatedMode:
     """A mode's actions: a production rate u for each working machine, and a set of options."""
 
-    def __init__(self, keys: dict[str, Any], machines: int, exits: list[Exit], count: int) -> None:
+    def __init__(
+        self, keys: dict[str, Any], machines: int, exits: list[StatedExit], count: int
+    ) -> None:
         self.top, self.exits = number(keys["max_rate"], "max_rate"), exits
         self.bottom = number(keys.get("min_rate", 0), "min_rate") if self.top else ZERO
         require(self.bottom <= self.top, "min_rate is above max_rate")
@@ -265,35 +267,43 @@ class Mode:
         return {tuple(b[1] * i - a[1] * j for i, j in zip(a, b, strict=True)) for a, b in pairs}
 
 
-def listed_modes(keys: dict[str, Any]) -> dict[str, Mode]:
+def listed_modes(keys: dict[str, Any]) -> dict[str, StatedMode]:
     """The modes of a model that lists them."""
     modes = items(keys["modes"], "modes", 1, MAX_MODES)
     for mode in modes:
         table(mode, "a mode", "name max_rate", "min_rate demand good_share production_cost cost")
     names = [mode["name"] for mode in modes]
     require(len(set(names)) == len(names), "two modes have the same name")
-    exits: dict[str, list[Exit]] = {name: [] for name in names}
+    exits: dict[str, list[StatedExit]] = {name: [] for name in names}
     for way in items(keys.get("transitions", []), "transitions", 0, MAX_MODES**2):
         table(way, "a transition", "from to rate", "cost failure")
         require(type(way.get("failure", True)) is bool, "failure is neither true nor false")
         require(way["from"] in names and way["to"] in names, "a transition names no mode")
         cost = number(way.get("cost", 0), "cost")
-        exits[way["from"]].append(Exit(names.index(way["to"]), Law(way["rate"]), cost))
-    return {mode["name"]: Mode(keys | mode, 1, exits[mode["name"]], len(names)) for mode in modes}
+        exits[way["from"]].append(StatedExit(names.index(way["to"]), StatedLaw(way["rate"]), cost))
+    return {
+        mode["name"]: StatedMode(keys | mode, 1, exits[mode["name"]], len(names)) for mode in modes
+    }
 
 
-def machine_modes(keys: dict[str, Any]) -> dict[str, Mode]:
+def machine_modes(keys: dict[str, Any]) -> dict[str, StatedMode]:
     """The modes of alike machines. Each lists their stages: 0 for up, or a phase of repair."""
     if "failure_law" in keys:
-        top, law = keys["max_rate"], Law(table(keys["failure_law"], "failure_law", "a beta b"))
+        top, law = (
+            keys["max_rate"],
+            StatedLaw(table(keys["failure_law"], "failure_law", "a beta b")),
+        )
     else:
-        law = Law({key: keys[key] for key in ("rates", "failure_rates")})
+        law = StatedLaw({key: keys[key] for key in ("rates", "failure_rates")})
         top = keys["rates"][-1]
     machines = whole(keys.get("machines", 1), "machines", 1, MAX_MODES)
     phases = whole(keys.get("repair_phases", 1), "repair_phases", 1, MAX_MODES)
     require(math.comb(machines + phases, phases) <= MAX_MODES, f"it has over {MAX_MODES} modes")
     states = list(combinations_with_replacement(range(phases + 1), machines))
-    repair, failure_cost = Law(keys["repair_rate"]), number(keys.get("failure_cost", 0), "a cost")
+    repair, failure_cost = (
+        StatedLaw(keys["repair_rate"]),
+        number(keys.get("failure_cost", 0), "a cost"),
+    )
     require(type(keys["repair_rate"]) is not dict, "repair_rate must be a number")
     modes = {}
     for state in states:
@@ -302,16 +312,16 @@ def machine_modes(keys: dict[str, Any]) -> dict[str, Mode]:
             at, count = state.index(stage), state.count(stage)
             moved = sorted([*state[:at], (stage + 1) % (phases + 1), *state[at + 1 :]])
             way = (repair, ZERO, count * phases) if stage else (law, failure_cost, count)
-            exits.append(Exit(states.index(tuple(moved)), *way))
+            exits.append(StatedExit(states.index(tuple(moved)), *way))
         up = state.count(0)
         name = f"{up} up" if machines > 1 else "up" if up else "down"
         if phases > 1 and up < machines:
             name += f" (phase{'s' * (machines - up > 1)} {' '.join(map(str, state[up:]))})"
-        modes[name] = Mode(keys | {"max_rate": top if up else 0}, up, exits, len(states))
+        modes[name] = StatedMode(keys | {"max_rate": top if up else 0}, up, exits, len(states))
     return modes
 
 
-def add_options(decision: Any, modes: dict[str, Mode], budget: Budget) -> None:
+def add_options(decision: Any, modes: dict[str, StatedMode], budget: Budget) -> None:
     """Let the modes of a decision take any one of its options, or none."""
     table(decision, "a decision", "name options", "modes")
     names, changes = list(modes), [[ZERO] * (3 + len(modes))]
@@ -332,7 +342,7 @@ def add_options(decision: Any, modes: dict[str, Mode], budget: Budget) -> None:
         mode.options = [[a + b for a, b in zip(*pair, strict=True)] for pair in pairs]
 
 
-class Plant:
+class StatedPlant:
     """A model file's keys. ``price`` and ``limit`` are by side: -1 for backlog, +1 for stock."""
 
     def __init__(self, keys: Any) -> None:
@@ -388,7 +398,7 @@ class Cell(NamedTuple):
 class Claim:
     """One bound, with the function V that is to prove it."""
 
-    def __init__(self, plant: Plant, sign: int, bound: Any, proof: Any) -> None:
+    def __init__(self, plant: StatedPlant, sign: int, bound: Any, proof: Any) -> None:
         self.plant, self.sign, self.budget = plant, sign, Budget()
         self.name, self.count = "lower" if sign > 0 else "upper", len(plant.modes)
         table(proof, f"{self.name}_proof", "scale origin below above" + " modes rest" * (sign < 0))
@@ -548,8 +558,8 @@ MAX_LEVELS, MAX_DECISIONS, MAX_LABEL, SMALLEST, LARGEST = 10_000, 64, 40, 1e-50,
 TIE = 2e-12  # the solver takes rates this close for equal
 
 
-def check_model(keys: dict[str, Any], plant: Plant) -> None:
-    """Refuse what `Plant` can read, but a model file may not hold."""
+def check_model(keys: dict[str, Any], plant: StatedPlant) -> None:
+    """Refuse what `StatedPlant` can read, but a model file may not hold."""
     for key in ("demand", "repair_rate", "max_rate", "good_share"):  # even if no mode reads it
         require(number(keys.get(key, 1), key), f"{key} is 0")
     for key in ("production_cost", "min_rate"):
@@ -601,7 +611,7 @@ def check_values(value: Any, key: str) -> None:
         require(kept, f"a double does not keep the digits of {value}")
 
 
-def check_transitions(ways: list[dict[str, Any]], plant: Plant) -> None:
+def check_transitions(ways: list[dict[str, Any]], plant: StatedPlant) -> None:
     require(len({(way["from"], way["to"]) for way in ways}) == len(ways), "a transition repeats")
     for way in ways:
         require(way["from"] != way["to"], "a transition leads from a mode to itself")
@@ -610,7 +620,7 @@ def check_transitions(ways: list[dict[str, Any]], plant: Plant) -> None:
             require(way["rate"]["rates"][-1] * (1 + TIE) >= top, "a table stops short of max_rate")
 
 
-def check_rates(mode: Mode) -> None:
+def check_rates(mode: StatedMode) -> None:
     """Refuse a rate that the solver would move to one that it ties with, and a huge jump rate."""
     anchors = [float(mode.top)]
 
@@ -628,7 +638,7 @@ def check_rates(mode: Mode) -> None:
     check_apart(float(mode.bottom))
 
 
-def check_reach(modes: list[Mode], discounted: bool) -> None:
+def check_reach(modes: list[StatedMode], discounted: bool) -> None:
     """Refuse a mode that is never reached, and a long-run average that the start would decide."""
 
     def targets(weights: Iterable[Sequence[int | Fraction]]) -> set[int]:
@@ -653,7 +663,7 @@ def check_reach(modes: list[Mode], discounted: bool) -> None:
     require(any(mode.demand for mode in ends), "the plant would end up with no demand")
 
 
-def check_capacity(modes: list[Mode], margin: Fraction, has_floor: bool) -> None:
+def check_capacity(modes: list[StatedMode], margin: Fraction, has_floor: bool) -> None:
     """Refuse a demand that cannot be met. With a floor, refuse one that a tie decides."""
     if not has_floor:
         require(can_drift(modes, margin), "the demand cannot be met")
@@ -669,11 +679,11 @@ def check_capacity(modes: list[Mode], margin: Fraction, has_floor: bool) -> None
         require(decided, "the demand ties with the most that can be made: make them equal")
 
 
-def can_drift(modes: list[Mode], least: Fraction, way: int = 1) -> bool:
+def can_drift(modes: list[StatedMode], least: Fraction, way: int = 1) -> bool:
     """Whether some policy's mean drift, times ``way``, is above ``least``, by policy iteration."""
     budget, count = Budget(), len(modes)
 
-    def tried(mode: Mode, rate: Fraction) -> Iterator[tuple[Action, Fraction]]:
+    def tried(mode: StatedMode, rate: Fraction) -> Iterator[tuple[Action, Fraction]]:
         """The ends of each piece, or along a curve some rates that crowd towards the last one."""
         near = (rate + way * mode.top / 2**k for k in range(1, 25) for way in (-1, 1))
         above = (u + mode.top / 2**50 for u in mode.cuts)
@@ -718,7 +728,7 @@ def verify(data: bytes, progress: Callable[[int, int], None] | None = None) -> d
     known = type(version) is int and version == FORMAT_VERSION
     require(known, f"this checker reads only format {FORMAT_VERSION}, and not {version!a:.20}")
     table(proof, "the certificate", "format_version model lower upper lower_proof upper_proof")
-    plant = Plant(proof["model"])
+    plant = StatedPlant(proof["model"])
     lower = Claim(plant, +1, proof["lower"], proof["lower_proof"])
     upper = Claim(plant, -1, proof["upper"], proof["upper_proof"])
     upper.check(progress)

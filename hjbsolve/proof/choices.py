@@ -20,7 +20,7 @@ _CROWDING = 2.0 ** -np.arange(6, 40, 0.125)  # shares of the top rate
 class Choices:
     """One mode's actions. Each drift has the sign that the checker finds, however small it is."""
 
-    def __init__(self, mode: checker.Mode) -> None:
+    def __init__(self, mode: checker.StatedMode) -> None:
         blocks = [_block(mode, options) for options in mode.options]
         self.rates = np.concatenate([rates for rates, _ in blocks])
         self.rows = np.concatenate([rows for _, rows in blocks])
@@ -83,7 +83,7 @@ class Choices:
         return self.named(*min(found)[1]) if found else None
 
 
-def _block(mode: checker.Mode, options: list[Fraction]) -> tuple[Floats, Floats]:
+def _block(mode: checker.StatedMode, options: list[Fraction]) -> tuple[Floats, Floats]:
     """The rates worth trying with one set of options, and their rows."""
     checkpoint()
     bottom, top = float(mode.bottom), float(mode.top)

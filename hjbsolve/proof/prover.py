@@ -21,7 +21,7 @@ from hjbsolve.proof import checker
 from hjbsolve.proof.bound import Bound, Unfit
 from hjbsolve.proof.certificate import Certificate, NotProvedError, Progress, encoded, outwards
 from hjbsolve.proof.choices import Choices
-from hjbsolve.proof.spans import Values
+from hjbsolve.proof.spans import SpanValues
 from hjbsolve.proof.statement import stated
 from hjbsolve.proof.values import far_values, optimum
 from hjbsolve.proof.writing import Proof, free_of_cost, never_negative, proof_of
@@ -109,13 +109,13 @@ def check_width(width: float) -> float:
     return float(width)
 
 
-def _default_width(plant: checker.Plant) -> float:
+def _default_width(plant: checker.StatedPlant) -> float:
     curved = any(mode.curves and mode.top for mode in plant.modes)
     return ENCLOSED_WIDTH if curved or plant.exponent.denominator > 1 else EXACT_WIDTH
 
 
 def _both(
-    model: Model, plant: checker.Plant, width: float, monitor: Monitor
+    model: Model, plant: checker.StatedPlant, width: float, monitor: Monitor
 ) -> dict[str, Iterator[Attempt]]:
     """The attempts at each bound, best first."""
     choices, zero = [Choices(mode) for mode in plant.modes], iter([(0.0, never_negative(plant))])
@@ -134,7 +134,11 @@ def _both(
 
 
 def _attempts(
-    make: Callable[..., Bound], each_values: Iterator[Values], sign: int, width: float, least: float
+    make: Callable[..., Bound],
+    each_values: Iterator[SpanValues],
+    sign: int,
+    width: float,
+    least: float,
 ) -> Iterator[Attempt]:
     """A bound from each V in turn, and then ever looser ones."""
     (each_values,) = itertools.tee(each_values, 1)

@@ -78,7 +78,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Values:
+class SpanValues:
     """The computed optimum, and V's spans below zero (side -1) and above it (side +1).
 
     ``allowance`` is what each mode's residual has to spare before V is scaled.

@@ -10,16 +10,14 @@ from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.laws import PowerLaw, StepLaw
-from hjbsolve.model.plain_data import to_table
+from hjbsolve.model.plain_data import Keys, to_table
 from hjbsolve.model.ties import snapped
 from hjbsolve.proof import checker
-
-Keys = dict[str, Any]
 
 _LABELS = ("name", "units")
 
 
-def stated(model: Model) -> tuple[Keys, checker.Plant]:
+def stated(model: Model) -> tuple[Keys, checker.StatedPlant]:
     """The keys for a certificate of a model, and what the checker makes of them."""
     if not isinstance(model, Model):
         raise InputError("certify needs a Model: make one with hjbsolve.load or hjbsolve.Model.")
@@ -36,7 +34,7 @@ def stated(model: Model) -> tuple[Keys, checker.Plant]:
             "samples. Give a table, a law { a, beta, b } or a cost_exponent in its place."
         )
     try:
-        checker.check_model(keys := _as_solved(model), plant := checker.Plant(keys))
+        checker.check_model(keys := _as_solved(model), plant := checker.StatedPlant(keys))
     except checker.Rejected as error:
         raise InputError(f"The checker of proofs does not cover this model: {error}.") from None
     return keys, plant

@@ -23,7 +23,7 @@ from hjbsolve.polish.iteration import Polished, _fill_smooth
 from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.search import CutShort, find_polished
 from hjbsolve.proof.allowance import TOL, with_allowance
-from hjbsolve.proof.spans import Span, Values, at_places
+from hjbsolve.proof.spans import Span, SpanValues, at_places
 from hjbsolve.readout.problem import Problem
 from hjbsolve.scheme.monitor import Monitor
 
@@ -52,7 +52,9 @@ def optimum(plant: Plant, monitor: Monitor) -> Polished:
         raise OutOfTime from None
 
 
-def far_values(polished: Polished, sign: int, width: float, monitor: Monitor) -> Iterator[Values]:
+def far_values(
+    polished: Polished, sign: int, width: float, monitor: Monitor
+) -> Iterator[SpanValues]:
     """Each V worth trying for one bound of a proof of this width."""
     plain = _refined(polished, np.zeros(len(polished.policy)), width)
     generous = chain.from_iterable(
@@ -66,7 +68,7 @@ def far_values(polished: Polished, sign: int, width: float, monitor: Monitor) ->
             yield from islice(kind, 1)
 
 
-def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[Values]:
+def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[SpanValues]:
     """Each later V reaches further, on finer cells."""
     scales, policy, found = polished.scales, polished.policy, polished.evaluation
     plant, (low, high) = scales.plant, found.cells.edges[[0, -1]]
@@ -81,7 +83,7 @@ def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[Va
             edges = np.append(cuts, cost_cuts(scales, domain))
             found = _evaluate(polished, policy, domain, edges, found)
             sides = {side: list(_spans(found, side)) for side in (-1, 1)}
-            yield Values(found.cost, sides, allowance)
+            yield SpanValues(found.cost, sides, allowance)
             readings = (Reading(found, reading.options) for reading in polished.readings)
             policy = [improve(*pair, scales) for pair in zip(readings, policy, strict=True)]
             cuts = np.append(cuts, (found.cells.edges[1:] + found.cells.edges[:-1]) / 2)

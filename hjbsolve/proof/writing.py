@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.base.clock import checkpoint
 from hjbsolve.proof import checker
-from hjbsolve.proof.bound import Bound, Piece
+from hjbsolve.proof.bound import Bound, BoundPiece
 from hjbsolve.proof.choices import Choice, Choices
 from hjbsolve.proof.spans import TERMS, TO_SERIES
 
@@ -51,7 +51,7 @@ def proof_of(bound: Bound) -> Proof:
     return proof
 
 
-def never_negative(plant: checker.Plant) -> Proof:
+def never_negative(plant: checker.StatedPlant) -> Proof:
     """V = 0 proves the lower bound 0, since nothing has a negative cost."""
     proof: Proof = {"scale": 0, "origin": [0] * len(plant.modes)}
     for side, key in _SIDES.items():
@@ -61,7 +61,7 @@ def never_negative(plant: checker.Plant) -> Proof:
     return proof
 
 
-def free_of_cost(plant: checker.Plant, choices: Sequence[Choices]) -> Proof | None:
+def free_of_cost(plant: checker.StatedPlant, choices: Sequence[Choices]) -> Proof | None:
     """The proof of the upper bound 0, if the stock can stay at zero for ever and for nothing."""
     loses_freely = plant.limit[-1] == 0 and plant.lost_sale_cost == 0
     kept = np.ones(len(choices), dtype=bool)
@@ -73,7 +73,7 @@ def free_of_cost(plant: checker.Plant, choices: Sequence[Choices]) -> Proof | No
 
 
 def _cells(
-    bound: Bound, side: int, pieces: list[Piece], origin: list[int], scale: int
+    bound: Bound, side: int, pieces: list[BoundPiece], origin: list[int], scale: int
 ) -> Iterator[Proof]:
     values, near, limit = np.array(origin, dtype=object), Fraction(0), bound.plant.limit[side]
     for piece, beyond in zip_longest(pieces, pieces[1:]):
@@ -110,7 +110,7 @@ def _rests(bound: Bound, stock: Fraction, gaps: Floats, needed: list[bool]) -> l
     ]
 
 
-def _rises(bound: Bound, piece: Piece, step: float, gaps: Floats, scale: int) -> np.ndarray:
+def _rises(bound: Bound, piece: BoundPiece, step: float, gaps: Floats, scale: int) -> np.ndarray:
     """V's powers of s on a span. ``gaps`` are those that the integers so far give at its start."""
     span, effect = piece.span, bound.effect(piece.span)
     # The first row is the first mode's slope, and each other row is the slope of a gap.

@@ -8,7 +8,7 @@ from hjbsolve.base.arrays import Floats, Indices, sums_by, weighted_sum
 from hjbsolve.linear.interface import solver_for
 from hjbsolve.model.accounts import Usage, failures, tally
 from hjbsolve.model.actions import Actions
-from hjbsolve.model.measures import Law, measures_of
+from hjbsolve.model.measures import Occupation, measures_of
 from hjbsolve.model.plant import Plant
 from hjbsolve.readout.optimum import Averages
 from hjbsolve.readout.switches import GridSwitch
@@ -45,7 +45,9 @@ def averages(plant: Plant, chain: Chain, x: Floats, policy: Indices, mass: Float
     holding, backlog = (weighted_sum(weight[at], costs[at]) for at in np.s_[zero:, :zero])
     lost = float(mass[:, 0] @ np.maximum(-chain.drift[policy[:, 0]], 0)) * (x[0] == plant.floor)
     items = tally(plant.actions, list(usages), (holding, backlog, chain.edge_price * lost))
-    law = Law.by_mode(plant.modes, x, weight, mass.sum(axis=1), failures(plant.modes, items), lost)
+    law = Occupation.by_mode(
+        plant.modes, x, weight, mass.sum(axis=1), failures(plant.modes, items), lost
+    )
     return Averages({} if chain.discount else measures_of(law), items)
 
 

@@ -24,7 +24,7 @@ NO_ROW = -1  # stands for a standstill that no single control can keep
 _NEIGHBOURS = 32
 
 
-class Points(NamedTuple):
+class LoadPoints(NamedTuple):
     """What the loads depend on, with a row for each place. All of it can be interpolated.
 
     ``gap`` is V in each target less V in this mode, and then a 1 for the action's own cost.
@@ -46,17 +46,17 @@ class Points(NamedTuple):
         """The rounding of `load_of`."""
         return self.noise + (abs(weights - self.weights) * self.gap_noise).sum(axis=-1)
 
-    def at(self, index: int | slice) -> "Points":
+    def at(self, index: int | slice) -> "LoadPoints":
         """Some of the places."""
-        return Points(*(part[index] for part in self))
+        return LoadPoints(*(part[index] for part in self))
 
-    def towards(self, other: "Points", share: Floats) -> "Points":
+    def towards(self, other: "LoadPoints", share: Floats) -> "LoadPoints":
         """The places that lie these shares of the way to the ``other`` places."""
         rise, spread = other.load_of(self.weights) - self.load, 1 + abs(share)
         noise = abs(1 - share) * self.noise + abs(share) * other.noise_of(self.weights)
         gap = self.gap + share[:, None] * (other.gap - self.gap)
         gap_noise = self.gap_noise * spread[:, None]
-        return Points(gap, gap_noise, self.weights, self.load + share * rise, noise)
+        return LoadPoints(gap, gap_noise, self.weights, self.load + share * rise, noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,29 +69,32 @@ class Loads:
     values: Values
     policy: Indices
 
-    def points(self, nodes: np.ndarray) -> Points:
+    def points(self, nodes: np.ndarray) -> LoadPoints:
         """A row for each node, in the shape of ``nodes``."""
         controls, columns = self.policy[nodes.ravel()], (*nodes.shape, -1)
         gap, gap_noise = np.empty((2, nodes.size, self.table.targets.size + 1))
         load, noise = np.empty((2, nodes.size))
         weights, drift = self.table.weights[controls], self.table.drift[controls]
-        points = Points(gap, gap_noise, weights, load, noise)
+        points = LoadPoints(gap, gap_noise, weights, load, noise)
         _read_points(self.chain, self.values, self.mode, nodes.ravel(), drift, points)
         gap, gap_noise, weights = (part.reshape(columns) for part in points[:3])
-        return Points(
+        return LoadPoints(
             gap, gap_noise, weights, load.reshape(nodes.shape), noise.reshape(nodes.shape)
         )
 
-    def pace(self, points: Points, controls: np.ndarray | int) -> Floats:
+    def pace(self, points: LoadPoints, controls: np.ndarray | int) -> Floats:
         """The pace of a control that moves."""
         return points.load_of(self.table.weights[controls]) / abs(self.table.drift[controls])
 
-    def pace_noise(self, points: Points, controls: np.ndarray | int) -> Floats:
+    def pace_noise(self, points: LoadPoints, controls: np.ndarray | int) -> Floats:
         """The rounding of `pace`."""
         return points.noise_of(self.table.weights[controls]) / abs(self.table.drift[controls])
 
     def best_movers(
-        self, direction: int, points: Points, between: tuple[np.ndarray, np.ndarray] | None = None
+        self,
+        direction: int,
+        points: LoadPoints,
+        between: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> np.ndarray:
         """The best control that moves one way, at each point. A tie goes to the fastest.
 
@@ -105,10 +108,10 @@ class Loads:
             ranks = np.searchsorted(-speeds, -abs(self.table.drift[np.array(between)]))
             bounds[0] = np.maximum(ranks.min(axis=0) - near, 0)
             bounds[1] = np.minimum(ranks.max(axis=0) + near, movers.size)
-        _least_pace(speeds, weights, Points(*map(np.ascontiguousarray, points)), bounds)
+        _least_pace(speeds, weights, LoadPoints(*map(np.ascontiguousarray, points)), bounds)
         return movers[bounds[0]]
 
-    def best_standstill(self, point: Points) -> tuple[Floats, tuple[int, int] | None]:
+    def best_standstill(self, point: LoadPoints) -> tuple[Floats, tuple[int, int] | None]:
         """The weights of the cheapest way to keep the stock still at one point.
 
         The second result is the pair of controls, if switching between them beats every single one.
@@ -130,7 +133,7 @@ class Loads:
             return table.weights[hold], None
         return best, pair
 
-    def best_hold(self, point: Points) -> int:
+    def best_hold(self, point: LoadPoints) -> int:
         """The best single control that keeps the stock still. A tie goes to the fewest options."""
         table = self.table
         holds = np.flatnonzero((table.drift == 0) & (table.choice >= 0))
@@ -156,7 +159,7 @@ class Loads:
 
 @kernel(_nrt=False)
 def _read_points(
-    chain: Chain, values: Values, mode: int, nodes: np.ndarray, drifts: Floats, points: Points
+    chain: Chain, values: Values, mode: int, nodes: np.ndarray, drifts: Floats, points: LoadPoints
 ) -> None:
     """The load in use is both a sum of costs and ``-drift * V'``. Take the one that rounds less."""
     slope, gap, level, noise, slope_noise = values
@@ -180,7 +183,7 @@ def _read_points(
 
 
 @kernel(inline="always")
-def _pace(weights: Floats, speed: float, points: Points, place: int) -> tuple[float, float]:
+def _pace(weights: Floats, speed: float, points: LoadPoints, place: int) -> tuple[float, float]:
     load, noise = points.load[place], points.noise[place]
     for j in range(len(weights)):
         extra = weights[j] - points.weights[place, j]
@@ -190,7 +193,7 @@ def _pace(weights: Floats, speed: float, points: Points, place: int) -> tuple[fl
 
 
 @kernel(_nrt=False)
-def _least_pace(speeds: Floats, weights: Floats, points: Points, bounds: np.ndarray) -> None:
+def _least_pace(speeds: Floats, weights: Floats, points: LoadPoints, bounds: np.ndarray) -> None:
     """Move each lower bound to the first control within the bounds that no other clearly beats."""
     for place in range(bounds.shape[1]):
         least = np.inf

@@ -9,7 +9,7 @@ from hjbsolve.base.arrays import Floats, sums_by
 from hjbsolve.model.accounts import STOCK_PARTS, Item, Usage, tally
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.dynamics import failure_matrix
-from hjbsolve.model.measures import Law, measures_of
+from hjbsolve.model.measures import Occupation, measures_of
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.slabs import SlabTables
 from hjbsolve.readout.indicators import SlabPolicy
@@ -31,7 +31,7 @@ def averages(plant: Plant, state: SlabPolicy, mass: Floats) -> Averages:
     (slab, mode), added = tables.owners, tables.added
     fails = np.take_along_axis(failure_matrix(plant.modes), tables.targets, axis=1)[mode]
     serving = added.sum(axis=1) * np.array([own.max_rate > 0 for own in plant.modes])[mode]
-    law = Law(
+    law = Occupation(
         modes=plant.modes,
         stock=x,
         stock_mass=weight.sum(axis=0),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hjbsolve.base.arrays import Floats, Indices
-from hjbsolve.readout.loads import Loads, Points
+from hjbsolve.readout.loads import LoadPoints, Loads
 
 # A continuous law's control climbs through many samples. Only a leap over this share is a switch.
 LEAP = 0.02
@@ -207,7 +207,7 @@ class SwitchFinder:
             arrival = self._place(switch, direction, weights)
             yield arrival
 
-    def _resting_control(self, node: int, point: Points) -> int:
+    def _resting_control(self, node: int, point: LoadPoints) -> int:
         """The policy's mixture at a node, or else the best control that holds the stock there."""
         control = int(self.policy[node])
         return control if control in self.loads.table.mixtures else self.loads.best_hold(point)

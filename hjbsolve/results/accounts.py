@@ -10,7 +10,7 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.quantities import Estimate, Frequency, Options, OptionUse, Range, Switch
-from hjbsolve.model.accounts import Item, Jump, Taking, cost_parts
+from hjbsolve.model.accounts import Item, Jump, OptionTime, cost_parts
 from hjbsolve.model.definition import Model
 
 
@@ -23,12 +23,12 @@ def account_fields(
 ) -> dict[str, Any]:
     """``items`` are for a unit of time. ``lowest`` has the options of any mode with no switch."""
     parts = cost_parts(cost, items, model.discount_rate)
-    ranges: dict[Taking, list[Range]] = {}
+    ranges: dict[OptionTime, list[Range]] = {}
     for index, mode in enumerate(model.dynamics):
         if any(mode.offers):
             own = [switch for switch in switches if switch.mode == index]
             for (decision, option), found in _ranges(model, own, lowest[index]).items():
-                ranges[Taking(mode.name, mode.decisions[decision], option)] = found
+                ranges[OptionTime(mode.name, mode.decisions[decision], option)] = found
     jumps = () if model.discount_rate else items.items()
     return {
         "cost_parts": {name: part.value for name, part in parts.items()},
@@ -39,7 +39,7 @@ def account_fields(
                 k.mode, k.decision, k.option, tuple(ranges.get(k, ())), min(share, 1.0), error
             )
             for k, (share, error) in items.items()
-            if isinstance(k, Taking)
+            if isinstance(k, OptionTime)
         ),
     }
 

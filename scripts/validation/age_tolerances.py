@@ -10,9 +10,9 @@ import numpy as np
 from hjbsolve.base.quantities import Estimate
 from hjbsolve.base.tolerance import AGE_TOL
 from hjbsolve.model.definition import Model
+from hjbsolve.model.plain_data import Keys
 from hjbsolve.results.solution_with_age import AgeingSolution
 from hjbsolve.scheme.grid import MAX_NODES
-from structure.batch.random_numbers import Keys
 from structure.reports.tables import Column, Table
 from validation.ageing_plants import random_ageing_plant
 from validation.attempts import solved

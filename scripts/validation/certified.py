@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from hjbsolve.model.definition import Model
+from hjbsolve.model.plain_data import Keys
 from hjbsolve.proof.prover import check_width
-from structure.batch.random_numbers import Keys
 from structure.reports.tables import Column, Table
 from validation.attempts import certified, solved
 from validation.family import Family, Row, option

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+from hjbsolve.model.plain_data import Keys
 from structure.batch.confirmation import BREAKAGES, Confirmation, ConfirmTrial
-from structure.batch.random_numbers import Keys
 from structure.cli.exits import ExitCode
 from structure.reports.tables import Table
 from validation.family import Family, Row, option

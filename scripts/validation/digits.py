@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 
 import hjbsolve
 import structure
-from hjbsolve.model.plain_data import to_table
+from hjbsolve.model.plain_data import Keys, to_table
 from structure.batch.machines import random_machine
-from structure.batch.random_numbers import Keys
 from structure.reports.tables import Column, Table
 from validation.family import Family, Row
 from validation.precise import least_held_failure_rate, refine

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 from hjbsolve.base import checks
 from hjbsolve.base.tolerance import DEFAULT_TOL
 from hjbsolve.files.writing import StrPath
+from hjbsolve.model.plain_data import Keys
 from hjbsolve.solver import check_options
-from structure.batch.random_numbers import Keys
 from structure.batch.trials import run_trial, save_model
 from structure.cli.exits import ExitCode
 from structure.reports.tables import Table

@@ -6,7 +6,7 @@ from random import Random
 
 from hjbsolve.errors import InfeasibleError
 from hjbsolve.model.definition import Model
-from structure.batch.random_numbers import Keys
+from hjbsolve.model.plain_data import Keys
 from validation.plants import random_plant
 
 _DRAWS_FOR_EACH = 1001  # odd, so that every kind of numbers comes up

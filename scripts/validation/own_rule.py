@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbsolve.model.definition import Model
+from hjbsolve.model.plain_data import Keys
 from hjbsolve.pricing.price import price
 from hjbsolve.scheme.monitor import Monitor
 from structure.batch.machines import random_machine
-from structure.batch.random_numbers import Keys
 from validation.ageing_plants import random_ageing_plant
 from validation.attempts import solved
 from validation.family import Row, option

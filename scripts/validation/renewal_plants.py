@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from structure.batch.random_numbers import Keys
+from hjbsolve.model.plain_data import Keys
 
 
 def renewal_plant(random: np.random.Generator) -> Keys:

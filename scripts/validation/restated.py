@@ -13,11 +13,11 @@ import numpy as np
 
 from hjbsolve.base.quantities import Estimate, Switch
 from hjbsolve.model.definition import Model
+from hjbsolve.model.plain_data import Keys
 from hjbsolve.results.kinds import NotConvergedError
 from hjbsolve.results.line_rules import distinct_switches
 from hjbsolve.results.solution import Solution
 from hjbsolve.solver import solve
-from structure.batch.random_numbers import Keys
 from structure.batch.trials import save_model
 from structure.reports.tables import Column, Table
 from validation.family import Family, Row, option

@@ -8,10 +8,10 @@ from random import Random
 import mpmath as mp
 
 from hjbsolve.model.definition import Model
+from hjbsolve.model.plain_data import Keys
 from hjbsolve.pricing.price import price
 from hjbsolve.rules.thresholds import threshold_rules
 from structure.batch.machines import random_machine
-from structure.batch.random_numbers import Keys
 from structure.theory.algorithm import algorithm1
 from validation.family import Row
 from validation.precise import DIGITS, cost_and_gaps

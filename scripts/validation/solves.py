@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hjbsolve.model.definition import Model
-from structure.batch.random_numbers import Keys
+from hjbsolve.model.plain_data import Keys
 from validation.attempts import certified
 from validation.family import Row, option
 from validation.idle_age_plants import idle_age_plant

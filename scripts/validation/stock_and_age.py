@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from hjbsolve.model.definition import Model
+from hjbsolve.model.plain_data import Keys
 from structure.advice.evaluation import PlainRuleEvaluation, evaluate
-from structure.batch.random_numbers import Keys
 from validation.ageing_plants import sharp_ageing_plant
 from validation.family import Row
 from validation.renewal import ACCURACY, Optimum, renewal_optimum

@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 
 from hjbsolve.base.tolerance import AGE_TOL
 from hjbsolve.model.definition import Model
-from structure.batch.random_numbers import Keys
+from hjbsolve.model.plain_data import Keys
 from structure.reports.tables import Column, Table
 from validation.attempts import solved
 from validation.family import Family, Row, option

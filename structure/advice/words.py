@@ -18,7 +18,7 @@ from hjbsolve.rules.rule import Band, Mixture, Rule, Taken
 from structure.reports.labels import Labels, counted, rounded
 from structure.shape.accounts import options_in_words
 from structure.shape.standstills import Action, Standstill
-from structure.shape.wording import Piece, level_format, listed, rate_in_words, rule_in_words
+from structure.shape.wording import RateStep, level_format, listed, rate_in_words, rule_in_words
 
 _MOST_STAGES, _CURVE_POINTS = 8, 5
 
@@ -28,61 +28,44 @@ def rules_in_words(model: Model, rules: Sequence[Rule], only: Sequence[int] = ()
 
     With age, each later stage has a line that says what changes.
     """
-    labels, lines = Labels.of(model), []
-    for index in only or range(len(rules)):
-        stages, place, before = rules[index].stages, _place(model, index), ["", ""]
-        for age, rule in list(stages.items())[:_MOST_STAGES]:
-            mode = model.dynamics[index]
-            mode = at_age(mode, age, age or 1e-100) if model.age else mode
-            now = [_running(model, mode, rule, labels), _taking(model, mode, rule, labels)]
-            new = [
-                own or "Take no option." for own, old in zip(now, before, strict=True) if own != old
-            ]
-            since = f"From an age of {counted(rounded(age), labels.age)}"
-            if (
-                age
-                and len(new) == 1
-                and not before[1]
-                and _only_serves(model, rule, now[0] == before[0])
-            ):
-                lines.append(f"{place}Call the service {since[0].lower()}{since[1:]}.")
-            elif new:
-                lines.append(place + f"{since}: " * (age > 0) + " ".join(new))
-            before = now
-        if len(stages) > _MOST_STAGES:
-            lines.append(f"{place}{len(stages) - _MOST_STAGES:,} more stages follow.")
-    return lines
+    modes = only or range(len(rules))
+    return [_place(model, k) + line for k in modes for line in _stages(model, k, rules[k])]
 
 
-def _only_serves(model: Model, rule: Rule, runs_alike: bool) -> bool:
-    found = [{taking.decision: taking.option} for taking in services(model)]
-    return runs_alike and len(found) == 1 and all(taken == found[0] for taken in rule.taken)
+def _stages(model: Model, index: int, staged: Rule) -> Iterator[str]:
+    labels, stages, running, taking = Labels.of(model), staged.stages, "", ""
+    service = [{own.decision: own.option} for own in services(model)]
+    for age, rule in list(stages.items())[:_MOST_STAGES]:
+        mode = model.dynamics[index]
+        mode = at_age(mode, age, age or 1e-100) if model.age else mode  # a hazard may have a pole
+        before, since = (running, taking), counted(rounded(age), labels.age)
+        running, taking = _running(model, mode, rule, labels), _taking(model, mode, rule, labels)
+        if age and before == (running, "") and all([own] == service for own in rule.taken):
+            yield f"Call the service from an age of {since}."
+        elif before != (running, taking):
+            pairs = zip((running, taking), before, strict=True)
+            changes = " ".join(own or "Take no option." for own, old in pairs if own != old)
+            yield f"From an age of {since}: {changes}" if age else changes
+    if len(stages) > _MOST_STAGES:
+        yield f"{len(stages) - _MOST_STAGES:,} more stages follow."
 
 
 def _running(model: Model, mode: Dynamics, rule: Rule, labels: Labels) -> str:
     if not mode.max_rate:
         return ""
-    spans = _spans(model, rule)
+    spans, floor = _spans(model, rule), model.stock_limits[0]
     keeping = dict(_rests(model, mode, rule, spans))
     rates = [None if k in rule.curves else rate for k, rate in enumerate(rule.rates)]
     pieces = [
-        Piece(rates[k], end)
+        RateStep(rates[k], end)
         for k, (_, end) in spans.items()
         if k + 1 not in spans or end in keeping or rates[k] != rates[k + 1]
     ]
-    floor, first = model.stock_limits[0], min(spans)
-    held = (
-        floor
-        if first
-        and rule.levels[first - 1] == floor
-        and mode.drift(rule.rates[first - 1]) >= 0 > mode.drift(rule.rates[first])
-        else None
-    )
-    words = rule_in_words(pieces, mode.holding_rate(), labels, held, keeping=keeping)
-    return " ".join([words, *(_curve(own, labels) for k, own in rule.curves.items() if k in spans)])
+    words = rule_in_words(pieces, mode.holding_rate(), labels, keeping=keeping)
+    return " ".join([words, *(_curve(own) for k, own in rule.curves.items() if k in spans)])
 
 
-def _curve(curve: RateCurve, labels: Labels) -> str:
+def _curve(curve: RateCurve) -> str:
     """A few points, with even changes of rate from each to the next."""
     stock = curve.steps(8)
     rates = curve(stock)
@@ -90,7 +73,8 @@ def _curve(curve: RateCurve, labels: Labels) -> str:
     marks = np.linspace(1e-3, 1 - 1e-3, _CURVE_POINTS) * change[-1]
     level = level_format(places := np.interp(marks, change, stock).tolist())
     points = [f"{rounded(float(curve(x)), 3)} at {level(x)}" for x in places]
-    return f"The curve's table, as rate at stock, is {listed(points)}."
+    points[0] = points[0].replace(" at ", " at a stock of ")
+    return f"The curve's table has the rate {listed(points)}."
 
 
 def _taking(model: Model, mode: Dynamics, rule: Rule, labels: Labels) -> str:
@@ -98,17 +82,19 @@ def _taking(model: Model, mode: Dynamics, rule: Rule, labels: Labels) -> str:
     return options_in_words(uses, labels, model.stock_limits) if uses else ""
 
 
-Spans = dict[int, tuple[float, float]]
+PieceEnds = dict[int, tuple[float, float]]
 
 
-def _spans(model: Model, rule: Rule) -> Spans:
+def _spans(model: Model, rule: Rule) -> PieceEnds:
     """The ends of each piece that lies within the buffer."""
     floor, roof = model.stock_limits
     ends = enumerate(itertools.pairwise([-math.inf, *rule.levels, math.inf]))
     return {k: (max(a, floor), min(b, roof)) for k, (a, b) in ends if b > floor and a < roof}
 
 
-def _rests(model: Model, mode: Dynamics, rule: Rule, spans: Spans) -> Iterator[tuple[float, str]]:
+def _rests(
+    model: Model, mode: Dynamics, rule: Rule, spans: PieceEnds
+) -> Iterator[tuple[float, str]]:
     """Each level at which a rising stock stops, and what is done there."""
     rates = [
         float(rule.curves[k](np.mean(rule.curves[k].edges))) if k in rule.curves else rate
@@ -134,7 +120,7 @@ def _actions(mixture: Mixture) -> tuple[Action, ...]:
     )
 
 
-def _uses(mode: Dynamics, rule: Rule, spans: Spans) -> Iterator[OptionUse]:
+def _uses(mode: Dynamics, rule: Rule, spans: PieceEnds) -> Iterator[OptionUse]:
     for decision, option in dict.fromkeys(pair for k in spans for pair in rule.taken[k].items()):
         taken = [rule.taken[k].get(decision) == option for k in spans]
         ranges = []

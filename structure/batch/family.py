@@ -17,10 +17,8 @@ from hjbsolve.files.writing import StrPath
 from hjbsolve.model.definition import Model
 from hjbsolve.model.laws import PowerLaw, StepLaw
 from hjbsolve.model.loading import build, read_keys
-from hjbsolve.model.plain_data import to_table
+from hjbsolve.model.plain_data import Keys, to_table
 from structure.batch.results_file import MAX_POINTS
-
-Keys = dict[str, Any]
 
 _MOST_PROBES = 2000
 _SAMPLES = 401
@@ -51,11 +49,11 @@ class Family:
         checks.whole("The number of points", family.count, 1, MAX_POINTS)
         reading = model.reading if isinstance(model, Model) else None
         with suppress(InputError):  # a varied key may be what the model lacks
-            (keys, reading), fixed = _spelt_out(keys, fixed, reading), {}
+            (keys, reading), fixed = _written_out(keys, fixed, reading), {}
         faults = []
         for index in np.linspace(0, family.count - 1, min(family.count, _MOST_PROBES), dtype=int):
             try:
-                valid, reading = _spelt_out(keys, {**fixed, **family.point(int(index))}, reading)
+                valid, reading = _written_out(keys, {**fixed, **family.point(int(index))}, reading)
             except InputError as error:
                 faults.append(error)
                 continue
@@ -156,14 +154,14 @@ def _checked_values(vary: Mapping[str, Sequence[float]]) -> dict[str, tuple[floa
     return checked
 
 
-def _spelt_out(keys: Keys, changes: Keys, reading: Reading | None) -> tuple[Keys, Reading | None]:
+def _written_out(keys: Keys, changes: Keys, reading: Reading | None) -> tuple[Keys, Reading | None]:
     """The checked keys of a model that may be infeasible, and the last failure table read in."""
     try:
-        spelt = _keys_of(model := build(keys, changes))
+        written = _keys_of(model := build(keys, changes))
     except InfeasibleError:  # with discounting, any demand is valid
-        spelt = _keys_of(model := build(keys, {**changes, "discount_rate": 1}))
-        del spelt["discount_rate"]
-    return spelt, model.reading or reading
+        written = _keys_of(model := build(keys, {**changes, "discount_rate": 1}))
+        del written["discount_rate"]
+    return written, model.reading or reading
 
 
 def _keys_of(model: Model) -> Keys:

@@ -1,4 +1,4 @@
-"""`Moves`: a model, and its neighbours in which one number is moved down or up."""
+"""`Perturbations`: a model, and its neighbours in which one number is moved down or up."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Moves:
+class Perturbations:
     """Point 0 is the model itself, and the others follow ``moves``. ``zeros`` cannot be moved."""
 
     family: Family
@@ -34,7 +34,7 @@ class Moves:
     zeros: tuple[str, ...]
 
     @classmethod
-    def of(cls, family: Family, share: float, only: Sequence[str] | None) -> "Moves":
+    def of(cls, family: Family, share: float, only: Sequence[str] | None) -> "Perturbations":
         """Move each number among the keys ``only`` by a ``share`` of itself.
 
         A count moves by at least 1, and a failure rate from a log to the ends of its interval.

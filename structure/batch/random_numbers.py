@@ -8,8 +8,8 @@ from typing import Any
 
 from hjbsolve.errors import InfeasibleError, InputError
 from hjbsolve.model.definition import COUNTS, Model
+from hjbsolve.model.plain_data import Keys
 
-Keys = dict[str, Any]
 Path = tuple[str | int, ...]
 
 NEAR_TIES = (1e-16, 1e-3)

@@ -38,7 +38,7 @@ _FINGERPRINT = re.compile(r"v(\d{1,9})-([0-9a-f]{12})-([0-9a-f]{8})")
 _START_ANEW = "Name another results file, or delete this one to start anew."
 
 
-class Layout:
+class RunLayout:
     """The columns and settings of a run, which fix how its rows are typed and written."""
 
     def __init__(self, count: int, columns: Mapping[str, type], settings: object) -> None:
@@ -69,7 +69,7 @@ class Layout:
 class Results:
     """The rows finished so far. With a path, each is on disk before it counts."""
 
-    def __init__(self, layout: Layout, path: Path | None) -> None:
+    def __init__(self, layout: RunLayout, path: Path | None) -> None:
         self._layout, self._path = layout, path
         with separate_ledger():  # the one file that is read in order to be rewritten
             self.rows = _read(path, layout) if path is not None and path.exists() else {}
@@ -96,7 +96,7 @@ class Results:
 
 
 @contextmanager
-def open_results(path: StrPath | None, layout: Layout) -> Iterator[Results]:
+def open_results(path: StrPath | None, layout: RunLayout) -> Iterator[Results]:
     """Read what ``path`` already holds, and keep other runs away from it. Nothing is written."""
     if path is None:
         yield Results(layout, None)
@@ -156,7 +156,7 @@ def _typed(key: str, kind: type, value: Any) -> Any:
     return kind(value)
 
 
-def _read(path: Path, layout: Layout) -> dict[int, Row]:
+def _read(path: Path, layout: RunLayout) -> dict[int, Row]:
     text = _whole_lines(path, layout)
     if not text.strip():
         return {}
@@ -193,7 +193,7 @@ def _read(path: Path, layout: Layout) -> dict[int, Row]:
     return rows
 
 
-def _whole_lines(path: Path, layout: Layout) -> str:
+def _whole_lines(path: Path, layout: RunLayout) -> str:
     """The file's text, without a last line that a kill cut short."""
     header = csv_text([layout.header]).encode()
     with path.open("rb") as file, suppress(UnicodeDecodeError):
@@ -205,7 +205,7 @@ def _whole_lines(path: Path, layout: Layout) -> str:
     return read_text(path, MAX_RESULTS_BYTES)
 
 
-def _check_origin(path: Path, stamps: Mapping[int, str], layout: Layout) -> None:
+def _check_origin(path: Path, stamps: Mapping[int, str], layout: RunLayout) -> None:
     for number, stamp in stamps.items():
         version = re.match(r"v(\d{1,9})-", stamp)
         if version and int(version[1]) > FORMAT_VERSION:
@@ -225,7 +225,7 @@ def _check_origin(path: Path, stamps: Mapping[int, str], layout: Layout) -> None
             )
 
 
-def _check_columns(sheet: Sheet, layout: Layout) -> None:
+def _check_columns(sheet: Sheet, layout: RunLayout) -> None:
     expected = [plain_name(key) for key in layout.header]
     for name in expected:
         if name not in sheet.header:

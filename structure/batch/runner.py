@@ -16,7 +16,7 @@ from hjbsolve.files.writing import StrPath
 from structure.batch.cluster import ClusterPool
 from structure.batch.local import LocalPool
 from structure.batch.pool import Pool, Task, Values, run_chunk
-from structure.batch.results_file import MAX_POINTS, Layout, Row, open_results
+from structure.batch.results_file import MAX_POINTS, Row, RunLayout, open_results
 
 MAX_WORKERS = 1024
 
@@ -84,7 +84,7 @@ def run_batch(
         workers = checks.whole("workers", workers, 1, MAX_WORKERS)
         if scheduler is not None:
             raise InputError("A cluster has its own workers: give workers or scheduler, not both.")
-    layout = Layout(count, columns, settings)
+    layout = RunLayout(count, columns, settings)
     report = progress or (lambda done, total: None)
 
     with open_results(out, layout) as results, ExitStack() as stack:

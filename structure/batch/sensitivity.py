@@ -12,7 +12,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.model.least_rates import CANNOT_FALL
 from structure.batch.family import Family
 from structure.batch.idle_keys import overridden_note
-from structure.batch.moves import EVERY, Moves
+from structure.batch.moves import EVERY, Perturbations
 from structure.batch.points import AGE_MEASURES, ANSWERS, is_quick, solve_points, spread_switches
 from structure.batch.results_file import Row
 from structure.batch.sweeps import NEW_MACHINE
@@ -192,7 +192,7 @@ def sensitivity(
     if percent >= 100:
         raise InputError(f"percent is {percent:g}, which would leave nothing: keep it below 100.")
     family = Family.alone(model, changes or {}, levels, include_demand)
-    moves = Moves.of(family, percent / 100, keys)
+    moves = Perturbations.of(family, percent / 100, keys)
     if workers is None and scheduler is None and is_quick(moves, options):
         workers = 1
     batch = {"out": out, "workers": workers, "scheduler": scheduler, "progress": progress}

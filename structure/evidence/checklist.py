@@ -14,7 +14,7 @@ from hjbsolve.solver import solve
 from structure.evidence.claims import GridClaims
 from structure.reports.plain import as_plain
 from structure.reports.tables import Column, Report, Table
-from structure.theory.check import Check
+from structure.theory.check import ClaimCheck
 from structure.theory.machine import require_covered
 from structure.theory.value import ValueFunction, value_function
 from structure.theory.verification import TOLERANCE, verify_thresholds
@@ -56,8 +56,8 @@ class Verification(Report):
         Its value function, in closed form.
     """
 
-    grid_checks: tuple[Check, ...]
-    policy_checks: tuple[Check, ...]
+    grid_checks: tuple[ClaimCheck, ...]
+    policy_checks: tuple[ClaimCheck, ...]
     undecided: tuple[str, ...]
     slopes: tuple[Slope, ...]
     cost: float
@@ -69,7 +69,7 @@ class Verification(Report):
     solution: Solution = field(repr=False, compare=False)
 
     @property
-    def checks(self) -> tuple[Check, ...]:
+    def checks(self) -> tuple[ClaimCheck, ...]:
         """Every check that was made, each name led by ``grid:`` or ``policy:``."""
         groups = {"grid": self.grid_checks, "policy": self.policy_checks}
         return tuple(
@@ -101,7 +101,7 @@ class Verification(Report):
         columns = [Column("claim"), Column("result"), Column("margin", format=".1e")]
         columns += [Column("where", "at x", ".5g"), Column("finding")]
 
-        def rows(checks: Sequence[Check]) -> list[Any]:
+        def rows(checks: Sequence[ClaimCheck]) -> list[Any]:
             results = ("FAILED", "passed")
             return as_plain(
                 [(c.name, results[c.passed], c.margin, c.where, c.detail) for c in checks]

@@ -17,7 +17,7 @@ from hjbsolve.readout.edge import VISIBLE_INFLUENCE
 from hjbsolve.results.solution import Solution
 from structure.shape.extraction import extract
 from structure.shape.policy import Policy
-from structure.theory.check import Check
+from structure.theory.check import ClaimCheck
 from structure.theory.envelope import slope
 from structure.theory.machine import Machine
 from structure.theory.optimum import optimal_levels
@@ -64,7 +64,7 @@ class GridClaims:
     machine: Machine
     solution: Solution
 
-    def checks(self) -> dict[str, Check | None]:
+    def checks(self) -> dict[str, ClaimCheck | None]:
         """Each claim's check, or None if the grid is too narrow or too coarse to make it."""
         tests = {
             "H > 0": self._positive_gap,
@@ -78,10 +78,12 @@ class GridClaims:
             "V is quadratic under backlog": self._growth_under_backlog,
             "V is quadratic under surplus": self._growth_under_surplus,
         }
-        results: dict[str, Check | None] = {}
+        results: dict[str, ClaimCheck | None] = {}
         for name, test in tests.items():
             found = test() if self.stock.size >= _TAIL_NODES else None
-            results[name] = found and Check(name, bool(found[0] >= 0), float(found[0]), *found[1:])
+            results[name] = found and ClaimCheck(
+                name, bool(found[0] >= 0), float(found[0]), *found[1:]
+            )
         return results
 
     @cached_property

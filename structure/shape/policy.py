@@ -17,7 +17,7 @@ from structure.shape import accounts
 from structure.shape.overview import MANY_MODES, Overview, commonest
 from structure.shape.standstills import Standstill
 from structure.shape.summary import Summary, quantities
-from structure.shape.wording import MOST_SPEEDS, Piece, level_format, rule_in_words
+from structure.shape.wording import MOST_SPEEDS, RateStep, level_format, rule_in_words
 
 _CURVE_ROWS = 9
 
@@ -126,15 +126,15 @@ class ModePolicy:
         held = (action.rate for rest in self.standstills for action in rest.actions)
         return any(rate != 0 for rate in (*self.rates, *held, *(p.rate for p in self.transient)))
 
-    def pieces(self, lowest_stock: float = -math.inf) -> list[Piece]:
+    def pieces(self, lowest_stock: float = -math.inf) -> list[RateStep]:
         """The rates from ``lowest_stock`` upwards, each with the stock at which it ends."""
         starts = *self.thresholds[1:], lowest_stock
         pieces = [
-            Piece(None if self.curve and self.curve.varies_on(start, end) else rate, end)
+            RateStep(None if self.curve and self.curve.varies_on(start, end) else rate, end)
             for start, end, rate in zip(starts, self.thresholds, self.rates, strict=False)
             if end > lowest_stock
         ]
-        above = [Piece(p.rate, math.inf if p.end is None else p.end) for p in self.transient]
+        above = [RateStep(p.rate, math.inf if p.end is None else p.end) for p in self.transient]
         return [*reversed(pieces), *above]
 
     def switches(self, lowest_stock: float = -math.inf) -> list[tuple[float | None, float, float]]:

@@ -14,7 +14,7 @@ _MOST_STEPS = 8
 MOST_SPEEDS = 5
 
 
-class Piece(NamedTuple):
+class RateStep(NamedTuple):
     """A rate, or None for a smooth curve, and the stock up to which it is used."""
 
     rate: float | None
@@ -59,7 +59,7 @@ def speeds_in_words(speeds: Sequence[float]) -> str:
 
 
 def rule_in_words(
-    pieces: Sequence[Piece],
+    pieces: Sequence[RateStep],
     holding_rate: float,
     labels: Labels,
     hedging_level: float | None = None,
@@ -80,7 +80,7 @@ def rule_in_words(
     Above that, stop.
     """
     level = level_format(piece.end for piece in pieces)
-    sentences, steps = [], list[Piece]()
+    sentences, steps = [], list[RateStep]()
 
     def how(stock: float) -> str:
         mixture = chattering if stock == hedging_level else None
@@ -94,7 +94,7 @@ def rule_in_words(
         rests = piece.end == hedging_level or _comes_to_rest(piece, above, holding_rate)
         rests = rests if keeping is None else piece.end in keeping
         if rests or above is None:
-            steps[-1] = piece if rests else Piece(piece.rate, math.inf)  # it needs no limit
+            steps[-1] = piece if rests else RateStep(piece.rate, math.inf)  # it needs no limit
             sentences.append(_climb(steps, level, labels, is_first=not sentences))
             steps = []
         if rests:
@@ -102,7 +102,7 @@ def rule_in_words(
     return " ".join(sentences)
 
 
-def _comes_to_rest(piece: Piece, above: Piece | None, holding_rate: float) -> bool:
+def _comes_to_rest(piece: RateStep, above: RateStep | None, holding_rate: float) -> bool:
     if piece.rate is None or piece.rate <= holding_rate * (1 + TIE):
         return False
     if above is None:
@@ -122,7 +122,7 @@ def _keeping(holding_rate: float, chattering: Chattering | None) -> str:
 
 
 def _climb(
-    steps: Sequence[Piece], level: Callable[[float], str], labels: Labels, *, is_first: bool
+    steps: Sequence[RateStep], level: Callable[[float], str], labels: Labels, *, is_first: bool
 ) -> str:
     """The steps between two standstills. Only the first rate and level carry their units."""
     clauses, running = [], False

@@ -9,7 +9,7 @@ import math
 from scipy.special import stdtrit
 
 from hjbsolve.base.arrays import Floats
-from structure.simulation.estimates import Estimate
+from structure.simulation.estimates import SimulatedValue
 
 BATCHES = 32
 SLICES = 8 * BATCHES
@@ -19,13 +19,13 @@ _MAX_SKEWNESS = 5.0
 _ROUNDING = 1e-10
 
 
-def estimate(slices: Floats, confidence: float) -> Estimate:
+def estimate(slices: Floats, confidence: float) -> SimulatedValue:
     """The mean of the slices, with Student's interval on the batch means."""
     scale = abs(slices).max() or 1.0  # keeps the squares in range
     means = (slices / scale).reshape(BATCHES, -1).mean(axis=1)
     error = scale * means.std(ddof=1) / math.sqrt(BATCHES)
     quantile = -stdtrit(BATCHES - 1, (1 - confidence) / 2)
-    return Estimate(float(slices.mean()), float(quantile * error))
+    return SimulatedValue(float(slices.mean()), float(quantile * error))
 
 
 def is_correlated(slices: Floats) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from hjbsolve.model.curves import Age, Curve, InAge, Weibull, value_at
+from hjbsolve.model.curves import Age, AgeCurve, InAge, Weibull, value_at
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics, failure_matrix
 from hjbsolve.model.in_age import curves_in
@@ -78,7 +78,7 @@ def _curves(mode: Dynamics, lost_price: Any, exits: int, width: int) -> list[Any
     costs: list[Any] = [0.0] * exits
     for way in mode.exits:
         column = mode.targets[way.target]
-        factors[column] = way.law if isinstance(way.law, Curve) else way.age_factor or 1.0
+        factors[column] = way.law if isinstance(way.law, AgeCurve) else way.age_factor or 1.0
         costs[column] = way.cost
     fees = [offer.cost for offers in mode.offers for offer in offers]
     curves = [mode.good_share, mode.production_cost, mode.cost, lost_price, *factors, *costs, *fees]
@@ -87,9 +87,9 @@ def _curves(mode: Dynamics, lost_price: Any, exits: int, width: int) -> list[Any
 
 def _band_ages(mode: Dynamics, staged: Rule, curves: list[Any], limit: float) -> np.ndarray:
     """In a band the rule stays the same, every curve is linear, and no drift changes its sign."""
-    knots = [age for _, curve in curves_in(curves) for age in cast(Curve, curve).ages]
+    knots = [age for _, curve in curves_in(curves) for age in cast(AgeCurve, curve).ages]
     ages = np.unique(np.minimum([0.0, *staged.later, *knots, limit], limit))
-    if not isinstance(mode.good_share, Curve):
+    if not isinstance(mode.good_share, AgeCurve):
         return ages
     shares, more = mode.good_share.at(ages), [ages]
     for at, start in enumerate(ages[:-1].tolist()):

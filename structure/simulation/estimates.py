@@ -8,7 +8,7 @@ from hjbsolve.rules.cells import Integers
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SimulatedValue:
     """A simulated value, and half the width of its confidence interval."""
 
     value: float
@@ -43,10 +43,10 @@ class Simulation:
     horizon: float
     events: int
     seed: int
-    measures: dict[str, Estimate] = field(hash=False)
+    measures: dict[str, SimulatedValue] = field(hash=False)
     notes: tuple[str, ...]
     path: SamplePath = field(repr=False, compare=False)
-    cost_parts: dict[str, Estimate] = field(default_factory=dict, hash=False, kw_only=True)
+    cost_parts: dict[str, SimulatedValue] = field(default_factory=dict, hash=False, kw_only=True)
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -31,7 +31,7 @@ TOTALS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class LegLog:
     """Consecutive legs. The arrays are valid until the walker moves again."""
 
     cell: Integers
@@ -104,14 +104,14 @@ class Walker:
         has_band = self._cells.switches.any()
         return {name: own for name, own in series.items() if has_band or name != "switch_frequency"}
 
-    def step(self, duration: float) -> Stretch:
+    def step(self, duration: float) -> LegLog:
         """Move on for ``duration``, or for one stretch if that ends sooner."""
         start, end, time = self._log
         legs, left, self._cell, self._stock, jumps, switches = kernels.walk(
             self._table, self._random, duration, self._cell, self._stock,
             self._leg_cell, start, end, time,
         )  # fmt: skip
-        return Stretch(
+        return LegLog(
             self._leg_cell[:legs], start[:legs], end[:legs], time[:legs], left, jumps, switches
         )
 
@@ -130,7 +130,7 @@ class Walker:
             report(left)
         return totals / duration
 
-    def _integrate(self, legs: Stretch) -> tuple[float, ...]:
+    def _integrate(self, legs: LegLog) -> tuple[float, ...]:
         plant = self._model.plant
         prices = plant.running_cost if isinstance(plant.running_cost, PowerCost) else None
         inventory, backlog, held, owed, time_short = kernels.integrate_stock(
@@ -157,7 +157,7 @@ class Walker:
             *parts,
         )
 
-    def _sample_cost(self, legs: Stretch) -> tuple[float, float]:
+    def _sample_cost(self, legs: LegLog) -> tuple[float, float]:
         """Call g at one random point of each leg: unbiased for any g, even one that jumps."""
         points = legs.start + (legs.end - legs.start) * self._random.random(legs.time.size)
         costs = self._model.cost_at(points) * legs.time

@@ -15,7 +15,7 @@ from hjbsolve.solver import check_options, solve_or_partial
 from structure.reports.tables import Column, Table
 from structure.studies.errors import errors_as_cells_halve
 from structure.studies.fits import Fit
-from structure.studies.reference import Progress, Reference
+from structure.studies.reference import KnownAnswer, StepProgress
 from structure.studies.study import Study
 
 _REFERENCE_NODES = 2**21
@@ -25,7 +25,7 @@ _NOTES = (
 )
 
 
-def age_mesh_study(model: Model, count: int, tol: float, progress: Progress) -> Study:
+def age_mesh_study(model: Model, count: int, tol: float, progress: StepProgress) -> Study:
     """The grids are those of the solver's ladder."""
     check_options(tol / 10)
     problem = Problem.of(model.plant, tol, Monitor(progress=progress))
@@ -47,7 +47,7 @@ def age_mesh_study(model: Model, count: int, tol: float, progress: Progress) -> 
             costs[level], doubts[level] = grid.cost, grid.iteration_error
 
     best, _ = solve_or_partial(model, tol=tol / 10, max_nodes=_REFERENCE_NODES, progress=progress)
-    reference = Reference(
+    reference = KnownAnswer(
         "extrapolation", "a solve at a tenth of the tolerance", best.cost, best.cost_error
     )
     parts, fits = [], dict[str, Fit]()

@@ -13,7 +13,7 @@ from hjbsolve.solver import solve
 from structure.reports.tables import Column, Table
 from structure.studies.fits import FEWEST_ROWS, fit_rate
 from structure.studies.grids import halvings, nested_grids
-from structure.studies.reference import Progress, reference_for
+from structure.studies.reference import StepProgress, reference_for
 from structure.studies.study import Study
 
 _MOST_CUTS = 100
@@ -23,7 +23,7 @@ _TAILS = (3e-2, 1e-8)
 
 
 def domain_study(
-    model: Model, *, count: int = 8, tol: float = 1e-6, progress: Progress = None
+    model: Model, *, count: int = 8, tol: float = 1e-6, progress: StepProgress = None
 ) -> Study:
     """Cut the domain of a solve to ``tol`` at ``count`` depths, and fit the error's decay.
 

@@ -10,7 +10,7 @@ from hjbsolve.solver import solve
 from structure.reports.tables import Column, Table
 from structure.studies.fits import fit_rate
 from structure.studies.grids import even_grid
-from structure.studies.reference import Progress, Reference
+from structure.studies.reference import KnownAnswer, StepProgress
 from structure.studies.study import Study
 from structure.studies.timing import compile_methods, solve_within
 
@@ -32,7 +32,7 @@ def iteration_study(
     grid: Grid | None = None,
     tol: float = 1e-6,
     max_seconds: float = 3.0,
-    progress: Progress = None,
+    progress: StepProgress = None,
 ) -> Study:
     """Iterate to ``tol`` on one grid with each method, plain iteration for ``max_seconds`` at most.
 
@@ -77,6 +77,8 @@ def iteration_study(
         model=model.name,
         parts=(Table(_COLUMNS, rows, title),),
         fits={"decay_per_sweep": fit_rate(sweeps, spans, exact.errors.iteration)},
-        reference=Reference("grid", "this grid's own optimum", exact.cost, exact.errors.iteration),
+        reference=KnownAnswer(
+            "grid", "this grid's own optimum", exact.cost, exact.errors.iteration
+        ),
         notes=tuple(notes),
     )

@@ -13,7 +13,7 @@ from hjbsolve.solver import solve
 from structure.reports.tables import Column, Table
 from structure.shape.extraction import extract
 from structure.studies.fits import FEWEST_ROWS, fit_order, observed_orders
-from structure.studies.reference import Progress, reference_for
+from structure.studies.reference import StepProgress, reference_for
 from structure.studies.study import Study
 
 _COLUMNS = (
@@ -33,7 +33,7 @@ def levels_study(
     levels: int = 4,
     include_demand: bool = True,
     tol: float = 1e-7,
-    progress: Progress = None,
+    progress: StepProgress = None,
 ) -> Study:
     """Solve ``count`` tables to ``tol``. The first has ``levels`` levels, and each next has twice.
 

@@ -17,7 +17,13 @@ from structure.reports.tables import Table
 from structure.studies.errors import errors_as_cells_halve
 from structure.studies.fits import FEWEST_ROWS
 from structure.studies.grids import error_besides_mesh, halvings, nested_grids
-from structure.studies.reference import Level, OptionLevel, Progress, reference_for, thresholds_in
+from structure.studies.reference import (
+    KnownLevel,
+    OptionLevel,
+    StepProgress,
+    reference_for,
+    thresholds_in,
+)
 from structure.studies.study import Study
 
 _MOST_GRIDS = 20
@@ -30,7 +36,7 @@ def mesh_study(
     count: int = 6,
     grid: Grid | None = None,
     tol: float = DEFAULT_TOL,
-    progress: Progress = None,
+    progress: StepProgress = None,
 ) -> Study:
     """Solve on ``count`` nested grids, and fit the orders before and after one Richardson step.
 
@@ -85,14 +91,14 @@ def mesh_study(
     )
 
 
-def _nearest(target: Level, found: Sequence[Level]) -> float:
+def _nearest(target: KnownLevel, found: Sequence[KnownLevel]) -> float:
     """Where one grid puts a threshold, or NaN if it has none between the same rates."""
     kind = attrgetter("mode", "rates")
     stocks = (seen.stock for seen in found if kind(seen) == kind(target))
     return min(stocks, key=lambda stock: abs(stock - target.stock), default=math.nan)
 
 
-def _names(model: Model, target: Level) -> tuple[str, str]:
+def _names(model: Model, target: KnownLevel) -> tuple[str, str]:
     """A threshold's key in the rows, and the title of its table."""
     key = "hedging_level" if target.rates is None else f"threshold_{target.place}"
     title = key.replace("_", " ").capitalize()

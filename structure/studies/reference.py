@@ -15,7 +15,7 @@ from structure.shape.switches import option_switches
 from structure.theory.machine import failed_assumption
 from structure.theory.optimum import Optimum, analytic_optimum
 
-Progress = Callable[[Step], None] | None
+StepProgress = Callable[[Step], None] | None
 
 # A continuous law needs more samples as well as more nodes for each digit.
 _TOL, _TOL_WITH_LAW = 1e-9, 3e-8
@@ -44,11 +44,11 @@ class OptionLevel(NamedTuple):
     error: float
 
 
-Level = Threshold | OptionLevel
+KnownLevel = Threshold | OptionLevel
 
 
 @dataclass(frozen=True)
-class Reference:
+class KnownAnswer:
     """The best answer known, with its own error.
 
     ``source`` is ``"analytic"``, ``"grid"`` for one grid's own optimum, or ``"extrapolation"`` for
@@ -59,7 +59,7 @@ class Reference:
     description: str
     cost: float
     cost_error: float
-    thresholds: tuple[Level, ...] = ()
+    thresholds: tuple[KnownLevel, ...] = ()
 
     def __str__(self) -> str:
         return (
@@ -68,12 +68,14 @@ class Reference:
         )
 
 
-def reference_for(model: Model, progress: Progress = None) -> Reference:
+def reference_for(model: Model, progress: StepProgress = None) -> KnownAnswer:
     """The analytic optimum of a table that the report covers, and else the solver's best."""
     if failed_assumption(model) is None and not analytic_optimum(model).smooth:
         best = analytic_optimum(model)
         thresholds = tuple(thresholds_of(model, [best]))
-        return Reference("analytic", "the analytic optimum", best.cost, best.cost_error, thresholds)
+        return KnownAnswer(
+            "analytic", "the analytic optimum", best.cost, best.cost_error, thresholds
+        )
     tol = _TOL_WITH_LAW if any(mode.continuous for mode in model.dynamics) else _TOL
     try:
         most = _MOST_STATES // len(model.dynamics)
@@ -83,7 +85,7 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
         if solution.status not in ("max-nodes", "out-of-memory", "stalled"):
             raise
     best_known = f"the finest extrapolation ({solution.grid.nodes:,} nodes)"
-    return Reference(
+    return KnownAnswer(
         "extrapolation",
         "the polished optimum" if solution.polished else best_known,
         solution.cost,
@@ -92,7 +94,7 @@ def reference_for(model: Model, progress: Progress = None) -> Reference:
     )
 
 
-def thresholds_in(solution: Solution) -> Iterator[Level]:
+def thresholds_in(solution: Solution) -> Iterator[KnownLevel]:
     """A solution's `thresholds_of`, and the levels at which its options change."""
     yield from thresholds_of(solution.model, extract(solution).modes)
     for place, level in enumerate(option_switches(solution.option_use, solution.model), start=1):

@@ -8,7 +8,7 @@ from structure.reports.plain import as_plain, strict_json
 from structure.reports.tables import Cell, Column, Table, save_rendered
 from structure.reports.tables import format_of as format_of
 from structure.studies.fits import CLEARANCE, FEWEST_ROWS, Fit
-from structure.studies.reference import Reference
+from structure.studies.reference import KnownAnswer
 
 _ROUGH = 0.05  # a fit's standard error, as a share of its value
 
@@ -33,7 +33,7 @@ class Study:
     model: str
     parts: tuple[Table, ...]
     fits: dict[str, Fit]
-    reference: Reference
+    reference: KnownAnswer
     notes: tuple[str, ...] = ()
 
     @property

@@ -12,7 +12,7 @@ from hjbsolve.solver import solve
 from structure.reports.tables import Column, Table
 from structure.studies.fits import FEWEST_ROWS, fit_order
 from structure.studies.grids import error_besides_mesh, even_grid
-from structure.studies.reference import Progress, Reference, reference_for
+from structure.studies.reference import KnownAnswer, StepProgress, reference_for
 from structure.studies.study import Study
 from structure.studies.timing import compile_methods, solve_within
 
@@ -45,7 +45,7 @@ class _Run(NamedTuple):
 
 
 def work_study(
-    model: Model, *, count: int = 6, max_seconds: float = 1.0, progress: Progress = None
+    model: Model, *, count: int = 6, max_seconds: float = 1.0, progress: StepProgress = None
 ) -> Study:
     """Solve up to ``count`` times in each of three ways, and fit the error against the work.
 
@@ -100,9 +100,9 @@ def _runs(
     model: Model,
     way: str,
     requests: Iterable[dict[str, Any]],
-    reference: Reference,
+    reference: KnownAnswer,
     max_seconds: float,
-    progress: Progress,
+    progress: StepProgress,
 ) -> Iterator[_Run]:
     for options in requests:
         times: list[float] = []

@@ -7,7 +7,7 @@ from structure.reports.plain import as_plain
 
 
 @dataclass(frozen=True)
-class Check:
+class ClaimCheck:
     """A claim that was tested.
 
     Attributes

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from structure.theory.arcs import Arc, Line, find_root
 from structure.theory.envelope import Level, intercept
 from structure.theory.machine import Machine
-from structure.theory.stationary import Stretch, cut_at_zero, stretches, weight
+from structure.theory.stationary import FluxInterval, cut_at_zero, stretches, weight
 from structure.theory.switching import hedging_decay
 
 
@@ -66,7 +66,7 @@ def recurrent_pieces(
         lower += [half for half in halves[:1] if half.low < half.high]
         upper[:0] = [half for half in halves[1:] if half.low < half.high]
 
-    def piece(part: Stretch, start: float, gap: float) -> Piece:
+    def piece(part: FluxInterval, start: float, gap: float) -> Piece:
         saving = cost - machine.cost_at(start)
         arc = Arc.through(machine, part.level, _tilt(machine, part.high), saving, gap)
         return Piece(machine, cost, part.level, part.low, part.high, arc)
@@ -83,7 +83,7 @@ def recurrent_pieces(
     return rising + falling[::-1], abs(rising[-1].gap(lower[-1].high) - gap) * flux / cost
 
 
-def _cut_near_peak(machine: Machine, part: Stretch) -> list[Stretch]:
+def _cut_near_peak(machine: Machine, part: FluxInterval) -> list[FluxInterval]:
     """Two parts, the lower first, that meet where the flux is within a factor e of its peak."""
     decay, width = machine.decay(part.level), part.high - part.low
     reach = width / 2 if abs(decay) * width < 2 else 1 / abs(decay)

@@ -24,7 +24,7 @@ from structure.theory.machine import Machine, require_covered
 _MAX_THRESHOLDS = 100_000
 
 
-class Stretch(NamedTuple):
+class FluxInterval(NamedTuple):
     """An interval with one rate and one sign of x, and the log of the flux at its ends."""
 
     level: Level
@@ -159,7 +159,7 @@ def law_of(
 
 def stretches(
     machine: Machine, levels: Sequence[Level], thresholds: Sequence[float]
-) -> list[Stretch]:
+) -> list[FluxInterval]:
     """Cut a policy at its thresholds and at 0, from the top down. The flux peaks at 1."""
     bottoms = [*thresholds[1:], -math.inf]
     spans = [
@@ -175,7 +175,7 @@ def stretches(
         0.0,
         *(-np.cumsum(steps[peak:])).tolist(),
     ]
-    return [Stretch(*span, logs[index + 1], logs[index]) for index, span in enumerate(spans)]
+    return [FluxInterval(*span, logs[index + 1], logs[index]) for index, span in enumerate(spans)]
 
 
 def cut_at_zero(low: float, high: float) -> list[tuple[float, float]]:
@@ -185,7 +185,7 @@ def cut_at_zero(low: float, high: float) -> list[tuple[float, float]]:
     return [(low, high)] if low < high else []
 
 
-def weight(machine: Machine, part: Stretch) -> tuple[float, float]:
+def weight(machine: Machine, part: FluxInterval) -> tuple[float, float]:
     """The integrals of the density and of g times it, before normalisation."""
     gain, top, bottom = machine.gain(part.level), part.log_high, part.log_low
     if part.low == -math.inf:
@@ -198,7 +198,7 @@ def weight(machine: Machine, part: Stretch) -> tuple[float, float]:
     return upper + lower, upper * machine.cost_at(part.high) + lower * machine.cost_at(part.low)
 
 
-def total_weight(machine: Machine, parts: Sequence[Stretch]) -> tuple[float, float]:
+def total_weight(machine: Machine, parts: Sequence[FluxInterval]) -> tuple[float, float]:
     """The sums of `weight` over the stretches."""
     masses, costs = zip(*(weight(machine, part) for part in parts), strict=True)
     return math.fsum(masses), math.fsum(costs)

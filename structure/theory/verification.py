@@ -13,7 +13,7 @@ import numpy as np
 from hjbsolve.base.arrays import EPSILON
 from hjbsolve.model.definition import Model
 from structure.theory.arcs import find_root
-from structure.theory.check import Check
+from structure.theory.check import ClaimCheck
 from structure.theory.pieces import Piece
 from structure.theory.switching import hedging_decay
 from structure.theory.value import ValueFunction, value_function
@@ -32,7 +32,7 @@ def verify_thresholds(
     *,
     rates: Sequence[float] | None = None,
     relaxed: bool = False,
-) -> tuple[Check, ...]:
+) -> tuple[ClaimCheck, ...]:
     """Test whether a policy of form (7) is optimal. It is if every check passes.
 
     The arguments are those of `value_function`. By default the policy is the best that holds at
@@ -87,8 +87,10 @@ def _critical_points(piece: Piece) -> list[float]:
     return points
 
 
-def _within_tolerance(name: str, violation: float, where: float | None, detail: str) -> Check:
-    return Check(name, bool(violation <= TOLERANCE), float(TOLERANCE - violation), where, detail)
+def _within_tolerance(name: str, violation: float, where: float | None, detail: str) -> ClaimCheck:
+    return ClaimCheck(
+        name, bool(violation <= TOLERANCE), float(TOLERANCE - violation), where, detail
+    )
 
 
 def _rounding(piece: Piece, stock: float) -> float:
@@ -103,7 +105,7 @@ def _leverage(piece: Piece) -> float:
     return 1 / abs(level.rate - machine.demand)
 
 
-def _positive_gap(value: ValueFunction, points: Sequence[Point]) -> Check:
+def _positive_gap(value: ValueFunction, points: Sequence[Point]) -> ClaimCheck:
     def share(point: Point) -> float:
         piece, stock = point
         failing = value.held_failure_rate * piece.gap(stock)
@@ -115,10 +117,10 @@ def _positive_gap(value: ValueFunction, points: Sequence[Point]) -> Check:
     piece, stock = min(inner, key=share)
     margin = share((piece, stock))
     detail = f"relative to J - g it is least at x = {stock:.6g}, where H = {piece.gap(stock):.6g}"
-    return Check("H > 0", margin > 0, margin, stock, detail)
+    return ClaimCheck("H > 0", margin > 0, margin, stock, detail)
 
 
-def _smooth_fit(value: ValueFunction) -> Check:
+def _smooth_fit(value: ValueFunction) -> ClaimCheck:
     """V_x is continuous, except that V may have a convex kink where the stock is held at 0.
 
     Such a kink is a viscosity solution: the Hamiltonian's minimum is concave in V_x, is J - g on
@@ -147,7 +149,7 @@ def _slope_terms(piece: Piece, stock: float) -> float:
     return _leverage(piece) * (abs(piece.saving(stock)) + abs(failing) + _rounding(piece, stock))
 
 
-def _best_hedging_level(value: ValueFunction) -> Check:
+def _best_hedging_level(value: ValueFunction) -> ClaimCheck:
     """T must not pass its value at Z on either side, so J - g(Z) = c_p / (α + β q(d)).
 
     The minimum in (12) implies this, but feels an error in Z only to second order.
@@ -157,7 +159,7 @@ def _best_hedging_level(value: ValueFunction) -> Check:
     if stock < 0:
         gain = machine.cost_at(stock)
         detail = f"it is negative: raising every threshold by {-stock:.6g} saves {gain:.6g}"
-        return Check(name, False, -gain / value.cost, stock, detail)
+        return ClaimCheck(name, False, -gain / value.cost, stock, detail)
     decay, price = (
         hedging_decay(machine, piece.level, value.held_failure_rate),
         machine.holding_cost,
@@ -171,7 +173,7 @@ def _best_hedging_level(value: ValueFunction) -> Check:
     return _within_tolerance(name, violation, stock, detail)
 
 
-def _minimum(name: str, value: ValueFunction, points: Sequence[Point]) -> Check:
+def _minimum(name: str, value: ValueFunction, points: Sequence[Point]) -> ClaimCheck:
     machine = value.machine
     drifts, failure_rates = machine.rates - machine.demand, machine.failure_rates
     found = []
@@ -201,7 +203,7 @@ def _minimum(name: str, value: ValueFunction, points: Sequence[Point]) -> Check:
     return _within_tolerance(name, violation, stock, detail)
 
 
-def _quadratic_bound(value: ValueFunction) -> Check:
+def _quadratic_bound(value: ValueFunction) -> ClaimCheck:
     """The cost (42) must be the one J that leaves no growing exponential in (39)-(40)."""
     machine, tail = value.machine, value.pieces[0]
     backlog = machine.backlog_cost * (machine.repair_rate + tail.level.failure_rate)

@@ -170,7 +170,7 @@ def test_the_model_and_the_checker_refuse_alike(keys, words, in_checker):
     with pytest.raises(InputError, match=words):
         Model(**keys)
     with pytest.raises(checker.Rejected, match=in_checker):
-        checker.check_model(keys, checker.Plant(keys))
+        checker.check_model(keys, checker.StatedPlant(keys))
 
 
 def test_a_faster_rate_that_fails_sooner_can_bring_the_stock_down():

@@ -6,8 +6,8 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.cell_numbers import Reader, is_numeric
 from hjbsolve.files.failures.headings import Unit, is_unit_word, read_unit
-from hjbsolve.files.failures.layout import Column, Layout
-from hjbsolve.files.failures.selection import Selection
+from hjbsolve.files.failures.layout import ReadColumn, SheetLayout
+from hjbsolve.files.failures.selection import BlockSelection
 from hjbsolve.files.failures.statements import EVERY, UNSAID, Statement, statements
 from hjbsolve.files.failures.vocabulary import TIMES, words
 from hjbsolve.files.spreadsheets.pages import Row, quoted
@@ -15,7 +15,9 @@ from hjbsolve.files.spreadsheets.pages import Row, quoted
 _MOST_TEXTS = 2000
 
 
-def with_captions(layout: Layout, selection: Selection, sheet: str) -> tuple[Layout, list[str]]:
+def with_captions(
+    layout: SheetLayout, selection: BlockSelection, sheet: str
+) -> tuple[SheetLayout, list[str]]:
     """The layout with every unit that its captions state, and the notes that say so."""
     _check_remarks(layout, selection)
     texts = [sheet, *_captions(layout, selection)][:_MOST_TEXTS]
@@ -32,12 +34,12 @@ def with_captions(layout: Layout, selection: Selection, sheet: str) -> tuple[Lay
     return replace(layout, columns=columns), notes
 
 
-def titles(layout: Layout) -> list[str]:
+def titles(layout: SheetLayout) -> list[str]:
     """The cells above the headings."""
     return [cell for row in layout.top for cell in row.filled][:_MOST_TEXTS]
 
 
-def remarks(layout: Layout, selection: Selection) -> list[str]:
+def remarks(layout: SheetLayout, selection: BlockSelection) -> list[str]:
     """The texts among, below and beside the rows."""
     rows = (*selection.remarks, *_comments(layout))
     return [*(cell for row in rows for cell in row.filled), *_side_notes(layout)][:_MOST_TEXTS]
@@ -58,7 +60,7 @@ def unheeded_units(reader: Reader, texts: list[str]) -> list[str]:
     return []
 
 
-def _captions(layout: Layout, selection: Selection) -> list[str]:
+def _captions(layout: SheetLayout, selection: BlockSelection) -> list[str]:
     """The texts that speak of the whole table."""
     head, texts = layout.head, _side_notes(layout)
     for row in (*layout.top, *selection.remarks, *_comments(layout)):
@@ -71,11 +73,11 @@ def _captions(layout: Layout, selection: Selection) -> list[str]:
     return texts
 
 
-def _comments(layout: Layout) -> list[Row]:
+def _comments(layout: SheetLayout) -> list[Row]:
     return [row for row in layout.body if len(row.filled) == 1 and row.filled[0].startswith("# ")]
 
 
-def _side_notes(layout: Layout) -> list[str]:
+def _side_notes(layout: SheetLayout) -> list[str]:
     """Texts beside the table, in a column that holds little else."""
     texts = []
     for index in layout.unused[:50]:
@@ -100,7 +102,9 @@ def _joined(row: Row) -> list[tuple[int, str]]:
     return cells
 
 
-def _said_above(layout: Layout, column: Column, foreign: set[str]) -> list[tuple[str, Statement]]:
+def _said_above(
+    layout: SheetLayout, column: ReadColumn, foreign: set[str]
+) -> list[tuple[str, Statement]]:
     found = []
     for text in layout.head.above[column.index]:
         if text not in column.title and text not in foreign:
@@ -117,8 +121,8 @@ def _concerns(said: Statement, role: str) -> bool:
 
 
 def _with_unit(
-    layout: Layout, column: Column, found: list[tuple[str, Statement]], notes: list[str]
-) -> Column:
+    layout: SheetLayout, column: ReadColumn, found: list[tuple[str, Statement]], notes: list[str]
+) -> ReadColumn:
     found = [entry for entry in found if entry[1].subject == column.role] or found
     (text, (subject, unit)), name, title = found[0], layout.page.name, quoted(column.title)
     own, is_named = column.unit, subject == column.role
@@ -152,7 +156,7 @@ def _with_unit(
     return replace(column, unit=unit, source=text)
 
 
-def _check_remarks(layout: Layout, selection: Selection) -> None:
+def _check_remarks(layout: SheetLayout, selection: BlockSelection) -> None:
     """Refuse a change of unit on the way down the table."""
     numbers = [row.number for block in selection.blocks for row in block.rows]
     for row in selection.remarks[:_MOST_TEXTS] if numbers else ():

@@ -10,7 +10,7 @@ from hjbsolve.base import checks
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.headings import Unit, read_unit
-from hjbsolve.files.failures.layout import Column, Layout
+from hjbsolve.files.failures.layout import ReadColumn, SheetLayout
 from hjbsolve.files.failures.time_units import Shown, Timing, in_unit
 from hjbsolve.files.failures.vocabulary import words
 from hjbsolve.files.numerals import decimal_marks, has_two_readings, plain_numeral
@@ -54,7 +54,7 @@ def is_date(cell: str) -> bool:
 class Reader:
     """Reads the cells of ``rows``, which together settle the decimal mark and the unit of time."""
 
-    layout: Layout
+    layout: SheetLayout
     rows: list[Row]
     timing: Timing = field(init=False)
     notes: list[str] = field(init=False, default_factory=list)
@@ -113,7 +113,7 @@ class Reader:
         if self._conflicts:
             raise InputError(self._conflicts[0])
 
-    def _unit(self, row: Row, column: Column, rest: str) -> Unit | None:
+    def _unit(self, row: Row, column: ReadColumn, rest: str) -> Unit | None:
         """The column's unit, with what the cell and the one beside it add."""
         text = rest or row[column.unit_index]
         if not text:
@@ -131,7 +131,7 @@ class Reader:
             own.share if own.share != 1 else heading.share,
         )
 
-    def _duration(self, clock: re.Match[str], column: Column, where: str) -> Quantity:
+    def _duration(self, clock: re.Match[str], column: ReadColumn, where: str) -> Quantity:
         if clock[3] is None and column.unit.time != "hour":
             raise InputError(
                 f"{where} is {clock[0]!r}, which may be hours or minutes: write it as h:mm:ss."
@@ -175,7 +175,7 @@ class Reader:
         self._conflicts += self.timing.conflicts
         self.notes += self.timing.notes
 
-    def _survey(self, column: Column) -> Shown:
+    def _survey(self, column: ReadColumn) -> Shown:
         """The units of time that a column shows. Its cells must all be of one form."""
         page, shown = self.layout.page, Shown(column)
         forms: dict[str, Row] = {}

@@ -9,13 +9,13 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.cell_numbers import Reader, is_numeric
 from hjbsolve.files.failures.headings import read_heading, time_named
-from hjbsolve.files.failures.layout import Layout
+from hjbsolve.files.failures.layout import SheetLayout
 from hjbsolve.files.failures.selection import Block, two_tables
 from hjbsolve.files.failures.vocabulary import words
 from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
 
 
-def check_cells(layout: Layout, rows: list[Row]) -> None:
+def check_cells(layout: SheetLayout, rows: list[Row]) -> None:
     """Refuse a row whose cells the delimiter may have cut or shifted.
 
     The second half of an unquoted ``0,002`` would vanish into a column that is not read.
@@ -67,7 +67,7 @@ def check_order(reader: Reader, blocks: list[Block], rows: list[Row]) -> None:
             raise two_tables(reader.layout, block.header or block.rows[0])
 
 
-def check_speeds(layout: Layout, failure_rates: dict[float, float]) -> None:
+def check_speeds(layout: SheetLayout, failure_rates: dict[float, float]) -> None:
     """Refuse a column "Rate" that holds the failure rates, beside another with the speeds."""
     headings = (read_heading(layout.header[index]) for index in layout.unused)
     if any(heading and heading.role == "rate" for heading in headings) and all(

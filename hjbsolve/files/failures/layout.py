@@ -22,7 +22,7 @@ _UNIT_EXAMPLES = {
 
 
 @dataclass(frozen=True)
-class Column:
+class ReadColumn:
     """A column that is read. ``unit_index`` is a column that gives its unit row by row.
 
     ``source`` is the title or remark that gave its unit, if its heading did not.
@@ -37,11 +37,11 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SheetLayout:
     """A header, the columns to read by role, and every row below."""
 
     head: Header
-    columns: dict[str, Column]
+    columns: dict[str, ReadColumn]
     body: list[Row]
     request: Request
 
@@ -76,7 +76,7 @@ class SeveralMachinesError(InputError):
     """The columns are those of several machines, and none of them is the one wanted."""
 
 
-def lay_out(head: Header, request: Request) -> Layout:
+def lay_out(head: Header, request: Request) -> SheetLayout:
     """Choose a column for each role, and find its unit."""
     headings = _eligible(head, request)
     known = {index: heading for index, heading in headings.items() if heading.unit}
@@ -90,11 +90,11 @@ def lay_out(head: Header, request: Request) -> Layout:
         best[role] = min((_order(h), index) for index, h in known.items() if h.role == role)[1]
     _check_rivals(head, known, best)
     columns = {
-        role: Column(role, index, head.titles[index], known[index].unit or Unit())
+        role: ReadColumn(role, index, head.titles[index], known[index].unit or Unit())
         for role, index in best.items()
     }
     body = [row for row in head.page.rows if row.number > head.names.number]
-    return _unmerged(_with_units(Layout(head, columns, body, request)))
+    return _unmerged(_with_units(SheetLayout(head, columns, body, request)))
 
 
 def _order(heading: Heading) -> tuple[bool, bool, int]:
@@ -176,7 +176,7 @@ def _several(head: Header, role: str, indices: list[int]) -> InputError:
     )
 
 
-def _unmerged(layout: Layout) -> Layout:
+def _unmerged(layout: SheetLayout) -> SheetLayout:
     """Repeat a cell that is merged down in each of its rows, but for the amounts of a log."""
     amounts = {column.index for role, column in layout.columns.items() if role in _LOG}
 
@@ -199,7 +199,7 @@ def _bad_unit(page: Page, row: Row, role: str, text: str) -> InputError:
     )
 
 
-def _with_units(layout: Layout) -> Layout:
+def _with_units(layout: SheetLayout) -> SheetLayout:
     """Add the units that stand below the header, or in a column of their own."""
     page, header, body = layout.page, layout.header, layout.body
     below = Row(0, [])
@@ -222,7 +222,7 @@ def _with_units(layout: Layout) -> Layout:
     return replace(layout, columns=columns, body=body)
 
 
-def _is_unit_row(layout: Layout, row: Row) -> bool:
+def _is_unit_row(layout: SheetLayout, row: Row) -> bool:
     cells = {role: row[column.index] for role, column in layout.columns.items()}
     if isinstance(cells["rate"], Stored):
         return False

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.cell_numbers import Reader, is_date, is_numeric
-from hjbsolve.files.failures.layout import Layout
+from hjbsolve.files.failures.layout import SheetLayout
 from hjbsolve.files.failures.vocabulary import is_stopped, words
 from hjbsolve.files.spreadsheets.pages import Covered, Row, quoted
 
@@ -85,7 +85,7 @@ def read_entries(reader: Reader, rows: list[Row]) -> tuple[list[Entry], list[str
 
 
 def check_time_run(
-    layout: Layout, titles: list[str], remarks: list[str], names: list[str]
+    layout: SheetLayout, titles: list[str], remarks: list[str], names: list[str]
 ) -> list[str]:
     """Refuse a column such as "Hours" if texts around it, or the file's names, suggest downtime."""
     time, failures = layout.columns["time"], layout.columns["failures"]
@@ -120,7 +120,7 @@ def check_time_run(
     return []
 
 
-def _other_columns(layout: Layout, rows: list[Row]) -> tuple[list[int], list[int]]:
+def _other_columns(layout: SheetLayout, rows: list[Row]) -> tuple[list[int], list[int]]:
     """The columns that tell periods apart, and those with any other labels."""
     periods, labels = [], []
     for index in layout.unused[:_MOST_COLUMNS]:
@@ -135,13 +135,13 @@ def _other_columns(layout: Layout, rows: list[Row]) -> tuple[list[int], list[int
     return periods, labels
 
 
-def _holds_causes(layout: Layout, rows: list[Row], index: int) -> bool:
+def _holds_causes(layout: SheetLayout, rows: list[Row], index: int) -> bool:
     texts = {layout.header[index], *(row[index] for row in rows)}
     return any(vocabulary.CAUSES & {*words(text)} for text in texts)
 
 
 def _repeated_times(
-    layout: Layout,
+    layout: SheetLayout,
     rows: list[Row],
     index: int,
     is_cause: bool,
@@ -179,7 +179,7 @@ def _repeated_times(
 
 
 def _one_time_a_stretch(
-    layout: Layout, stretches: dict[int, _Stretch], times: dict[int, float]
+    layout: SheetLayout, stretches: dict[int, _Stretch], times: dict[int, float]
 ) -> list[str]:
     """A warning, if the rows of each stretch all repeat a time that is its own, with no label."""
     groups: dict[_Stretch, list[int]] = defaultdict(list)

@@ -6,11 +6,11 @@ from collections import Counter
 from hjbsolve.errors import InputError
 from hjbsolve.files.failures.levels import add_up
 from hjbsolve.files.failures.logs import Entry
-from hjbsolve.files.failures.tables import Table
+from hjbsolve.files.failures.tables import FailureTable
 from hjbsolve.files.failures.vocabulary import OVERVIEWS, TOTALS, words
 
 
-def pool(name: str, tables: dict[str, Table]) -> list[Entry]:
+def pool(name: str, tables: dict[str, FailureTable]) -> list[Entry]:
     """Each speed's time and failures over all the sheets of the workbook ``name``."""
     for sheet, table in tables.items():
         if not table.levels.totals:
@@ -29,7 +29,7 @@ def pool(name: str, tables: dict[str, Table]) -> list[Entry]:
     return totals
 
 
-def copies(tables: dict[str, Table]) -> list[str]:
+def copies(tables: dict[str, FailureTable]) -> list[str]:
     """Warnings, if two sheets have the same figures or one is named as a summary."""
     counts = Counter(tuple(table.levels.totals) for table in tables.values())
     alike = [repr(sheet) for sheet, t in tables.items() if counts[tuple(t.levels.totals)] > 1]
@@ -42,7 +42,7 @@ def copies(tables: dict[str, Table]) -> list[str]:
     ]
 
 
-def _check_units(name: str, tables: dict[str, Table]) -> None:
+def _check_units(name: str, tables: dict[str, FailureTable]) -> None:
     timings = {sheet: table.reader.timing for sheet, table in tables.items()}
     units = {timing.unit: sheet for sheet, timing in timings.items() if timing.unit}
     if len(units) > 1:

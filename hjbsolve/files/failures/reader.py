@@ -9,7 +9,7 @@ from hjbsolve.files.failures.headings import time_named
 from hjbsolve.files.failures.levels import from_totals, leaps
 from hjbsolve.files.failures.locating import find_in_text, find_in_workbook, too_large
 from hjbsolve.files.failures.request import Request, as_columns, as_name, as_sheets
-from hjbsolve.files.failures.tables import Table, read_under
+from hjbsolve.files.failures.tables import FailureTable, read_under
 from hjbsolve.files.spreadsheets.pages import listed
 from hjbsolve.files.text import as_text, is_workbook, read_bytes
 
@@ -87,7 +87,7 @@ def read_table(
 
 def _read_tables(
     path: Path, max_levels: int, sheets: tuple[str, ...], request: Request
-) -> tuple[dict[str, Table], list[str]]:
+) -> tuple[dict[str, FailureTable], list[str]]:
     """Each table by the name of its sheet, which is empty for text."""
     data, notes = read_bytes(path), list[str]()
     if is_workbook(data):
@@ -103,7 +103,7 @@ def _read_tables(
     }, notes
 
 
-def _own_notes(tables: dict[str, Table]) -> list[str]:
+def _own_notes(tables: dict[str, FailureTable]) -> list[str]:
     """The tables' notes. One that does not hold for every sheet names its own."""
     sheets: dict[str, list[str]] = {}
     for sheet, table in tables.items():

@@ -6,7 +6,7 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures import vocabulary
 from hjbsolve.files.failures.cell_numbers import is_numeric
 from hjbsolve.files.failures.header import is_header
-from hjbsolve.files.failures.layout import Layout
+from hjbsolve.files.failures.layout import SheetLayout
 from hjbsolve.files.failures.summaries import summary_label
 from hjbsolve.files.failures.vocabulary import mentions, words
 from hjbsolve.files.spreadsheets.pages import Row, listed, quoted
@@ -29,7 +29,7 @@ class Block:
 
 
 @dataclass
-class Selection:
+class BlockSelection:
     """The blocks to read, the rows of text between them, and the columns that name machines.
 
     ``foreign`` has the numbers of the rows that are the titles of other machines' tables.
@@ -41,7 +41,7 @@ class Selection:
     foreign: set[int]
 
 
-def select(layout: Layout, sheet: str = "") -> Selection:
+def select(layout: SheetLayout, sheet: str = "") -> BlockSelection:
     """Split the rows under the header into blocks, and keep those of the machine wanted."""
     machine = layout.request.machine
     every, remarks = _split(layout)
@@ -60,10 +60,10 @@ def select(layout: Layout, sheet: str = "") -> Selection:
                 + ("Keep one." if machine else "Name one as failure_machine.")
             )
     _check_one_table(layout, blocks)
-    return Selection(blocks, remarks, columns, foreign)
+    return BlockSelection(blocks, remarks, columns, foreign)
 
 
-def two_tables(layout: Layout, row: Row) -> InputError:
+def two_tables(layout: SheetLayout, row: Row) -> InputError:
     """The error for a second table that starts at ``row``."""
     return InputError(
         f"{layout.page.name} holds two tables: a second starts at {layout.page.place(row.number)}. "
@@ -72,7 +72,7 @@ def two_tables(layout: Layout, row: Row) -> InputError:
     )
 
 
-def _split(layout: Layout) -> tuple[list[Block], list[Row]]:
+def _split(layout: SheetLayout) -> tuple[list[Block], list[Row]]:
     header, stack = layout.header, [_spelling(row) for row in layout.head.rows]
     names = [words(cell) for cell in header.cells]
     # The numbers of any unit row follow the header's.
@@ -108,7 +108,7 @@ def _spelling(row: Row) -> list[tuple[int, tuple[str, ...]]]:
     return [(at, words(cell)) for at, cell in enumerate(row.cells) if cell]
 
 
-def _is_remark(layout: Layout, row: Row) -> bool:
+def _is_remark(layout: SheetLayout, row: Row) -> bool:
     """Whether a row is text. A level with a slip in it must not pass for that."""
     rate, *values = (row[column.index] for column in layout.columns.values())
     if any(
@@ -122,7 +122,7 @@ def _is_remark(layout: Layout, row: Row) -> bool:
     return ":" in rate or rate.startswith(("# ", "* ")) or not any(map(is_numeric, values))
 
 
-def _names_machines(layout: Layout, blocks: list[Block], index: int) -> bool:
+def _names_machines(layout: SheetLayout, blocks: list[Block], index: int) -> bool:
     parts = {*words(layout.header[index])} - vocabulary.MACHINE_ASIDES - {"(", ")"}
     if not parts or not parts <= _MACHINE_WORDS:
         return False
@@ -150,7 +150,7 @@ def _folded(name: str) -> str:
 
 
 def _pick(
-    layout: Layout, blocks: list[Block], columns: list[int], machine: str, sheet: str
+    layout: SheetLayout, blocks: list[Block], columns: list[int], machine: str, sheet: str
 ) -> tuple[list[Block], list[int]]:
     for index in columns or layout.unused:
         owners = _owners(blocks, index)
@@ -185,7 +185,7 @@ def _pick(
     )
 
 
-def _check_one_table(layout: Layout, blocks: list[Block]) -> None:
+def _check_one_table(layout: SheetLayout, blocks: list[Block]) -> None:
     rate = layout.columns["rate"].index
     tables = [block for block in blocks if any(is_numeric(row[rate]) for row in block.rows)]
     for block in tables[1:]:

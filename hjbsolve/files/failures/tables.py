@@ -7,17 +7,17 @@ from hjbsolve.errors import InputError
 from hjbsolve.files.failures import captions, doubts, logs
 from hjbsolve.files.failures.cell_numbers import Reader
 from hjbsolve.files.failures.header import Header
-from hjbsolve.files.failures.layout import Layout, lay_out
+from hjbsolve.files.failures.layout import SheetLayout, lay_out
 from hjbsolve.files.failures.levels import Levels, read_levels
 from hjbsolve.files.failures.locating import MAX_ROWS, too_large
 from hjbsolve.files.failures.request import Request
-from hjbsolve.files.failures.selection import Selection, select
+from hjbsolve.files.failures.selection import BlockSelection, select
 from hjbsolve.files.failures.summaries import Sifter
 from hjbsolve.files.spreadsheets.pages import MAX_CELLS, Row, listed, quoted
 
 
 @dataclass(frozen=True)
-class Table:
+class FailureTable:
     """What one sheet or text gave. A log has only its totals so far, as it may be pooled."""
 
     reader: Reader
@@ -25,7 +25,9 @@ class Table:
     notes: list[str]
 
 
-def read_under(header: Header, request: Request, max_levels: int, file: str, sheet: str) -> Table:
+def read_under(
+    header: Header, request: Request, max_levels: int, file: str, sheet: str
+) -> FailureTable:
     """Read a table of the ``file`` and the ``sheet`` so named."""
     layout, name = lay_out(header, request), header.page.name
     if len(layout.body) * len(layout.header.cells) > MAX_CELLS:
@@ -40,11 +42,13 @@ def read_under(header: Header, request: Request, max_levels: int, file: str, she
     if levels.totals:
         notes += logs.check_time_run(layout, titles, remarks, [sheet, file])
     notes += captions.unheeded_units(reader, [*titles, *remarks])
-    return Table(reader, levels, [*levels.notes, *reader.notes, *notes, *_unit_notes(layout)])
+    return FailureTable(
+        reader, levels, [*levels.notes, *reader.notes, *notes, *_unit_notes(layout)]
+    )
 
 
 def _read_rows(
-    layout: Layout, selection: Selection, max_levels: int, notes: list[str]
+    layout: SheetLayout, selection: BlockSelection, max_levels: int, notes: list[str]
 ) -> tuple[Reader, list[Row]]:
     """The rows that hold levels. What is said of the others is added to ``notes``."""
     page = layout.page
@@ -76,7 +80,7 @@ def _read_rows(
     return reader, rows
 
 
-def _unit_notes(layout: Layout) -> Iterator[str]:
+def _unit_notes(layout: SheetLayout) -> Iterator[str]:
     for column in layout.columns.values():
         if (factor := column.unit.scale * column.unit.share) != 1:
             yield f"For its unit, {quoted(column.title)} is multiplied by {float(factor):g}."

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from hjbsolve.files.failures.layout import Column, Layout
+from hjbsolve.files.failures.layout import ReadColumn, SheetLayout
 from hjbsolve.files.spreadsheets.pages import quoted
 
 # A shift and a month have no fixed length.
@@ -25,7 +25,7 @@ def in_unit(value: Decimal, unit: str | None, wanted: str | None, *, is_rate: bo
 class Shown:
     """The units of time in a column, each with a text that shows it, and its other cells."""
 
-    column: Column
+    column: ReadColumn
     times: dict[str, str] = field(default_factory=dict)
     is_bare: bool = False
     has_clock: bool = False
@@ -41,7 +41,7 @@ class Timing:
     It is None if the table states none. ``conflicts`` are the reasons to refuse the table.
     """
 
-    def __init__(self, layout: Layout, columns: list[Shown]) -> None:
+    def __init__(self, layout: SheetLayout, columns: list[Shown]) -> None:
         self._name, self._wanted = layout.page.name, layout.request.time
         self._columns = [shown for shown in columns if shown.column.role != "failures"]
         self._times = {time: text for shown in columns for time, text in shown.times.items()}

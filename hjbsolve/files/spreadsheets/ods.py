@@ -13,7 +13,7 @@ from odfdo import Document
 
 from hjbsolve.files.spreadsheets import number_formats
 from hjbsolve.files.spreadsheets.canvas import Canvas, Tab
-from hjbsolve.files.spreadsheets.packages import Parts, has_password, safe_xml
+from hjbsolve.files.spreadsheets.packages import PackageParts, has_password, safe_xml
 from hjbsolve.files.spreadsheets.pages import ERROR, UNCOMPUTED
 
 _MIMETYPE = b"application/vnd.oasis.opendocument.spreadsheet"
@@ -28,11 +28,13 @@ _NUMBERS = "self::number:number or self::number:scientific-number or self::numbe
 _Labels = dict[str, tuple[str, str]]
 
 
-def tabs(parts: Parts) -> list[Tab]:
+def tabs(parts: PackageParts) -> list[Tab]:
     """The workbook's sheets."""
     if b"encryption-data" in parts.get("meta-inf/manifest.xml", b""):
         raise has_password()
-    wanted: Parts = {name: parts[name] for name in ("content.xml", "styles.xml") if name in parts}
+    wanted: PackageParts = {
+        name: parts[name] for name in ("content.xml", "styles.xml") if name in parts
+    }
     with ZipFile(stream := io.BytesIO(), "w") as archive:  # odfdo takes only an archive
         for name, part in {"mimetype": _MIMETYPE, **wanted}.items():
             archive.writestr(name, safe_xml(part))

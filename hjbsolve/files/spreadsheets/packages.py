@@ -7,12 +7,12 @@ from zipfile import ZipFile
 from hjbsolve.errors import InputError
 
 MAX_UNPACKED_BYTES = 40_000_000
-Parts = dict[str, bytes]
+PackageParts = dict[str, bytes]
 
 _ENTITY = re.compile(b"\0{0,3}".join(bytes([letter]) for letter in b"<!ENTITY"))  # in any UTF
 
 
-def unpack(data: bytes) -> Parts:
+def unpack(data: bytes) -> PackageParts:
     """Every part by its name, in lower case and with forward slashes, as programs differ."""
     with ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()

@@ -20,7 +20,7 @@ from openpyxl.xml.constants import REL_NS, SHEET_MAIN_NS
 from hjbsolve.errors import InputError
 from hjbsolve.files.spreadsheets import number_formats
 from hjbsolve.files.spreadsheets.canvas import Canvas, Tab
-from hjbsolve.files.spreadsheets.packages import Parts, part_name, safe_xml
+from hjbsolve.files.spreadsheets.packages import PackageParts, part_name, safe_xml
 from hjbsolve.files.spreadsheets.pages import ERROR, UNCOMPUTED
 
 # "Strict Open XML" differs, for our purpose, only in these names.
@@ -35,7 +35,7 @@ _LOCAL_FORMATS = {
 }
 
 
-def tabs(parts: Parts) -> list[Tab]:
+def tabs(parts: PackageParts) -> list[Tab]:
     """The workbook's worksheets."""
     for strict, usual in _STRICT.items():
         parts = {name: part.replace(strict, usual) for name, part in parts.items()}
@@ -59,7 +59,7 @@ def tabs(parts: Parts) -> list[Tab]:
     return found
 
 
-def _links(parts: Parts, source: str) -> dict[str, tuple[str, str]]:
+def _links(parts: PackageParts, source: str) -> dict[str, tuple[str, str]]:
     """The kind and the name of each part that ``source`` refers to."""
     folder, name = posixpath.split(source)
     listing = parts.get(posixpath.join(folder, "_rels", f"{name}.rels"))

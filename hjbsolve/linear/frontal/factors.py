@@ -18,9 +18,9 @@ from hjbsolve.linear.frontal.fronts import (
     READY,
     TAKEN,
     WIDTH,
+    FrontPlan,
     Matrix,
     Order,
-    Plan,
     plan,
 )
 from hjbsolve.scheme import lanes
@@ -92,7 +92,7 @@ class Factors:
 @kernel(_nrt=False)
 def _factorise(
     matrix: Matrix,
-    steps: Plan,
+    steps: FrontPlan,
     is_chain: bool,
     numbers: Floats,
     swaps: np.ndarray,

@@ -43,7 +43,7 @@ class Order(NamedTuple):
         return cls(row_fronts, column_fronts, *lists)
 
 
-class Plan(NamedTuple):
+class FrontPlan(NamedTuple):
     """``table`` has a row for each front, and one for the totals.
 
     A front has so many READY rows to choose its pivots from, and adds up so many TAKEN blocks of
@@ -81,7 +81,7 @@ def _note(name: Any, front: int, seen: Indices, found: np.ndarray, count: int) -
 
 
 @kernel()
-def plan(matrix: Matrix, order: Order) -> Plan:
+def plan(matrix: Matrix, order: Order) -> FrontPlan:
     """Follow the elimination without its numbers. The choice of pivots does not change it."""
     size, count = order.rows.size, order.column_fronts[order.columns[order.rows.size - 1]] + 1
     needed_at = np.empty(matrix.starts[size], dtype=np.int32)
@@ -114,7 +114,7 @@ def plan(matrix: Matrix, order: Order) -> Plan:
                 height = _note(row, front, seen_rows, rows, height)
         pivots, ready = width, height
         if ready < pivots:
-            return Plan(table, names, entries, entry_rows, -1)
+            return FrontPlan(table, names, entries, entry_rows, -1)
         for taken in range(depth + 1, top + 1):
             block = table[stack[taken, 0]]
             middle = block[NAMES] + block[HEIGHT]
@@ -146,4 +146,4 @@ def plan(matrix: Matrix, order: Order) -> Plan:
         stack[depth, 0], stack[depth, 1] = front, needed
         stack[depth, 2] = stack[depth - 1, 2] + (height - pivots) * (width - pivots)
         deepest = max(deepest, stack[depth, 2])
-    return Plan(table, names, entries, entry_rows, deepest)
+    return FrontPlan(table, names, entries, entry_rows, deepest)

@@ -176,7 +176,7 @@ def exact(number):
 def test_powers_laws_and_running_costs_are_enclosed(exponent):
     p, random = Fraction(exponent), Random(exponent)
     proof = idle(cost_exponent=float(exponent))
-    plant = checker.Plant(proof["model"])
+    plant = checker.StatedPlant(proof["model"])
     claims = [
         checker.Claim(plant, sign, 1, proof[f"{name}_proof"] | {"scale": 200})
         for sign, name in ((1, "lower"), (-1, "upper"))
@@ -210,7 +210,7 @@ def test_no_action_beats_every_corner(betas):
         {"from": "a", "to": to, "rate": q, "cost": 5} for to, q in zip("bcd", laws, strict=True)
     ]
     keys = idle(modes=modes, transitions=ways, production_cost=6)["model"]
-    mode = checker.Plant(keys).modes[0]
+    mode = checker.StatedPlant(keys).modes[0]
     for _ in range(200):
         step = random.randint(0, 1)
         u, rate, v = sorted(step + Fraction(random.randint(1, 64), 64) for _ in range(3))

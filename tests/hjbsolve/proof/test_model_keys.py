@@ -132,7 +132,7 @@ def test_the_checker_refuses_each_mutation_that_the_model_refuses():
             transition["failure"] = random.random() < 0.5
         for changed in (mutated(keys, random) for _ in range(25)):
             try:
-                plant = checker.Plant(changed)
+                plant = checker.StatedPlant(changed)
             except checker.Rejected:
                 continue
             try:
@@ -187,7 +187,7 @@ def below_the_top(level):
 def test_levels_that_tie_are_refused_by_check_and_merged_by_certify(plant):
     keys = {"demand": 0.2, "holding_cost": 1, "backlog_cost": 20, **plant}
     with pytest.raises(checker.Rejected, match="tie: merge them"):
-        checker.check_model(keys, checker.Plant(keys))
+        checker.check_model(keys, checker.StatedPlant(keys))
     certificate, solution = hjbsolve.certify(model := hjbsolve.Model(**keys)), hjbsolve.solve(model)
     assert certificate.lower < solution.cost < certificate.upper
     assert hjbsolve.check(certificate, model=model).same_model
@@ -211,7 +211,7 @@ def test_a_demand_that_ties_with_the_top_rate_is_met():
     modes = [{"name": "a", "max_rate": 0.3}]
     keys = idle(demand=0.1 * 3, modes=modes, backlog_cost=1, max_backlog=5)["model"]
     with pytest.raises(checker.Rejected, match="the demand ties"):
-        checker.check_model(keys, checker.Plant(keys))
+        checker.check_model(keys, checker.StatedPlant(keys))
     assert hjbsolve.certify(hjbsolve.Model(**keys)).upper == 0
 
 

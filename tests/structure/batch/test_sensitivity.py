@@ -7,14 +7,14 @@ import structure
 from hjbsolve import InputError
 from structure.batch import points
 from structure.batch.family import Family
-from structure.batch.moves import Moves
+from structure.batch.moves import Perturbations
 
 QUICK = {"tol": 1e-4, "workers": 1}
 PRESS = {"demand": 4, "mttr": 2, "holding_cost": 1, "backlog_cost": 20}
 
 
 def moves_of(model, **changes):
-    return Moves.of(Family.alone(model, changes, None, True), 0.2, None)
+    return Perturbations.of(Family.alone(model, changes, None, True), 0.2, None)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 import hjbsolve
 import structure
 from structure.reports.labels import Labels
-from structure.shape.wording import Piece, level_format, rule_in_words
+from structure.shape.wording import RateStep, level_format, rule_in_words
 
 INF = math.inf
 
@@ -42,11 +42,11 @@ def test_close_levels_are_told_apart_and_large_ones_keep_their_digits():
 
 
 def test_a_long_staircase_is_cut_short_and_every_standstill_is_named():
-    stairs = [*(Piece(100.0 - k, k) for k in range(50)), Piece(0, INF)]
+    stairs = [*(RateStep(100.0 - k, k) for k in range(50)), RateStep(0, INF)]
     assert "at 99 up to 1, through 46 more steps up to 47, at 52" in rule_in_words(
         stairs, 5, Labels()
     )
-    wells = [Piece(9, 0), Piece(0, 2), Piece(9, 7), Piece(0, INF)]
+    wells = [RateStep(9, 0), RateStep(0, 2), RateStep(9, 7), RateStep(0, INF)]
     assert rule_in_words(wells, 5, Labels(), 7).count("hold the stock there") == 2
 
 
