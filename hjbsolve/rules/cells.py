@@ -16,7 +16,7 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics, failure_matrix
-from hjbsolve.rules.moves import Moves, holding
+from hjbsolve.rules.moves import Moves, holding, on_floor
 from hjbsolve.rules.rule import SHARE_ROUNDING, Band, Mixture, Rule
 
 Integers = NDArray[np.int64]
@@ -137,6 +137,8 @@ def _mode_cells(model: Model, index: int, rule: Rule, first_row: int) -> Cells:
     drift, lost, edge = np.zeros((3, size))
     drift[::2], lost[1::2] = slope, np.where(keeps_rate, -above, 0.0)
     mixtures = _given_standstills(model, rule)
+    if floor not in mixtures and (kept := on_floor(mode, rule, floor)):
+        mixtures[floor] = kept
     for at in np.flatnonzero(~(rises | falls | keeps_rate)):
         sides = [(rule.rates[piece], rule.taken[piece]) for piece in pieces[at : at + 2]]
         if above[at] > 0:  # at the top limit, the plant can always slow down

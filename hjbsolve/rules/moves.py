@@ -12,7 +12,7 @@ from hjbsolve.base import checks
 from hjbsolve.base.arrays import EPSILON, Floats
 from hjbsolve.errors import InputError
 from hjbsolve.model.dynamics import Dynamics, Offer
-from hjbsolve.rules.rule import Mixture, Taken
+from hjbsolve.rules.rule import Mixture, Rule, Taken
 
 _FEW_ULPS = 8 * EPSILON
 
@@ -97,6 +97,22 @@ def offers_taken(mode: Dynamics, taken: Taken) -> dict[int, Offer]:
             raise InputError(f"The decision {decision!r} has no option {option!r}. {hint}")
         found[index] = offers[option]
     return found
+
+
+def on_floor(mode: Dynamics, rule: Rule, floor: float) -> Mixture | None:
+    """What a rule does at a level that is the backlog limit, if the stock falls to it.
+
+    The rate below that level is never used otherwise. So it is meant for the level itself, cut to
+    what holds the stock.
+    """
+    if floor not in rule.levels:
+        return None
+    at = rule.levels.index(floor)
+    sides = [(rule.rates[piece], rule.taken[piece]) for piece in (at, at + 1)]
+    below, above = Moves.of(mode, *zip(*sides, strict=True)).drift(mode)
+    if above >= 0:
+        return None
+    return holding(mode, sides) if below > 0 else ((sides[0][0], 1.0, sides[0][1]),)
 
 
 def holding(mode: Dynamics, sides: Sequence[tuple[float, Taken]]) -> Mixture:

@@ -53,10 +53,11 @@ class Rule:
 
     ``options``, if given, has an entry for each rate, as ``{"buy in": "supplier"}`` or ``{}``.
 
-    The stock stands still at a level that it can leave in neither direction, and at a buffer
-    limit that it is pushed against. The production rate then just meets the mode's demand, or, at
-    the backlog limit, is the rate just above it. The options are those above the level, or else
-    those below. If no rate between the two sides' can hold the stock so, the two sides are mixed.
+    The stock stands still at a level that it can leave in neither direction, and at a buffer limit
+    that it is pushed against. The production rate then just meets the mode's demand, or, at the
+    backlog limit, is the rate just above it, unless the limit is one of the levels. The options are
+    those above the level, or else those below. If no rate between the two sides' can hold the stock
+    so, the two sides are mixed.
 
     ``standstills`` overrides that: it maps a level or a buffer limit to pairs (rate, share of
     time), which stand for infinitely fast switching. A pair may have its options as a third entry.

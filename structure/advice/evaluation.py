@@ -15,6 +15,7 @@ from hjbsolve.polish.failure import Unpolished
 from hjbsolve.pricing.price import UNBOUNDED, UNKNOWN, Priced, price, shortfall
 from hjbsolve.pricing.steps import Runaway
 from hjbsolve.results.kinds import AnySolution
+from hjbsolve.results.notes import NO_LONG_RUN
 from hjbsolve.results.result import Result
 from hjbsolve.results.solution_with_age import AgeingSolution
 from hjbsolve.rules.phrases import service, services
@@ -261,8 +262,10 @@ def _priced(
         notes.append(f"The rule could not be priced, because {reason}. Try simulate.")
         return "not-converged", UNKNOWN
     notes += [f"Under this rule: {note}" for note in priced.notes]
-    if (lacking := shortfall(model, rules)) is not None:
+    if model.max_backlog != 0 and (lacking := shortfall(model, rules)) is not None:
         notes.append(_shortfall_in_words(model, lacking))
+    if "availability" not in priced.measures:
+        notes.append(NO_LONG_RUN)
     size = max(abs(best.cost), sum(abs(part.value) for part in priced.cost_parts.values()))
     is_rough = model.age is None and priced.cost.error > best.tol * size
     if missed := is_rough or priced.status != "converged":

@@ -112,7 +112,8 @@ def _nearest(
     turns = priced.measures.get("switch_frequency")
     words = f"It costs {excess}"
     if kind == "stages":
-        words = f"It costs {labels.cost_in_words(cost)}, which is {excess} than the best"
+        amount = labels.cost_in_words(float(rounded(cost)))
+        words = f"It costs {amount}, which is {excess} than the best"
     if turns is not None:
         words += (
             f", and switches {rounded(turns.value, 2)} times per {labels.time or 'unit of time'}"

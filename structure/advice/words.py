@@ -12,7 +12,7 @@ from hjbsolve.model.definition import Model
 from hjbsolve.model.dynamics import Dynamics
 from hjbsolve.model.in_age import at_age
 from hjbsolve.rules.curve import RateCurve
-from hjbsolve.rules.moves import Moves, holding
+from hjbsolve.rules.moves import Moves, holding, on_floor
 from hjbsolve.rules.phrases import services
 from hjbsolve.rules.rule import Band, Mixture, Rule, Taken
 from structure.reports.labels import Labels, counted, rounded
@@ -61,7 +61,13 @@ def _running(model: Model, mode: Dynamics, rule: Rule, labels: Labels) -> str:
         for k, (_, end) in spans.items()
         if k + 1 not in spans or end in keeping or rates[k] != rates[k + 1]
     ]
-    words = rule_in_words(pieces, mode.holding_rate(), labels, keeping=keeping)
+    lowest = on_floor(mode, rule, floor) and rule.standstills.get(
+        floor, on_floor(mode, rule, floor)
+    )
+    if lowest:
+        keeping[floor] = Standstill(floor, 0.0, math.nan, _actions(lowest), None).words()
+    level = floor if lowest else None
+    words = rule_in_words(pieces, mode.holding_rate(), labels, level, keeping=keeping)
     return " ".join([words, *(_curve(own) for k, own in rule.curves.items() if k in spans)])
 
 
@@ -102,7 +108,13 @@ def _rests(
     ]
     drift = Moves.of(mode, rates, rule.options).drift(mode)
     for k, (_, end) in spans.items():
-        if drift[k] > 0 and end < math.inf and (k + 1 not in spans or drift[k + 1] <= 0):
+        banded = any(band.low <= end <= band.high for band in rule.bands)
+        if (
+            drift[k] > 0
+            and end < math.inf
+            and not banded
+            and (k + 1 not in spans or drift[k + 1] <= 0)
+        ):
             above = (rates[k + 1], rule.taken[k + 1]) if k + 1 in spans else (mode.min_rate, {})
             default = holding(mode, [(rates[k], rule.taken[k]), above])
             mixture, count = rule.standstills.get(end, default), mode.machines

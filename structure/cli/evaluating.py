@@ -1,6 +1,6 @@
 """The command ``evaluate``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -10,29 +10,23 @@ from structure.cli import output
 from structure.cli.options import (
     Json,
     ModelSource,
+    RuleModes,
+    RuleRates,
+    RuleThresholds,
     ServiceAge,
     SolveOptions,
     TableFile,
     Take,
-    parse_numbers,
+    by_mode,
 )
 
 
 def evaluate(
     source: ModelSource,
     options: SolveOptions,
-    rates: Annotated[
-        list[str] | None,
-        Option(metavar="U,U,...", help="The rate below each threshold, or a band's slow and fast."),
-    ] = None,
-    thresholds: Annotated[
-        list[str] | None,
-        Option(metavar="X,X,...", help="Falling stock levels. Above the first, nothing is made."),
-    ] = None,
-    mode: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="Repeat it, with --rates and --thresholds, for each mode."),
-    ] = None,
+    rates: RuleRates = None,
+    thresholds: RuleThresholds = None,
+    mode: RuleModes = None,
     take: Take = None,
     service_age: ServiceAge = None,
     band: Annotated[
@@ -55,8 +49,8 @@ def evaluate(
     ):
         raise InputError("Give your rule, as in --rates 7,9 --thresholds 10,0.")
     keywords = options.keywords(model)
-    keywords["rates"] = _by_mode("--rates", rates, mode)
-    keywords["thresholds"] = _by_mode("--thresholds", thresholds, mode)
+    keywords["rates"] = by_mode("--rates", rates, mode)
+    keywords["thresholds"] = by_mode("--thresholds", thresholds, mode)
     with output.solver_progress() as progress:
         result = structure.evaluate(
             model,
@@ -70,14 +64,3 @@ def evaluate(
     output.save_table(result.summary(), table, model)
     if result.status == "not-converged":
         raise Exit(output.ExitCode.UNDECIDED)
-
-
-def _by_mode(option: str, texts: list[str] | None, modes: list[str] | None) -> Any:
-    if not texts:
-        return None
-    lists = [parse_numbers(option, text) for text in texts]
-    if not modes:
-        return lists if len(lists) > 1 else lists[0]
-    if len(lists) != len(modes) or len(set(modes)) < len(modes):
-        raise InputError(f"Name each --mode once, and give each its own {option}.")
-    return dict(zip(modes, lists, strict=True))

@@ -36,6 +36,18 @@ Tol = Annotated[float, Option(help="Relative error allowed on the cost.")]
 Rates = Annotated[
     str | None, Option(metavar="U,U,...", help="The rate used just below each threshold.")
 ]
+RuleRates = Annotated[
+    list[str] | None,
+    Option(metavar="U,U,...", help="The rate below each threshold, or a band's slow and fast."),
+]
+RuleThresholds = Annotated[
+    list[str] | None,
+    Option(metavar="X,X,...", help="Falling stock levels. Above the first, nothing is made."),
+]
+RuleModes = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Repeat it, with --rates and --thresholds, for each mode."),
+]
 Take = Annotated[
     list[str] | None,
     Option(
@@ -209,3 +221,15 @@ def parse_numbers(option: str, text: str | None) -> list[float] | None:
     if text is None:
         return None
     return [parse_number(cell, f"An entry of {option}") for cell in text.strip("[]").split(",")]
+
+
+def by_mode(option: str, texts: list[str] | None, modes: list[str] | None) -> Any:
+    """The lists of a repeated flag, as `structure.evaluate` takes them."""
+    if not texts:
+        return None
+    lists = [parse_numbers(option, text) for text in texts]
+    if not modes:
+        return lists if len(lists) > 1 else lists[0]
+    if len(lists) != len(modes) or len(set(modes)) < len(modes):
+        raise InputError(f"Name each --mode once, and give each its own {option}.")
+    return dict(zip(modes, lists, strict=True))

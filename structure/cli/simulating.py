@@ -10,10 +10,13 @@ from structure.cli.options import (
     Json,
     ModelSource,
     Plot,
+    RuleModes,
+    RuleRates,
+    RuleThresholds,
     ServiceAge,
     SolveOptions,
     Take,
-    Thresholds,
+    by_mode,
     parse_numbers,
 )
 from structure.reports.tables import SUFFIXES
@@ -22,11 +25,9 @@ from structure.reports.tables import SUFFIXES
 def simulate(
     source: ModelSource,
     options: SolveOptions,
-    thresholds: Thresholds = None,
-    rates: Annotated[
-        str | None,
-        Option(metavar="U,U,...", help="The rate below each threshold, or a band's slow and fast."),
-    ] = None,
+    thresholds: RuleThresholds = None,
+    rates: RuleRates = None,
+    mode: RuleModes = None,
     take: Take = None,
     service_age: ServiceAge = None,
     band: Annotated[
@@ -49,8 +50,8 @@ def simulate(
     with output.progress("Simulating") as update:
         run = policies.simulate(
             model,
-            thresholds=parse_numbers("--thresholds", thresholds),
-            rates=parse_numbers("--rates", rates),
+            thresholds=by_mode("--thresholds", thresholds, mode),
+            rates=by_mode("--rates", rates, mode),
             take=take,
             band=band,
             service_age=service_age,

@@ -48,11 +48,11 @@ def extract(solution: AnySolution) -> Policy | AgeingPolicy:
     for mode in modes:
         notes += filter(None, (_note(mode.mode, rest) for rest in mode.standstills))
         if mode.chattering is not None and len(set(mode.chattering.options)) == 1:
-            low, high = mode.chattering.rates
+            slow, fast = mode.chattering.rates
             notes.append(
                 f"In mode '{mode.mode}' the hedging level is best kept by switching ever faster "
-                f"between the rates {low:g} and {high:g}, with {mode.chattering.high_share:.2%} of "
-                "the time at the higher. The cost is an infimum that no feedback attains."
+                f"between the rates {slow:g} and {fast:g}, with {mode.chattering.high_share:.2%} "
+                "of the time at the higher. The cost is an infimum that no feedback attains."
             )
     fields: dict[str, Any] = Policy._fields_of(solution) | {"notes": tuple(notes)}
     return Policy(

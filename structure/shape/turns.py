@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hjbsolve.base.quantities import Switch
-from hjbsolve.model.scales import Scales
 from hjbsolve.results.solution import Solution
 
-_NEAR, _NEVER = 0.1, 1e-6  # so few of the visits to such a level get so many excursions beyond it
+_SUDDEN = 0.02  # the stock's mean way beyond such a level, over its standard deviation
+_LENGTHS, _NEVER = 20, 1e-6  # so few of the visits to it get so many mean ways beyond
 
 
 def turning_levels(solution: Solution) -> tuple[float, float]:
@@ -19,22 +19,27 @@ def turning_levels(solution: Solution) -> tuple[float, float]:
     """
     if not any(use.ranges for use in solution.option_use):
         return -math.inf, math.inf
-    reach = _NEAR * Scales.of(solution.model.plant).excursion
+    x, weight = solution.grid.x, solution.stationary.sum(axis=0)
+    spread = math.sqrt(weight @ (x - weight @ x) ** 2)
     lows, highs = list[float](), list[float]()
-    for way, switch in _exits(solution):
-        mass = solution.stationary.sum(axis=0) if way > 0 else solution.stationary[switch.mode]
-        ahead = way * (solution.grid.x - switch.stock)
-        if mass[ahead > reach].sum() < _NEVER * mass[(ahead <= 0) & (ahead > -reach)].sum():
+    for length, switch in _exits(solution):
+        if abs(length) > _SUDDEN * spread:
+            continue
+        way, reach = np.sign(length), _LENGTHS * abs(length)
+        mass = weight if way > 0 else solution.stationary[switch.mode]
+        ahead = way * (x - switch.stock)
+        if mass[ahead > reach].sum() < _NEVER * mass[abs(ahead) <= reach].sum():
             (highs if way > 0 else lows).append(switch.stock)
     return max(lows, default=-math.inf), min(highs, default=math.inf)
 
 
-def _exits(solution: Solution) -> Iterator[tuple[int, Switch]]:
-    """Each switch at which the stock, on its way, meets an option that adds a jump."""
+def _exits(solution: Solution) -> Iterator[tuple[float, Switch]]:
+    """Each switch at which the stock meets an option that adds a jump, and its mean way on."""
     for switch in (own for own in solution.switches if own.kind == "step"):
         mode = solution.model.dynamics[switch.mode]
-        way = int(np.sign(mode.drift(switch.rate_below, mode.supply(switch.options_below))))
-        before, after = (switch.options_below, switch.options_above)[:: way or 1]
+        drift = float(mode.drift(switch.rate_below, mode.supply(switch.options_below)))
+        before, after = (switch.options_below, switch.options_above)[:: 1 if drift > 0 else -1]
         offers = zip(mode.offers, before, after, strict=True)
-        if way and any(o.jumps and o.name == new != old for own, old, new in offers for o in own):
-            yield way, switch
+        taken = (o for own, old, new in offers for o in own if o.name == new != old)
+        if drift and (leaving := sum(rate for offer in taken for _, rate in offer.jumps)):
+            yield drift / leaving, switch

@@ -104,6 +104,22 @@ def test_a_level_that_the_stock_never_reaches_is_no_hedging_level():
     assert "24.85" not in text
 
 
+def test_a_level_that_chatters_is_no_cycle():
+    policy = structure.extract(hjbsolve.solve(hjbsolve.load("concave-table")))
+    assert (policy.cycle, policy.highest_stock) == (None, math.inf)
+
+
+@pytest.mark.parametrize("age", [None, {"limit": 10, "grows_with": "time"}])
+def test_a_hedging_level_on_the_backlog_limit_meets_the_demand(age):
+    keys = {"demand": 4, "holding_cost": 1, "max_backlog": 0, "lost_sale_cost": 50, "age": age}
+    model = hjbsolve.Model(**keys, rates=[6], failure_rates=[0.1], repair_rate=0.5)
+    found = structure.evaluate(model, rates=[6], thresholds=[0])
+    assert found.cost == pytest.approx(50 * 4 / 6)  # all is lost, while it is down
+    assert found.rule[0].startswith("At a stock of 0, hold the stock there by running at 4.")
+    run = structure.simulate(model, rates=[6], thresholds=[0], horizon=1e5)
+    assert abs(run.cost - found.cost) < 2 * run.half_width
+
+
 @pytest.mark.parametrize("options", [{}, {"polish": False}])
 def test_a_discounted_machine_has_the_long_run_measures_of_its_level(options):
     solution = hjbsolve.solve(hjbsolve.load("discounted"), **options)

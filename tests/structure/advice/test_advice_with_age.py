@@ -17,7 +17,7 @@ def test_the_rule_in_words_can_be_followed_and_has_its_price():
     assert (build, serve) == (pytest.approx(34, abs=2), pytest.approx(44, abs=1.5))
     assert solution.cost < rule.cost < 1.02 * solution.cost
     assert rule.words in policy.opening()
-    assert f"It costs {rule.cost:.6g} EUR/h" in rule.words
+    assert f"It costs {rule.cost:.4g} EUR/h" in rule.words
     assert all(float(age) < 100 for age in re.findall(r"age of ([\d.]+)", " ".join(policy.rule())))
 
 
