@@ -89,24 +89,24 @@ class FixedPolicy(RuleTrends):
 
     def _rows(self, tables: SlabTables, x: Floats) -> Indices:
         rows = np.empty((tables.ages.size, len(self.rules), x.size), dtype=np.int32)
-        edges, is_odd = (x[1:] + x[:-1]) / 2, np.arange(x.size) % 2
         for age, span in enumerate(tables.spans):
-            for mode, staged in enumerate(self.rules):
-                rule, first, own = (
-                    staged.at_age(sum(span) / 2),
-                    tables.first[age, mode],
-                    rows[age, mode],
-                )
-                own[:] = first + 1 + 2 * np.searchsorted(rule.levels, x) + is_odd
-                for at, node in enumerate(edges.searchsorted(rule.levels).tolist()):
-                    row = first + 1 + 2 * (len(rule.rates) + at)
-                    is_mixed = tables.drift[row] > 0 > tables.drift[row + 1]
-                    if x[0] <= rule.levels[at] <= x[-1] and (
-                        x[node] == rule.levels[at]
-                        or tables.drift[row] >= 0 >= tables.drift[row + 1]
-                    ):
-                        node = min(node, x.size - 1 - is_mixed)
-                        own[node : node + 1 + is_mixed] = row + np.arange(1 + is_mixed)
+            for mode, rule in enumerate(self.rules):
+                first = tables.first[age, mode] + 1
+                levels = rule.at_age(sum(span) / 2).levels
+                rows[age, mode] = first + _places(levels, tables.drift[first:], x)
         top = rows[..., -1]  # from which nothing can rise
         rows[..., -1] = np.where(tables.drift[top] > 0, tables.first[:, :-1], top)
         return rows
+
+
+def _places(levels: Sequence[float], drift: Floats, x: Floats) -> np.ndarray:
+    """Each node's row, counted from the first piece's. A standstill goes to the nearest node."""
+    places = 2 * np.searchsorted(levels, x) + np.arange(x.size) % 2
+    nearest = ((x[1:] + x[:-1]) / 2).searchsorted(levels).tolist()
+    for at, (level, node) in enumerate(zip(levels, nearest, strict=True)):
+        row = 2 * (len(levels) + 1 + at)
+        rests, count = drift[row] >= 0 >= drift[row + 1], 1 + int(drift[row] > 0 > drift[row + 1])
+        if x[0] <= level <= x[-1] and (rests or x[node] == level):
+            node = min(node, x.size - count)
+            places[node : node + count] = row + np.arange(count)
+    return places

@@ -61,7 +61,7 @@ class AgeWalker:
         self, model: Model, course: Course, random: np.random.Generator, restart_rate: float
     ) -> None:
         self._running_cost, self._moving = model.plant.stock_cost, (course, random)
-        self._restart_rate, self._state = float(restart_rate), np.zeros(3)
+        self._model, self._restart_rate, self._state = model, float(restart_rate), np.zeros(3)
         self._log = np.empty((kernel.LOG_ROWS, LEGS_PER_STRETCH))
         self.parts, self.events, self.jumps = part_names(model.dynamics[0].decisions), 0, 0
         self._unwanted = {"jumps"} if services(model) else {"jumps", "services_per_time"}
@@ -94,8 +94,18 @@ class AgeWalker:
         return SamplePath(times, stocks, mode[rows].astype(np.int64), rate[rows])
 
     def unseen(self, series: Mapping[str, Floats], parts: Mapping[str, Floats]) -> list[str]:
-        """It tells only of a run that cost nothing at all."""
-        return [] if series["cost"].any() else ["any kind"]
+        """A mode in which the stock must fall can carry it to any depth."""
+        model, (floor, _) = self._model, self._model.stock_limits
+        falls = any(
+            mode.max_rate + sum(o.supply for offers in mode.offers for o in offers) < mode.demand
+            for mode in model.dynamics
+        )
+        possible = {
+            "backlog": floor < 0 and model.backlog_cost and not series["mean_backlog"].any(),
+            "lost_sales": model.lost_sale_cost and not series["lost_sales_per_time"].any(),
+        }
+        missed = [name for name, can_arise in possible.items() if falls and can_arise]
+        return missed or ([] if series["cost"].any() else ["any kind"])
 
     def measures(self, series: Mapping[str, Floats]) -> dict[str, Floats]:
         """A mean age at some events is a ratio, whose slices are those of its linear part."""

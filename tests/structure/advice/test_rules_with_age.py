@@ -149,3 +149,9 @@ def test_a_rule_that_cannot_keep_up_is_told_from_one_that_can():
 def test_a_bad_rule_is_refused_before_any_solve(function, rule, message):
     with pytest.raises(hjbsolve.InputError, match=message):
         function(plant({"rate": 0.1}), progress=pytest.fail, **rule)
+
+
+def test_a_run_that_never_meets_a_backlog_says_so():
+    run = structure.simulate(plant({"rate": 0.01}), thresholds=[60], horizon=1e6)
+    assert run.cost_parts["backlog"].value == 0
+    assert "saw none of the cost of backlog" in run.notes[0]
