@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import gmres
 from validation.renewal import renewal_optimum
 
 import hjbsolve
@@ -110,8 +111,10 @@ def test_memory_that_runs_out_leaves_a_partial_result(monkeypatch):
 
 
 def test_a_law_that_gmres_does_not_find_is_no_converged_result(monkeypatch):
-    monkeypatch.setattr(march, "_MOST_RESTARTS", 1)
-    monkeypatch.setattr(march, "_MOST_STEPS", 2)
+    def hasty(*system, **options):
+        return gmres(*system, **{**options, "restart": 2, "maxiter": 1})
+
+    monkeypatch.setattr(march, "gmres", hasty)
     with pytest.raises(hjbsolve.NotConvergedError, match="stalled") as stop:
         hjbsolve.solve(hjbsolve.load("ageing-machine"))
     assert stop.value.solution.cost >= 0
