@@ -9,7 +9,7 @@ goes on from its optimum. Under the V that it ends with, the true residual has t
   lets the checker and the policy take longer steps along the law.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -30,12 +30,19 @@ TOL = 1e-9
 _SPENT, _OVERSPENT = 0.1, 0.12  # of the width
 # For each try: the most that a constant may be, in widths of its mode's terms, and the most that a
 # law's bend may change. More could make a rare state worth seeking.
-_CAPS = (1e3, 1e-2), (1.0, 0.0)
+GENEROUS = (1e3, 1e-2), (1.0, 0.0)
+# A constant moves other modes' switches, and beside huge values the polish cannot see so small a
+# move. These constants cover little more than rounding, and so leave the switches where they are.
+FRUGAL = ((1e-4, 0.0),)
 _WIDEST = 1e-5
 
 
 def with_allowance(
-    polished: Polished, sign: int, width: float, monitor: Monitor
+    polished: Polished,
+    sign: int,
+    width: float,
+    monitor: Monitor,
+    caps: Iterable[tuple[float, float]],
 ) -> Iterator[tuple[Polished, Floats]]:
     """The optimum under the changed costs, with each mode's constant, if one is found."""
     found, scales = polished.evaluation, polished.scales
@@ -46,7 +53,7 @@ def with_allowance(
     bends = np.array([_bend(reading) for reading in polished.readings])
     each = _SPENT * width * cost * (scales.plant.discount or 1.0)
     each /= shares.size + np.count_nonzero(bends)
-    for most_constant, most_bend in _CAPS:
+    for most_constant, most_bend in caps:
         constants = np.minimum(
             each / (shares + 1e-100), most_constant * min(width, _WIDEST) * sizes
         )

@@ -64,6 +64,12 @@ class Bound:
         fastest = max(mode.rows[:, JUMPS].sum(axis=1).max() for mode in self.choices)
         return 2 * float(fastest) + self._discount
 
+    @cached_property
+    def jumps(self) -> Floats:
+        """The most that a row's mode's residual changes if V changes by 1 in a column's mode."""
+        rates = np.array([mode.rows[:, JUMPS].max(axis=0) for mode in self.choices])
+        return rates + np.diag(rates.sum(axis=1) + self._discount)
+
     def effect(self, span: Span) -> Floats:
         """By mode, how much a residual can change if V rises by 1 more over a span."""
         return abs(self._speeds).max(axis=1) / abs(span.step) + self.leaving

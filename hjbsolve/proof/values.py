@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -22,7 +22,8 @@ from hjbsolve.polish.improvement import improve
 from hjbsolve.polish.iteration import Polished, _fill_smooth
 from hjbsolve.polish.reading import Reading
 from hjbsolve.polish.search import CutShort, find_polished
-from hjbsolve.proof.allowance import TOL, with_allowance
+from hjbsolve.proof.allowance import FRUGAL, GENEROUS, TOL, with_allowance
+from hjbsolve.proof.narrow import mend_narrow_slopes
 from hjbsolve.proof.spans import Span, SpanValues, at_places
 from hjbsolve.readout.problem import Problem
 from hjbsolve.scheme.monitor import Monitor
@@ -57,15 +58,19 @@ def far_values(
 ) -> Iterator[SpanValues]:
     """Each V worth trying for one bound of a proof of this width."""
     plain = _refined(polished, np.zeros(len(polished.policy)), width)
-    generous = chain.from_iterable(
-        _refined(*found, width) for found in with_allowance(polished, sign, width, monitor)
-    )
+
+    def allowing(caps: Sequence[tuple[float, float]]) -> Iterator[SpanValues]:
+        for found in with_allowance(polished, sign, width, monitor, caps):
+            yield from _refined(*found, width)
+
+    generous = allowing(GENEROUS)
     # Along a law, what is spare also saves the checker work.
     on_law = any(table.continuous for table in polished.scales.plant.actions)
     turns = [generous, plain] if on_law else [plain, generous]
     for _ in _REACHES:
         for kind in turns:
             yield from islice(kind, 1)
+    yield from allowing(FRUGAL)
 
 
 def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[SpanValues]:
@@ -120,7 +125,7 @@ def _evaluate(
     for _ in range(_TURNS_ALONG_A_LAW if cells.at_nodes.size else 1):
         checkpoint()
         _fill_smooth(cells, known.values, menu, policy)
-        known = Evaluation(cells)
+        mend_narrow_slopes(known := Evaluation(cells))
     return known
 
 

@@ -14,7 +14,7 @@ from hjbsolve.base.clock import checkpoint
 from hjbsolve.proof import checker
 from hjbsolve.proof.bound import Bound, BoundPiece
 from hjbsolve.proof.choices import Choice, Choices
-from hjbsolve.proof.spans import TERMS, TO_SERIES
+from hjbsolve.proof.spans import TERMS, TO_SERIES, at_places, integral
 
 Proof = dict[str, Any]
 
@@ -124,7 +124,9 @@ def _rises(bound: Bound, piece: BoundPiece, step: float, gaps: Floats, scale: in
     allowed = np.maximum(_SMALL * piece.spare.min(axis=1), rounding * bound.leaving)
     wide = (crossing * TERMS < bound.leaving) & (crossing * TERMS**2 * rounding <= allowed)
     wide[0] = False
-    series[wide] = (span.gaps - span.gaps[:, :1])[wide] @ TO_SERIES @ _DERIVATIVE
+    of_gaps = (span.gaps - span.gaps[:, :1]) @ TO_SERIES @ _DERIVATIVE
+    wide &= ~_spoils(bound, piece, at_places(of_gaps - series))
+    series[wide] = of_gaps[wide]
     # Steer back to the computed gaps, as far as that disturbs less than their error does.
     miss = (span.gaps[:, -1] - gaps - series[:, 0]) * bound.leaving / np.where(effect, effect, 1.0)
     # The rate of leaving may be that of a fast option which is never taken, so a cap is needed too.
@@ -138,3 +140,15 @@ def _rises(bound: Bound, piece: BoundPiece, step: float, gaps: Floats, scale: in
     rises[:, :terms] = whole @ _POWERS[:terms, :terms] // _COMMON
     rises[1:] += rises[0]
     return rises
+
+
+def _spoils(bound: Bound, piece: BoundPiece, difference: Floats) -> np.ndarray:
+    """By mode, whether a gap's derivative would use up what is spare, and more than the slopes.
+
+    The two differ by ``difference``. The first puts that into the mode's own residual. The second
+    puts its integral into each mode that can jump there, and those may have far more to spare.
+    """
+    spare = piece.spare.min(axis=1)
+    own = (bound.effect(piece.span) - bound.leaving) * abs(difference).max(axis=1) / spare
+    shared = (bound.jumps / spare[:, None]).max(axis=0) * abs(integral(difference)).max(axis=1)
+    return np.asarray(own > np.maximum(shared, _STEERING))
