@@ -56,6 +56,7 @@ class SlabPlan(Plan[SlabOptimum]):
     def solve_given(problem: Problem, mesh: Mesh) -> SlabOptimum:
         """Solve a user's own mesh."""
         accuracy = _LAW_SHARE / 2 * problem.tolerance.relative
+        problem = replace(problem, levels=())  # its switches are meant to lie on its nodes
         return slabs.solve_on(problem, problem.plant.tables(mesh.nodes[AGE], accuracy), mesh.grid)
 
     @classmethod
