@@ -1,37 +1,20 @@
-"""Factorise the equations of one policy."""
-
-from collections.abc import Callable
+"""Factorise the equations of one policy, by the solver that suits their size."""
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.linalg import SuperLU, splu
 
-from hjbsolve.base.arrays import Floats, Indices
-from hjbsolve.base.memory import superlu_memory
+from hjbsolve.linear import superlu
+from hjbsolve.linear.superlu import CsrArrays, Substitution
 from hjbsolve.polish.cells import Cells, reach_by
 from hjbsolve.polish.menu import JUMPS
 
-Parts = tuple[Floats, Indices, Indices]  # entries, their columns, and where each row starts
-Solver = Callable[[Floats, bool], Floats]  # from a right side, and whether to transpose
-
 FEW_MODES = 8  # these are soon done, and do not repay the loading of more kernels
-_FEW_ENTRIES = 3_000_000  # SuperLU is deaf to Ctrl-C, and takes about half a second for these
-_NUDGE, _SINGULAR_GROWTH = 1e-100, 1e70  # beside rows whose largest entry is 1
 
 
-def factorise(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
+def factorise(cells: Cells, first: np.ndarray, matrix: CsrArrays) -> Substitution:
     """``first`` has the first unknown of each edge. A singular matrix raises `LinAlgError`."""
-    if len(cells.ways) > FEW_MODES or parts[0].size > _FEW_ENTRIES:
-        return _by_fronts(cells, first, parts)
-    if _may_trap(cells):
-        _refuse_singular(parts)
-    factors = _by_superlu(parts, 0.0)
-
-    @superlu_memory()
-    def solver(right: Floats, transposed: bool) -> Floats:
-        return factors.solve(right, "T" if transposed else "N")
-
-    return solver
+    if len(cells.ways) > FEW_MODES or matrix[0].size > superlu.MOST_ENTRIES:
+        return _by_fronts(cells, first, matrix)
+    return superlu.factorise(matrix, may_be_singular=_may_trap(cells))
 
 
 def _may_trap(cells: Cells) -> bool:
@@ -44,30 +27,7 @@ def _may_trap(cells: Cells) -> bool:
     return not reach_by(cells, always)[:, falls].any(axis=1).all()
 
 
-@superlu_memory()
-def _refuse_singular(parts: Parts) -> None:
-    """SuperLU goes on past a zero pivot and corrupts memory, so let it meet a tiny one first."""
-    probe = np.arange(1.0, parts[2].size)  # all unlike, so that a repeated equation cannot hold
-    if not abs(_by_superlu(parts, _NUDGE).solve(probe)).max() < _SINGULAR_GROWTH:
-        raise np.linalg.LinAlgError
-
-
-def _by_superlu(parts: Parts, nudge: float) -> SuperLU:
-    """Add ``nudge`` to the diagonal. Even a stored zero leaves each column a place for a pivot."""
-    entries, columns, starts = parts
-    rows = np.arange(starts.size, dtype=starts.dtype)
-    entries = np.insert(entries, starts[:-1], nudge)
-    columns = np.insert(columns, starts[:-1], rows[:-1])
-    matrix = csr_matrix((entries, columns, starts + rows), shape=(rows[-1], rows[-1]))
-    try:
-        # The blocks are too small for wide panels. In a thread, SciPy would never free the factors.
-        with superlu_memory():
-            return splu(matrix.tocsc(), relax=1, panel_size=1)
-    except RuntimeError:
-        raise np.linalg.LinAlgError from None
-
-
-def _by_fronts(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
+def _by_fronts(cells: Cells, first: np.ndarray, matrix: CsrArrays) -> Substitution:
     """Eliminate each cell's inside, mode by mode, and then its lower edge.
 
     Mode 0 comes last in the cell, since its slope stands in every equation. An edge takes its
@@ -87,5 +47,5 @@ def _by_fronts(cells: Cells, first: np.ndarray, parts: Parts) -> Solver:
     rows = columns.copy()
     falling, edges = np.nonzero(cells.edge_ways < 0)
     rows[first[edges] + falling] = columns[first[edges - 1]]
-    factors = Factors(Matrix(*parts), Order.of(rows, columns))
+    factors = Factors(Matrix(*matrix), Order.of(rows, columns))
     return lambda right, transposed: factors.solve(right, transposed=transposed)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_matrix
 
 import hjbsolve
 from hjbsolve.base import jit
-from hjbsolve.polish import factors
+from hjbsolve.linear import superlu
 from tests.reference import PLANTS, expected, stored_plant
 
 _SOLVE = """
@@ -35,7 +35,7 @@ def test_a_policy_on_the_way_whose_matrix_is_singular_by_its_pattern():
 
 @pytest.mark.parametrize("plant", ["trap-with-options", "trap"])
 def test_superlu_meets_no_zero_pivot_where_a_policy_traps_the_plant(monkeypatch, plant):
-    pivots, splu = [], factors.splu
+    pivots, splu = [], superlu.splu
 
     def watched(matrix, **options):
         pivots.append(0.0)
@@ -43,7 +43,7 @@ def test_superlu_meets_no_zero_pivot_where_a_policy_traps_the_plant(monkeypatch,
         pivots[-1] = abs(found.U.diagonal()).min()
         return found
 
-    monkeypatch.setattr(factors, "splu", watched)
+    monkeypatch.setattr(superlu, "splu", watched)
     hjbsolve.solve(stored_plant(plant))
     assert min(pivots) > 0
 
@@ -59,12 +59,12 @@ def test_superlu_meets_no_zero_pivot_where_a_policy_traps_the_plant(monkeypatch,
 def test_a_singular_matrix_is_refused(rows):
     matrix = csr_matrix(rows, dtype=float)
     with pytest.raises(np.linalg.LinAlgError):
-        factors._refuse_singular((matrix.data, matrix.indices, matrix.indptr))
+        superlu.factorise((matrix.data, matrix.indices, matrix.indptr), may_be_singular=True)
 
 
 def test_large_equations_of_few_modes_go_by_fronts(monkeypatch):
-    monkeypatch.setattr(factors, "_FEW_ENTRIES", 0)
-    monkeypatch.delattr(factors, "splu")
+    monkeypatch.setattr(superlu, "MOST_ENTRIES", 0)
+    monkeypatch.delattr(superlu, "splu")
     solution = hjbsolve.solve(hjbsolve.load("example2"))
     assert solution.polished
     assert abs(solution.cost / expected("example2")["cost"] - 1) < 1e-9
@@ -92,7 +92,7 @@ def test_a_failure_of_superlu_is_told_by_its_cause(monkeypatch, step, message, c
         raise RuntimeError(message)
 
     failing = fail if step == "factors" else lambda *_, **__: SimpleNamespace(solve=fail)
-    monkeypatch.setattr(factors, "splu", failing)
+    monkeypatch.setattr(superlu, "splu", failing)
     solution = hjbsolve.solve(hjbsolve.load("example3"), tol=1e-2)
     assert not solution.polished
     assert cause in solution.notes[-1]

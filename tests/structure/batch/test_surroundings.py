@@ -73,7 +73,7 @@ def test_a_row_that_the_computer_spoilt_is_tried_again(tmp_path, monkeypatch, er
 def test_a_machine_that_lacked_memory_is_confirmed_on_resuming(tmp_path, monkeypatch):
     options = {"out": tmp_path / "out.csv", "save_to": tmp_path, "workers": 1}
     with monkeypatch.context() as patch:
-        patch.setattr("hjbsolve.polish.factors.splu", Mock(side_effect=MemoryError))
+        patch.setattr("hjbsolve.linear.superlu.splu", Mock(side_effect=MemoryError))
         patch.setattr("hjbsolve.refinement.search.most_nodes", lambda _: 600)
         assert structure.confirm(1, **options).verdicts["inconclusive"] == 1
     assert structure.confirm(1, **options).verdicts["confirmed"] == 1
