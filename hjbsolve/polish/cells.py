@@ -16,21 +16,23 @@ from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.reach import reachable
 from hjbsolve.model.scales import Scales
 from hjbsolve.polish import legendre
+from hjbsolve.polish.action_set import DRIFT, JUMPS, SMOOTH, ActionSet
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.legendre import TERMS
-from hjbsolve.polish.menu import DRIFT, JUMPS, SMOOTH, Menu
+from hjbsolve.polish.settings import (
+    COST_ERROR,
+    DRAFT_TERMS,
+    FIRST_CELL,
+    MAX_COST_CELLS,
+    SMOOTH_SLOWING,
+)
 
-_FIRST_CELL = 3.0  # in lengths over which the steepest exponential changes by e
-_GLIDE = 64  # a smooth piece counts as this much slower than its mode's fastest action
-_DRAFT_TERMS = 7
-_COST_ERROR = 1e-14
-_MAX_COST_CELLS = 2000
 # With n terms, the exponential is followed to rounding on a cell of up to this many such lengths.
 _REACH = np.array([4 * (1e-16 * math.factorial(n)) ** (1 / n) for n in range(3, TERMS - 1)])
 
 
-class Cells(NamedTuple):
+class PolicyCells(NamedTuple):
     """A policy laid out for the kernels. Arrays by mode have the mode first.
 
     Attributes
@@ -41,14 +43,14 @@ class Cells(NamedTuple):
     cost, cost_slope, cost_error, edge_cost
         The series of the running cost and of its slope, how far the first may be off, and the
         cost at each edge.
-    ways, labels, actions
-        What is done in each cell.
+    signs, labels, actions
+        What is done in each cell: the drift's sign, and the action with its label.
     closing
         The end at which each cell takes its value from outside: +1, -1, or 0 for neither.
     nodal, at_nodes
         For a smooth piece, the entry of ``at_nodes`` with its action at each Gauss node, or -1.
     edge_ways, edge_actions
-        The way that the stock leaves each edge, and the action where it stays.
+        The sign of the drift that leaves each edge, and the action where it stays.
     least_level
         A cost for each unit of time that counts as zero.
     targets
@@ -62,20 +64,20 @@ class Cells(NamedTuple):
     cost_slope: Floats
     cost_error: Floats
     edge_cost: Floats
-    ways: np.ndarray
+    signs: np.ndarray
     labels: np.ndarray
     actions: Floats
     closing: np.ndarray
     nodal: np.ndarray
     at_nodes: Floats
-    edge_ways: np.ndarray
+    edge_signs: np.ndarray
     edge_actions: Floats
     discount: float
     least_level: float
     targets: np.ndarray
 
 
-def reach_by(cells: Cells, jumps: np.ndarray) -> np.ndarray:
+def reach_by(cells: PolicyCells, jumps: np.ndarray) -> np.ndarray:
     """Whether each mode leads to each, by those of its ``targets`` that ``jumps`` marks."""
     possible = np.zeros((len(jumps), len(jumps)), dtype=bool)
     possible[jumps.nonzero()[0], cells.targets[jumps]] = True
@@ -84,12 +86,12 @@ def reach_by(cells: Cells, jumps: np.ndarray) -> np.ndarray:
 
 def lay_out(
     scales: Scales,
-    menu: Menu,
+    action_set: ActionSet,
     policy: Sequence[Feedback],
     domain: tuple[float, float],
     cuts: Floats,
     is_draft: bool = False,
-) -> Cells:
+) -> PolicyCells:
     """Lay out a policy over a domain, with further edges at ``cuts``.
 
     The actions at the nodes of smooth pieces are left to be filled. A draft's series are cut short:
@@ -102,7 +104,7 @@ def lay_out(
     for mode, feedback in enumerate(policy):
         pieces = feedback.ends.searchsorted(breaks[:-1], "right") - 1
         np.maximum(
-            steepness, _steepness(menu, mode, feedback, plant.discount)[pieces], out=steepness
+            steepness, _steepness(action_set, mode, feedback, plant.discount)[pieces], out=steepness
         )
     open_ends = low > plant.floor, high < plant.ceiling
     edges = _graded(breaks, steepness, scales.excursion, *open_ends)
@@ -113,29 +115,29 @@ def lay_out(
     cost, cost_slope, cost_error, cost_terms = _cost_series(scales, edges)
 
     modes, count = len(policy), widths.size
-    ways, labels = np.empty((2, modes, count), dtype=np.int64)
+    signs, labels = np.empty((2, modes, count), dtype=np.int64)
     actions = np.empty((modes, count, policy[0].actions.shape[1]))
     for mode, feedback in enumerate(policy):
         pieces = feedback.ends.searchsorted(edges[:-1], "right") - 1
-        ways[mode], labels[mode] = feedback.ways[pieces], feedback.labels[pieces]
+        signs[mode], labels[mode] = feedback.signs[pieces], feedback.labels[pieces]
         actions[mode] = feedback.actions[pieces]
-    closing, edge_ways, edge_actions = _join(ways, actions, *open_ends)
+    closing, edge_signs, edge_actions = _join(signs, actions, *open_ends)
     for mode, feedback in enumerate(policy):
         for stock, stop in feedback.stops.items():
             if low <= stock <= high:
                 edge_actions[mode, edges.searchsorted(stock)] = stop.action
 
-    terms = np.minimum(_REACH.searchsorted(lengths) + 5, _DRAFT_TERMS if is_draft else TERMS)
+    terms = np.minimum(_REACH.searchsorted(lengths) + 5, DRAFT_TERMS if is_draft else TERMS)
     terms = np.minimum(np.maximum(terms, cost_terms + 2), TERMS)
-    nodal, smooth = np.full(ways.shape, -1), labels <= SMOOTH
+    nodal, smooth = np.full(signs.shape, -1), labels <= SMOOTH
     if smooth_count := np.count_nonzero(smooth):
         nodal[smooth] = np.arange(smooth_count)
         terms[smooth.any(axis=0)] = TERMS
-    return Cells(
+    return PolicyCells(
         edges, terms, widths / np.maximum(lengths, 1.0), cost, cost_slope, cost_error,
-        plant.running_cost(edges), ways, labels, actions, closing, nodal,
-        np.empty((smooth_count, TERMS, actions.shape[2])), edge_ways, edge_actions, plant.discount,
-        scales.least_cost * (plant.discount or 1.0), menu.targets,
+        plant.running_cost(edges), signs, labels, actions, closing, nodal,
+        np.empty((smooth_count, TERMS, actions.shape[2])), edge_signs, edge_actions, plant.discount,
+        scales.least_cost * (plant.discount or 1.0), action_set.targets,
     )  # fmt: skip
 
 
@@ -147,7 +149,7 @@ def cost_cuts(scales: Scales, domain: tuple[float, float]) -> Floats:
     reach = math.ceil(math.log2(max(-domain[0], domain[1], unit) / unit))
     depth = 0.0
     if isinstance(cost, PowerCost):
-        depth = math.log2(_COST_ERROR) / (1 + cost.exponent) + math.log2(scales.core / unit) + 10
+        depth = math.log2(COST_ERROR) / (1 + cost.exponent) + math.log2(scales.core / unit) + 10
     marks = unit * 2.0 ** np.arange(math.floor(depth), reach + 1)
     marks = np.unique(np.clip(np.concatenate([-marks, [0.0], marks]), *domain))
     return marks if isinstance(cost, PowerCost) else _halved_until_smooth(scales, marks)
@@ -164,14 +166,14 @@ def _halved_until_smooth(scales: Scales, marks: Floats) -> Floats:
         miss += abs(series[:, ::2].sum(axis=1) - series[:, 1::2].sum(axis=1) - cost(starts))
         size = np.maximum(abs(values).max(axis=1), typical)
         size += abs(series[:, 1]) / (ends - starts) * np.maximum(abs(starts), abs(ends)) / 8
-        rough = miss > 20 * _COST_ERROR * size
+        rough = miss > 20 * COST_ERROR * size
         starts, ends = starts[rough], ends[rough]
         tight = ends - starts < 2**12 * EPSILON * np.maximum(abs(starts), abs(ends))
         if (miss[rough] > 1e-9 * np.maximum(abs(values[rough]).max(axis=1), typical))[tight].any():
             raise Unpolished("the running cost has a jump or a cusp")
         starts, ends = starts[~tight], ends[~tight]
         found.append((starts + ends) / 2)
-        if sum(part.size for part in found) > _MAX_COST_CELLS or len(found) > 200:
+        if sum(part.size for part in found) > MAX_COST_CELLS or len(found) > 200:
             raise Unpolished("the running cost is too rough")
         starts, ends = np.append(starts, found[-1]), np.append(found[-1], ends)
     return np.unique(np.concatenate(found))
@@ -211,11 +213,13 @@ def _cost_series(scales: Scales, edges: Floats) -> tuple[Floats, Floats, Floats,
     return series, slope, error, TERMS - counts[:, ::-1].argmax(axis=1)
 
 
-def _steepness(menu: Menu, mode: int, feedback: Feedback, discount: float) -> Floats:
+def _steepness(action_set: ActionSet, mode: int, feedback: Feedback, discount: float) -> Floats:
     """For each piece, the rate of leaving over the speed."""
     speed = abs(feedback.actions[:, DRIFT])
-    if menu.arcs.size:
-        speed[feedback.labels <= SMOOTH] = abs(menu.of_mode(mode)[:, DRIFT]).max() / _GLIDE
+    if action_set.arcs.size:
+        speed[feedback.labels <= SMOOTH] = (
+            abs(action_set.of_mode(mode)[:, DRIFT]).max() / SMOOTH_SLOWING
+        )
     speed[speed == 0] = math.inf
     return (feedback.actions[:, JUMPS].sum(axis=1) + discount) / speed
 
@@ -227,7 +231,7 @@ def _graded(
     edges = [breaks[0]]
     for k in range(steepness.size):
         low, high = breaks[k], breaks[k + 1]
-        first = min(_FIRST_CELL / (steepness[k] + 1e-300), 8 * excursion)
+        first = min(FIRST_CELL / (steepness[k] + 1e-300), 8 * excursion)
         from_low = not (open_low and k == 0)
         from_high = not (open_high and k == steepness.size - 1)
         share = 0.375 if from_low and from_high else 0.625
@@ -253,26 +257,26 @@ def _graded(
 
 @kernel()
 def _join(
-    ways: np.ndarray, actions: Floats, open_low: bool, open_high: bool
+    signs: np.ndarray, actions: Floats, open_low: bool, open_high: bool
 ) -> tuple[np.ndarray, np.ndarray, Floats]:
     """A cell takes its value from the edge that it flows to, and gives one to the edge behind it.
 
     An outermost cell that flows out of an open end takes none, and holds the polynomial solution.
     """
-    modes, count = ways.shape
-    closing, edge_ways = ways.copy(), np.zeros((modes, count + 1), dtype=np.int64)
+    modes, count = signs.shape
+    closing, edge_signs = signs.copy(), np.zeros((modes, count + 1), dtype=np.int64)
     edge_actions = np.empty((modes, count + 1, actions.shape[2]))
     for m in range(modes):
         for edge in range(count + 1):
             below, above = max(edge - 1, 0), min(edge, count - 1)
-            if edge < count and ways[m, above] > 0:
-                edge_ways[m, edge] = 1
-            elif edge > 0 and ways[m, below] < 0:
-                edge_ways[m, edge] = -1
+            if edge < count and signs[m, above] > 0:
+                edge_signs[m, edge] = 1
+            elif edge > 0 and signs[m, below] < 0:
+                edge_signs[m, edge] = -1
             for i in range(actions.shape[2]):
-                edge_actions[m, edge, i] = actions[m, below if ways[m, above] else above, i]
-        if open_low and ways[m, 0] < 0:
-            closing[m, 0], edge_ways[m, 0] = 0, 1
-        if open_high and ways[m, count - 1] > 0:
-            closing[m, count - 1], edge_ways[m, count] = 0, -1
-    return closing, edge_ways, edge_actions
+                edge_actions[m, edge, i] = actions[m, below if signs[m, above] else above, i]
+        if open_low and signs[m, 0] < 0:
+            closing[m, 0], edge_signs[m, 0] = 0, 1
+        if open_high and signs[m, count - 1] > 0:
+            closing[m, count - 1], edge_signs[m, count] = 0, -1
+    return closing, edge_signs, edge_actions

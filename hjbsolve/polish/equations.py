@@ -14,12 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel, subroutine
-from hjbsolve.polish.cells import Cells
+from hjbsolve.polish.cells import PolicyCells
 from hjbsolve.polish.legendre import AT_NODES, FROM_NODES, TERMS
-
-ROUNDING = 8 * EPSILON
+from hjbsolve.polish.settings import SERIES_ROUNDING
 
 
 class Rows(NamedTuple):
@@ -31,32 +30,32 @@ class Rows(NamedTuple):
     right: Floats
 
 
-class Values(NamedTuple):
+class ValueSeries(NamedTuple):
     """``series[cell]`` has a row for each of these, and ``noise[cell]`` bounds the error of each.
 
     For M modes: V' in each mode; each mode's gap; g - L; the slope of g; the constant 1; and V in
-    mode 0 less its value at the cell's lower edge. ``leaps[m, edge]`` is V just above less V just
-    below, and ``sizes[m, cell]`` is the size of the terms of the equation.
+    mode 0 less its value at the cell's lower edge. ``discontinuities[m, edge]`` is V just above
+    less V just below, and ``sizes[m, cell]`` is the size of the terms of the equation.
     """
 
     edges: Floats
     series: Floats
     noise: Floats
-    leaps: Floats
+    discontinuities: Floats
     sizes: Floats
     discount: float
     targets: np.ndarray
 
 
-def offsets(cells: Cells) -> np.ndarray:
+def offsets(cells: PolicyCells) -> np.ndarray:
     """The first unknown of each edge. Those of the cell above follow the edge's own."""
-    modes = len(cells.ways)
+    modes = len(cells.signs)
     return np.concatenate([[0], np.cumsum(modes + 1 + modes * (cells.terms + 1))])
 
 
-def most_entries(cells: Cells) -> int:
+def most_entries(cells: PolicyCells) -> int:
     """A bound on the entries of the matrix."""
-    modes = len(cells.ways)
+    modes = len(cells.signs)
     exits = np.count_nonzero(cells.actions[..., 1:-2], axis=2)
     exits[cells.nodal >= 0] = cells.at_nodes[..., 1:-2].any(axis=1).sum(axis=1)
     each = (4 * exits + 16) * cells.terms * np.where(cells.nodal >= 0, TERMS, 1)
@@ -103,10 +102,10 @@ def _put_end(
 
 @subroutine
 def _put_term(
-    rows: Rows, cells: Cells, cell: int, here: int, mode: int, n: int, action: Floats
+    rows: Rows, cells: PolicyCells, cell: int, here: int, mode: int, n: int, action: Floats
 ) -> None:
     """An action's Hamiltonian, as it acts on term n of the slopes and of the values."""
-    modes, terms = len(cells.ways), cells.terms[cell]
+    modes, terms = len(cells.signs), cells.terms[cell]
     width = cells.edges[cell + 1] - cells.edges[cell]
     inside, stretch = here + modes + 1, width / cells.length[cell]
     starts, top = inside + modes * terms, inside + modes * (terms - 1)
@@ -128,18 +127,20 @@ def _put_term(
 
 
 @kernel(_nrt=False)
-def assemble(cells: Cells, first: np.ndarray, unit: float, rows: Rows, action: Floats) -> None:
+def assemble(
+    cells: PolicyCells, first: np.ndarray, unit: float, rows: Rows, action: Floats
+) -> None:
     """Fill ``rows``. The unknown for L is L over the rate ``unit``. ``action`` is a buffer."""
-    modes, count, discount = len(cells.ways), cells.terms.size, cells.discount
+    modes, count, discount = len(cells.signs), cells.terms.size, cells.discount
     rows.starts[-1] = row = 0
     for edge in range(count + 1):
         here, cell = first[edge], min(edge, count - 1)
         stretch = (cells.edges[cell + 1] - cells.edges[cell]) / cells.length[cell]
         for m in range(modes):
-            rows.starts[row], way = rows.starts[-1], cells.edge_ways[m, edge]
-            if way > 0:
+            rows.starts[row], sign = rows.starts[-1], cells.edge_signs[m, edge]
+            if sign > 0:
                 _put_end(rows, here, first[edge + 1], modes, m, stretch, -1)
-            elif way < 0:
+            elif sign < 0:
                 behind = (cells.edges[edge] - cells.edges[edge - 1]) / cells.length[edge - 1]
                 _put_end(rows, first[edge - 1], here, modes, m, behind, 1)
             else:
@@ -199,9 +200,11 @@ def _total(series: Floats) -> float:
 
 
 @kernel(_nrt=False)
-def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values: Values) -> None:
+def unpack(
+    cells: PolicyCells, first: np.ndarray, unit: float, solved: Floats, values: ValueSeries
+) -> None:
     """Fill ``values``, which must start at zero, from the solution of the equations."""
-    modes = len(cells.ways)
+    modes = len(cells.signs)
     rest, base = 2 * modes, 2 * modes + 3
     for cell in range(cells.terms.size):
         here, ahead, terms = first[cell], first[cell + 1], cells.terms[cell]
@@ -220,8 +223,8 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
             )
             upper = solved[ahead - modes] + width * series[m, 0] - solved[here + modes]
             upper += solved[ahead - modes + m] - solved[ahead + m] if m else 0.0
-            values.leaps[m, cell] += lower
-            values.leaps[m, cell + 1] -= upper
+            values.discontinuities[m, cell] += lower
+            values.discontinuities[m, cell + 1] -= upper
         for n in range(TERMS + 1):
             series[rest, n] = (cells.cost[cell, n] if n < TERMS else 0.0) - (
                 cells.discount * series[base, n] + (unit * solved[here] if n == 0 else 0.0)
@@ -245,9 +248,11 @@ def unpack(cells: Cells, first: np.ndarray, unit: float, solved: Floats, values:
             values.sizes[m, cell] = size
             # A slope is known through the drift's term, or as the rise of V over the cell.
             reach = max(abs(action[0]), leaving * width / terms**2, 1e-300)
-            noise[m] = ROUNDING * (size / reach + _total(series[0])) + 2 * abs(series[m, terms - 1])
-            noise[modes + m] = ROUNDING * widest + unfollowed
-        noise[rest] = ROUNDING * costs + cells.cost_error[cell]
-        noise[rest + 1] = ROUNDING * _total(series[rest + 1])
+            noise[m] = SERIES_ROUNDING * (size / reach + _total(series[0])) + 2 * abs(
+                series[m, terms - 1]
+            )
+            noise[modes + m] = SERIES_ROUNDING * widest + unfollowed
+        noise[rest] = SERIES_ROUNDING * costs + cells.cost_error[cell]
+        noise[rest + 1] = SERIES_ROUNDING * _total(series[rest + 1])
         noise[rest + 1] += TERMS**2 * cells.cost_error[cell] / width
-        noise[rest + 2] = ROUNDING
+        noise[rest + 2] = SERIES_ROUNDING

@@ -9,21 +9,18 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel
 from hjbsolve.base.memory import most_nodes
 from hjbsolve.polish import equations, legendre
-from hjbsolve.polish.cells import Cells, reach_by
-from hjbsolve.polish.equations import Values
+from hjbsolve.polish.action_set import JUMPS
+from hjbsolve.polish.cells import PolicyCells, reach_by
+from hjbsolve.polish.equations import ValueSeries
 from hjbsolve.polish.factors import factorise
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.legendre import TERMS
-from hjbsolve.polish.menu import JUMPS
+from hjbsolve.polish.settings import BACKWARD_ERROR, BYTES_PER_ENTRY, MAX_REFINEMENTS, SMALL_MATRIX
 from hjbsolve.polish.slopes import mend_slopes
-
-_REFINEMENTS = 6
-_SOLVED = 1e-15
-_FEW_ENTRIES, _BYTES_PER_ENTRY = 200_000, 100  # with those of the factors
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class StationarySeries:
     """``density[cell, m]`` is a series, and ``atoms[m, edge]`` the mass that rests on an edge."""
 
     density: Floats
@@ -33,12 +30,12 @@ class Law:
 class Evaluation:
     """One policy, solved. ``level`` is its average cost, or the discount rate times V at zero."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: PolicyCells) -> None:
         self.cells, self._first = cells, equations.offsets(cells)
-        modes, count = cells.ways.shape
+        modes, count = cells.signs.shape
         self._unit = float(cells.actions[..., 1:-2].max()) + cells.discount or 1.0
         room = equations.most_entries(cells)
-        if room > _FEW_ENTRIES and room > most_nodes(_BYTES_PER_ENTRY):
+        if room > SMALL_MATRIX and room > most_nodes(BYTES_PER_ENTRY):
             raise Unpolished.for_memory()
         rows = equations.blank_rows(int(self._first[-1]) + modes, room)
         equations.assemble(cells, self._first, self._unit, rows, np.empty(cells.actions.shape[2]))
@@ -59,7 +56,7 @@ class Evaluation:
         self.origin = int(cells.edges.searchsorted(0.0))
         self.level = float(self._unit * self._solved[self._first[self.origin]])
         sums = 2 * modes + 4
-        self.values = Values(
+        self.values = ValueSeries(
             cells.edges,
             np.zeros((count, sums, TERMS + 1)),
             np.zeros((count, sums)),
@@ -82,13 +79,13 @@ class Evaluation:
         return self.law.density[:, :, 0].T * np.diff(self.cells.edges)
 
     @cached_property
-    def law(self) -> Law:
+    def law(self) -> StationarySeries:
         """The share of time in each state. With discounting, time is weighted by the discount."""
-        cells, first, modes = self.cells, self._first, len(self.cells.ways)
+        cells, first, modes = self.cells, self._first, len(self.cells.signs)
         wanted = np.zeros(self._solved.size)
         wanted[first[self.origin]] = -self._unit
         weights = self._solve(wanted, transposed=True) * self._scale
-        atoms = np.where(cells.edge_ways == 0, weights[first + np.arange(modes)[:, None]], 0.0)
+        atoms = np.where(cells.edge_signs == 0, weights[first + np.arange(modes)[:, None]], 0.0)
         n = np.arange(TERMS)
         used = n < cells.terms[:, None, None]
         rows = first[:-1, None, None] + modes + 1 + np.arange(modes)[:, None] + modes * n * used
@@ -98,7 +95,7 @@ class Evaluation:
         widths = np.append(np.diff(cells.edges), 0.0)
         shares = atoms.sum(axis=0) + np.append(density[..., 0].sum(axis=1), 0.0) * widths
         home = self.origin if cells.discount else int(np.argmax(shares))
-        rises, falls = cells.ways.max(axis=0) > 0, cells.ways.min(axis=0) < 0
+        rises, falls = cells.signs.max(axis=0) > 0, cells.signs.min(axis=0) < 0
         past = home + (not cells.discount and not atoms[:, home].sum() > shares[home] / 2)
         top = past + int(np.argmin(np.append(rises[past:], False)))
         bottom = home - int(np.argmin(np.append(falls[:home][::-1], False)))
@@ -106,7 +103,7 @@ class Evaluation:
         times = atoms.sum(axis=1) + widths[:-1] @ density[..., 0]
         entered = reach_by(cells, _jumps_taken(cells))[0 if cells.discount else np.argmax(times)]
         density[:, ~entered] = atoms[~entered] = 0.0
-        return Law(density, atoms)
+        return StationarySeries(density, atoms)
 
     def action_at(self, mode: int, cell: int, place: float) -> Floats:
         """The action in use at a place in a cell."""
@@ -117,7 +114,7 @@ class Evaluation:
 
     def resting_sizes(self) -> Floats:
         """For each mode and edge, the size of the terms of a standstill's equation."""
-        cells, modes = self.cells, len(self.cells.ways)
+        cells, modes = self.cells, len(self.cells.signs)
         gaps = abs(self._solved[self._first + np.arange(modes)[:, None]])
         shared, gaps[0] = self._unit * gaps[0] + abs(cells.edge_cost), 0.0
         jumps = cells.edge_actions[..., 1:-2]
@@ -127,7 +124,7 @@ class Evaluation:
 
     def edge_values(self) -> Floats:
         """V in mode 0 at each edge. Summing outwards from zero keeps the small ones exact."""
-        rises = self._solved[self._first[:-1] + len(self.cells.ways)]
+        rises = self._solved[self._first[:-1] + len(self.cells.signs)]
         below, above = -np.cumsum(rises[: self.origin][::-1])[::-1], np.cumsum(rises[self.origin :])
         return np.concatenate([below, [0.0], above]) + (self.cost if self.cells.discount else 0.0)
 
@@ -135,9 +132,9 @@ class Evaluation:
         """Refine until each equation holds to the rounding of its own terms, large or small."""
         solved = self._solver(right, transposed)
         misses, sizes, before = np.empty(right.size), np.empty(right.size), np.inf
-        for _ in range(_REFINEMENTS):
+        for _ in range(MAX_REFINEMENTS):
             miss = _miss(*self._parts, transposed, solved, right, misses, sizes)
-            if miss < _SOLVED or miss > before / 2:
+            if miss < BACKWARD_ERROR or miss > before / 2:
                 break
             solved, before = solved + self._solver(misses, transposed), miss
         if not np.isfinite(solved).all():
@@ -145,7 +142,7 @@ class Evaluation:
         return solved
 
 
-def _jumps_taken(cells: Cells) -> np.ndarray:
+def _jumps_taken(cells: PolicyCells) -> np.ndarray:
     """Whether the policy, at some stock, lets each mode jump to each of its targets."""
     used = np.concatenate([cells.actions, cells.edge_actions], axis=1)[..., JUMPS].sum(axis=1) > 0
     smooth = cells.nodal >= 0

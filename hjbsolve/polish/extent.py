@@ -10,16 +10,13 @@ from hjbsolve.model.costs import OwnCost
 from hjbsolve.model.reach import reachable
 from hjbsolve.model.scales import Scales
 from hjbsolve.model.trend import mean_and_bias
+from hjbsolve.polish.action_set import DRIFT, GIVEN, ActionSet
+from hjbsolve.polish.cells import PolicyCells
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
-from hjbsolve.polish.reading import Reading
-from hjbsolve.polish.standstill import Options
-from hjbsolve.readout.switches import LEAP
-
-_FARTHEST = 1e12  # in spreads
-_LEAST_RETURN = 1e-6  # of the greatest speed
-_SEARCH_STEP, _SEARCH_STEP_WITH_CALLABLE = 64, 2
-_FARTHEST_WITH_CALLABLE = 32  # times the first reach: a cost that levels off may never settle
+from hjbsolve.polish.mode_view import ModeView
+from hjbsolve.polish.settings import FARTHEST, FARTHEST_WITH_CALLABLE, LEAST_RETURN, SEARCH_FACTOR
+from hjbsolve.polish.standstill import ModeActions
+from hjbsolve.readout.switches import DISCONTINUITY
 
 
 @dataclass(frozen=True)
@@ -40,11 +37,11 @@ class Extent:
     def first(cls, scales: Scales, low: float = 0.0, high: float = 0.0) -> "Extent":
         """Far enough for the layers that fade from a switch to be gone, to rounding."""
         if isinstance(scales.plant.running_cost, OwnCost):  # it may overflow further out
-            return cls(scales, low, high, _FARTHEST_WITH_CALLABLE * (high - low))
+            return cls(scales, low, high, FARTHEST_WITH_CALLABLE * (high - low))
         low = min(low, -160 * scales.spread - 60 * scales.excursion)
         if scales.plant.trend.drift <= 0 and not scales.plant.discount:
             low = scales.plant.floor
-        return cls(scales, low, max(high, 16 * scales.spread), _FARTHEST * scales.spread)
+        return cls(scales, low, max(high, 16 * scales.spread), FARTHEST * scales.spread)
 
     def around(self, policy: Sequence[Feedback]) -> tuple[float, float]:
         """The domain for a policy. It stops at a buffer's limit, and goes out to a near one."""
@@ -62,56 +59,86 @@ class Extent:
         if abs(end) > self.farthest:
             return self
         gentle = isinstance(self.scales.plant.running_cost, OwnCost) or not searching
-        end *= _SEARCH_STEP_WITH_CALLABLE if gentle else _SEARCH_STEP
+        end *= 2 if gentle else SEARCH_FACTOR
         return replace(self, low=end) if side < 0 else replace(self, high=end)
 
 
-def far_action(scales: Scales, options: Options, side: int, stock: float) -> Floats:
+def open_ends(scales: Scales, cells: PolicyCells) -> dict[int, float]:
+    """Each end of the domain that is no limit of the stock, by its side."""
+    limits = scales.plant.floor, scales.plant.ceiling
+    ends = zip((-1, 1), cells.edges[[0, -1]].tolist(), strict=True)
+    return {side: end for side, end in ends if end not in limits}
+
+
+def far_action(scales: Scales, admissible: ModeActions, side: int, stock: float) -> Floats:
     """An action that can be the best far beyond a stock, on one side."""
-    plant, mode = scales.plant, options.mode
+    plant, mode = scales.plant, admissible.mode
     table = plant.actions[mode]
     rows = np.flatnonzero(plant.far_actions(side, stock)[mode])
     row = rows[np.argmax(-side * table.drift[rows])]
-    return options.menu.vectors(mode, table, [row])[0]
+    return admissible.action_set.vectors(mode, table, [row])[0]
 
 
-def brings_back(scales: Scales, menu: Menu, policy: Sequence[Feedback], side: int) -> bool:
+def with_far_actions(
+    extent: Extent, views: Sequence[ModeView], policy: Sequence[Feedback]
+) -> tuple[list[Feedback], Extent, tuple[int, ...]]:
+    """Find the sides on which an outermost action of these modes cannot be the last.
+
+    Return the policy and the domain to go on with, as `Extent` says, and those sides.
+    """
+    scales, policy, unsettled = extent.scales, list(policy), list[int]()
+    for side, end in open_ends(scales, views[0].cells).items() if views else ():
+        if not (loose := [v for v in views if not _is_last(v, scales, policy[v.mode], side)]):
+            continue
+        unsettled.append(side)
+        if extent.mass_first and brings_back(scales, views[0].admissible.action_set, policy, side):
+            continue
+        if (wider := extent.widened(side, end, searching=True)) is not extent:
+            extent = wider
+            for view in loose:
+                policy[view.mode] = _with_tail(view, scales, policy[view.mode], side)
+    return policy, extent, tuple(unsettled)
+
+
+def brings_back(
+    scales: Scales, action_set: ActionSet, policy: Sequence[Feedback], side: int
+) -> bool:
     """Whether the outermost actions on one side give finite values: by returning the stock from
     whichever mode, or under a discount.
     """
     if scales.plant.discount:
         return True
     actions = [feedback.actions[0 if side < 0 else -1] for feedback in policy]
-    jumps = np.array([menu.all_jumps(mode, action) for mode, action in enumerate(actions)])
+    jumps = np.array([action_set.all_jumps(mode, action) for mode, action in enumerate(actions)])
     if not reachable(jumps > 0).all(axis=0).any():
         return False
     drift = np.array([action[DRIFT] for action in actions])
-    return -side * mean_and_bias(jumps, drift, 0.0)[0] > _LEAST_RETURN * abs(drift).max()
+    return -side * mean_and_bias(jumps, drift, 0.0)[0] > LEAST_RETURN * abs(drift).max()
 
 
-def is_settled(reading: Reading, scales: Scales, feedback: Feedback, side: int) -> bool:
+def _is_last(view: ModeView, scales: Scales, feedback: Feedback, side: int) -> bool:
     """Whether the outermost action is one that can win far out. If not, a switch lies further."""
-    options, end = reading.options, 0 if side < 0 else -1
-    table, label = scales.plant.actions[reading.mode], feedback.labels[end]
-    stock, row = float(reading.edges[end]), options.menu.origins(label)
-    attains = scales.plant.far_actions(side, stock)[reading.mode]
+    admissible, end = view.admissible, 0 if side < 0 else -1
+    table, label = scales.plant.actions[view.mode], feedback.labels[end]
+    stock, row = float(view.edges[end]), admissible.action_set.origins(label)
+    attains = scales.plant.far_actions(side, stock)[view.mode]
     if label == GIVEN:  # the grid's action, kept while its standstill moves
-        return bool((far_action(scales, options, side, stock) == feedback.actions[end]).all())
-    if not options.continuous or (label >= 0 and attains[row]):
+        return bool((far_action(scales, admissible, side, stock) == feedback.actions[end]).all())
+    if not admissible.continuous or (label >= 0 and attains[row]):
         return bool(attains[row])
-    point = reading.point(stock, -side)
-    drift = options.best(int(feedback.ways[end]), point, point[DRIFT]).action[DRIFT]
+    point = view.point(stock, -side)
+    drift = admissible.best(int(feedback.signs[end]), point, point[DRIFT]).action[DRIFT]
     misses = abs(table.drift[attains & (table.choice == table.choice[row])] - drift)
-    return bool(misses.min(initial=np.inf) <= LEAP * table.span)
+    return bool(misses.min(initial=np.inf) <= DISCONTINUITY * table.span)
 
 
-def with_tail(reading: Reading, scales: Scales, feedback: Feedback, side: int) -> Feedback:
+def _with_tail(view: ModeView, scales: Scales, feedback: Feedback, side: int) -> Feedback:
     """Add the far action beyond one end of the domain, so that the stock is sure to return."""
-    stock = float(reading.edges[0 if side < 0 else -1])
-    action = far_action(scales, reading.options, side, stock)
+    stock = float(view.edges[0 if side < 0 else -1])
+    action = far_action(scales, view.admissible, side, stock)
     starts = np.insert(feedback.ends, 1 if side < 0 else -1, stock)
     tail = np.sign(action[:1]).astype(int), np.array([GIVEN]), action[None]
-    own = feedback.ways, feedback.labels, feedback.actions
-    ways, labels, actions = (np.concatenate(pair[::side]) for pair in zip(own, tail, strict=True))
-    pieces = starts[:-1], ways, labels, actions
-    return Feedback.with_best_stops(pieces, scales.plant, reading.options, reading.point)
+    own = feedback.signs, feedback.labels, feedback.actions
+    signs, labels, actions = (np.concatenate(pair[::side]) for pair in zip(own, tail, strict=True))
+    pieces = starts[:-1], signs, labels, actions
+    return Feedback.with_best_stops(pieces, scales.plant, view.admissible, view.point)

@@ -4,30 +4,29 @@ import numpy as np
 
 from hjbsolve.linear import superlu
 from hjbsolve.linear.superlu import CsrArrays, Substitution
-from hjbsolve.polish.cells import Cells, reach_by
-from hjbsolve.polish.menu import JUMPS
+from hjbsolve.polish.action_set import JUMPS
+from hjbsolve.polish.cells import PolicyCells, reach_by
+from hjbsolve.polish.settings import SUPERLU_MODES
 
-FEW_MODES = 8  # these are soon done, and do not repay the loading of more kernels
 
-
-def factorise(cells: Cells, first: np.ndarray, matrix: CsrArrays) -> Substitution:
+def factorise(cells: PolicyCells, first: np.ndarray, matrix: CsrArrays) -> Substitution:
     """``first`` has the first unknown of each edge. A singular matrix raises `LinAlgError`."""
-    if len(cells.ways) > FEW_MODES or matrix[0].size > superlu.MOST_ENTRIES:
+    if len(cells.signs) > SUPERLU_MODES or matrix[0].size > superlu.MOST_ENTRIES:
         return _by_fronts(cells, first, matrix)
     return superlu.factorise(matrix, may_be_singular=_may_trap(cells))
 
 
-def _may_trap(cells: Cells) -> bool:
+def _may_trap(cells: PolicyCells) -> bool:
     """Whether the plant might have two fates. It has one if all modes lead to one that falls."""
     if cells.discount:
         return False
-    at_edges = (cells.edge_actions[..., JUMPS] > 0) | (cells.edge_ways != 0)[..., None]
+    at_edges = (cells.edge_actions[..., JUMPS] > 0) | (cells.edge_signs != 0)[..., None]
     always = (cells.actions[..., JUMPS] > 0).all(axis=1) & at_edges.all(axis=1)
-    falls = cells.ways.max(axis=1) < 0
+    falls = cells.signs.max(axis=1) < 0
     return not reach_by(cells, always)[:, falls].any(axis=1).all()
 
 
-def _by_fronts(cells: Cells, first: np.ndarray, matrix: CsrArrays) -> Substitution:
+def _by_fronts(cells: PolicyCells, first: np.ndarray, matrix: CsrArrays) -> Substitution:
     """Eliminate each cell's inside, mode by mode, and then its lower edge.
 
     Mode 0 comes last in the cell, since its slope stands in every equation. An edge takes its
@@ -37,7 +36,7 @@ def _by_fronts(cells: Cells, first: np.ndarray, matrix: CsrArrays) -> Substituti
     from hjbsolve.linear.frontal.factors import Factors
     from hjbsolve.linear.frontal.fronts import Matrix, Order
 
-    modes, tree = len(cells.ways), dissect_modes(cells.targets, last=0)
+    modes, tree = len(cells.signs), dissect_modes(cells.targets, last=0)
     sizes = tree.branches[:, 2] - tree.branches[:, 1]
     sizes, steps = sizes[sizes > 0], np.empty(modes, dtype=np.int32)
     steps[tree.order] = np.repeat(np.arange(sizes.size), sizes)
@@ -45,7 +44,7 @@ def _by_fronts(cells: Cells, first: np.ndarray, matrix: CsrArrays) -> Substituti
     fronts = [in_cell[:n] + cell * (sizes.size + 1) for cell, n in enumerate(np.diff(first))]
     columns = np.concatenate([*fronts, np.full(modes, fronts[-1][0] + 1)], dtype=np.int32)
     rows = columns.copy()
-    falling, edges = np.nonzero(cells.edge_ways < 0)
+    falling, edges = np.nonzero(cells.edge_signs < 0)
     rows[first[edges] + falling] = columns[first[edges - 1]]
     factors = Factors(Matrix(*matrix), Order.of(rows, columns))
     return lambda right, transposed: factors.solve(right, transposed=transposed)

@@ -9,25 +9,24 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.model.plant import Plant
-from hjbsolve.polish.menu import SMOOTH
-from hjbsolve.polish.standstill import Options, Stop
+from hjbsolve.polish.action_set import SMOOTH
+from hjbsolve.polish.settings import JITTER
+from hjbsolve.polish.standstill import ModeActions, Stop
 
-Pieces = tuple[Floats, np.ndarray, np.ndarray, Floats]  # starts, ways, labels and actions
-
-_UNSEEN = 1e-7  # a larger move makes a new shape count as one
+Pieces = tuple[Floats, np.ndarray, np.ndarray, Floats]  # starts, signs, labels and actions
 
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
     """Piece k lies between ``ends[k]`` and ``ends[k + 1]``. The outer ends are the stock's limits.
 
-    ``ways`` is the sign of each piece's drift. A piece with a smooth label takes at each stock the
+    ``signs`` is the sign of each piece's drift. A piece with a smooth label takes at each stock the
     best action along its law, and ``actions`` has just one of those. ``stops`` has each level at
-    which the way turns down, and each limit that the stock runs into.
+    which the sign falls, and each limit that the stock runs into.
     """
 
     ends: Floats
-    ways: np.ndarray
+    signs: np.ndarray
     labels: np.ndarray
     actions: Floats
     stops: dict[float, Stop]
@@ -37,25 +36,25 @@ class Feedback:
         cls,
         pieces: Pieces,
         plant: Plant,
-        options: Options,
+        admissible: ModeActions,
         point_at: Callable[[float], Floats],
     ) -> "Feedback":
         """The first start of ``pieces`` is not read."""
-        starts, ways, labels, actions = pieces
+        starts, signs, labels, actions = pieces
         ends = np.concatenate([[plant.floor], starts[1:], [plant.ceiling]])
-        levels = starts[1:][ways[1:] < ways[:-1]].tolist()
-        if ways[-1] > 0 and plant.ceiling < math.inf:
+        levels = starts[1:][signs[1:] < signs[:-1]].tolist()
+        if signs[-1] > 0 and plant.ceiling < math.inf:
             levels.append(plant.ceiling)
-        stops = {stock: options.standstill(point_at(stock)) for stock in levels}
-        if ways[0] < 0 and plant.floor > -math.inf:
-            stops[plant.floor] = options.on_floor(point_at(plant.floor), plant.lost_sale_cost)
-        return cls(ends, ways, labels, actions, dict(sorted(stops.items())))
+        stops = {stock: admissible.standstill(point_at(stock)) for stock in levels}
+        if signs[0] < 0 and plant.floor > -math.inf:
+            stops[plant.floor] = admissible.on_floor(point_at(plant.floor), plant.lost_sale_cost)
+        return cls(ends, signs, labels, actions, dict(sorted(stops.items())))
 
     @cached_property
     def regions(self) -> tuple[list[float], list[int]]:
-        """The ends of the stretches that go one way, and their ways."""
-        firsts = np.append(0, np.flatnonzero(self.ways[1:] != self.ways[:-1]) + 1)
-        return [*self.ends[firsts].tolist(), float(self.ends[-1])], self.ways[firsts].tolist()
+        """The ends of the stretches whose drift has one sign, and those signs."""
+        firsts = np.append(0, np.flatnonzero(self.signs[1:] != self.signs[:-1]) + 1)
+        return [*self.ends[firsts].tolist(), float(self.ends[-1])], self.signs[firsts].tolist()
 
     @cached_property
     def smooth_labels(self) -> set[int]:
@@ -83,10 +82,10 @@ class Feedback:
             return math.inf
         shifts = abs(ours - theirs) / (abs(ours) + length)
         if self.smooth_labels:
-            labels, ways = zip(*((one.labels[k], one.ways[k]) for one, k in sides), strict=True)
-            shifts[(np.minimum(*labels) <= SMOOTH) & (ways[0] == ways[1])] **= 3
+            labels, signs = zip(*((one.labels[k], one.signs[k]) for one, k in sides), strict=True)
+            shifts[(np.minimum(*labels) <= SMOOTH) & (signs[0] == signs[1])] **= 3
         moves = [float(shifts.max(initial=0.0))]
-        if reshaped and moves[0] > _UNSEEN:
+        if reshaped and moves[0] > JITTER:
             return math.inf
         for one, two in zip(self.stops.values(), other.stops.values(), strict=True):
             if one.pair or two.pair or one.hold != two.hold or one.lost or two.lost:

@@ -9,18 +9,18 @@ from hjbsolve.base.quantities import Estimate, Switch
 from hjbsolve.model.accounts import Item, Jump, OptionTime, Usage, failures, tally
 from hjbsolve.model.measures import MEASURES, Occupation, measures_of
 from hjbsolve.polish import legendre
+from hjbsolve.polish.action_set import DRIFT, JUMPS, RATE, SMOOTH
 from hjbsolve.polish.iteration import Polished
 from hjbsolve.polish.legendre import TERMS
-from hjbsolve.polish.menu import DRIFT, JUMPS, RATE, SMOOTH
 from hjbsolve.polish.profile import Profile, Rest
+from hjbsolve.polish.settings import LOST_MASS
 
-_LOST_MASS = 1e-13  # the law is known to this share of the whole, and its tails no better
 _MEANS = 1 / (2 * np.arange(TERMS) + 1)  # of each polynomial's square
 
 
 def profile_of(polished: Polished) -> Profile:
     """Keep what describes the policy, and drop the equations."""
-    evaluation, menu = polished.evaluation, polished.readings[0].options.menu
+    evaluation, action_set = polished.evaluation, polished.views[0].admissible.action_set
     cells, series, modes = evaluation.cells, evaluation.values.series, len(polished.policy)
     smooth = cells.labels <= SMOOTH
     rates = np.zeros((*smooth.shape, TERMS))
@@ -34,8 +34,8 @@ def profile_of(polished: Polished) -> Profile:
         slopes=series[:, :modes].copy(),
         rates=rates.swapaxes(0, 1).copy(),
         density=evaluation.law.density,
-        ways=cells.ways.T.copy(),
-        rows=menu.origins(cells.labels).T.copy(),
+        ways=cells.signs.T.copy(),
+        rows=action_set.origins(cells.labels).T.copy(),
         smooth=smooth.T.copy(),
         atoms=np.maximum(evaluation.law.atoms.T, 0.0),
         rests=tuple(_rests(polished)),
@@ -65,7 +65,7 @@ def averages_of(
     fastest = float(cells.actions[..., JUMPS].max())
 
     def estimate(value: float, unit: float) -> Estimate:
-        return Estimate(value + 0.0, blur * abs(value) + (_LOST_MASS * unit if value else 0.0))
+        return Estimate(value + 0.0, blur * abs(value) + (LOST_MASS * unit if value else 0.0))
 
     units = {Jump: fastest, OptionTime: 1.0, str: abs(evaluation.level)}
     accounts = {item: estimate(value, units[type(item)]) for item, value in items.items()}
@@ -87,13 +87,13 @@ def stock_points(edges: Floats, density: Floats, atoms: Floats) -> tuple[Floats,
 
 
 def _rests(polished: Polished) -> Iterator[Rest]:
-    menu, edges = polished.readings[0].options.menu, polished.evaluation.cells.edges
+    action_set, edges = polished.views[0].admissible.action_set, polished.evaluation.cells.edges
     for mode, feedback in enumerate(polished.policy):
         for stock, stop in feedback.stops.items():
             if not edges[0] <= stock <= edges[-1]:
                 continue
             labels, actions = zip(*(stop.pair or [(stop.hold, stop.action)]), strict=True)
-            rows = tuple(menu.origins(np.array(labels)).tolist())
+            rows = tuple(action_set.origins(np.array(labels)).tolist())
             rates = tuple(float(action[RATE]) for action in actions)
             shares: tuple[float, ...] = (1.0,)
             if stop.pair:
@@ -105,7 +105,7 @@ def _rests(polished: Polished) -> Iterator[Rest]:
 def _usage(polished: Polished, mode: int, rests: Sequence[Rest]) -> Usage:
     evaluation, table = polished.evaluation, polished.scales.plant.actions[mode]
     cells, atoms, masses = evaluation.cells, evaluation.law.atoms[mode], evaluation.masses[mode]
-    rows = polished.readings[mode].options.menu.origins(cells.labels[mode])
+    rows = polished.views[mode].admissible.action_set.origins(cells.labels[mode])
     smooth = cells.nodal[mode] >= 0
     mean = masses[~smooth] @ cells.actions[mode, ~smooth] + atoms @ cells.edge_actions[mode]
     if smooth.any():
@@ -115,7 +115,7 @@ def _usage(polished: Polished, mode: int, rests: Sequence[Rest]) -> Usage:
 
     # An atom that is no rest lies in a standstill of some width, and takes its action.
     edges = np.arange(atoms.size)
-    beside = np.minimum(edges - (np.append(cells.ways[mode], 1) != 0), rows.size - 1)
+    beside = np.minimum(edges - (np.append(cells.signs[mode], 1) != 0), rows.size - 1)
     takers, times, loose = [rows, rows[np.maximum(beside, 0)]], [masses], atoms.copy()
     times.append(loose)
     for rest in (rest for rest in rests if rest.mode == mode):
@@ -125,7 +125,7 @@ def _usage(polished: Polished, mode: int, rests: Sequence[Rest]) -> Usage:
         loose[edge] = 0.0
     choices = np.where((rows := np.concatenate(takers)) < 0, 0, table.choice[rows])
     by_choice = np.bincount(choices, np.concatenate(times), len(table.choices))
-    jumps = polished.readings[mode].options.menu.all_jumps(mode, mean)
+    jumps = polished.views[mode].admissible.action_set.all_jumps(mode, mean)
     return Usage(np.maximum(by_choice, 0.0), float(mean[RATE]), jumps)
 
 

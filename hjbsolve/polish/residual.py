@@ -4,33 +4,31 @@ Within a cell, each action's Hamiltonian is a polynomial. An action that cannot 
 anywhere in the cell is set aside by a bound. The others are read at Chebyshev points, and wherever
 one has a minimum between two of those.
 
-A *point* has what `menu` describes, and last g - L. ``work`` is a buffer whose rows hold a point,
-its derivative and its noise, and then actions.
+A *point* has what `action_set` describes, and last g - L. ``work`` is a buffer whose rows hold a
+point, its derivative and its noise, and then actions.
 """
 
 import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel, subroutine
-from hjbsolve.polish.arcs import LAW_ERROR
-from hjbsolve.polish.cells import Cells
-from hjbsolve.polish.equations import Values
+from hjbsolve.polish.action_set import NONE, SMOOTH, ActionSet, best_action, product
+from hjbsolve.polish.cells import PolicyCells
+from hjbsolve.polish.equations import ValueSeries
 from hjbsolve.polish.legendre import NODES, TERMS, fill_basis, value_at
-from hjbsolve.polish.menu import NONE, SMOOTH, Menu, best_action, product
+from hjbsolve.polish.settings import LAW_ERROR, MAX_DEPTH, TIE_ROOM
 
 _POINT, _DERIVATIVE, _NOISE, _BEST, _OTHER = range(5)
-_MAX_DEPTH = 200
-_TIE_ROOM = 100 * LAW_ERROR
 
 
-def buffers(values: Values) -> tuple[Floats, Floats]:
+def buffers(values: ValueSeries) -> tuple[Floats, Floats]:
     """``work``, and room for the basis."""
     return np.zeros((5, values.targets.shape[1] + 3)), np.empty((2, TERMS + 1))
 
 
 @kernel(_nrt=False)
 def read_point(
-    values: Values, mode: int, cell: int, place: float, work: Floats, basis: Floats
+    values: ValueSeries, mode: int, cell: int, place: float, work: Floats, basis: Floats
 ) -> None:
     """Fill the first three rows of ``work``."""
     modes, one = len(values.targets), work.shape[1] - 2
@@ -77,10 +75,16 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @subroutine
 def _find_rivals(
-    cells: Cells, values: Values, menu: Menu, mode: int, cell: int, work: Floats, rivals: np.ndarray
+    cells: PolicyCells,
+    values: ValueSeries,
+    action_set: ActionSet,
+    mode: int,
+    cell: int,
+    work: Floats,
+    rivals: np.ndarray,
 ) -> int:
     """List the rows that may come near the action in use somewhere in a cell, and count them."""
-    modes, series, count = len(cells.ways), values.series[cell], 0
+    modes, series, count = len(cells.signs), values.series[cell], 0
     mean, swing, action = work[_BEST], work[_OTHER], cells.actions[mode, cell]
     mean[-2], swing[-2] = 1.0, 0.0
     for i in range(mean.size - 2):
@@ -88,12 +92,12 @@ def _find_rivals(
         for n in range(TERMS, -1, -1):
             mean[i] = series[part, n] - (series[modes + mode, n] if i else 0.0)
             swing[i] += abs(mean[i]) if n else 2 * values.noise[cell, part]
-    last, ends_arc = menu.first[mode + 1] - 1, False
-    ahead = _least_loss(action, menu.rows[menu.first[mode]], mean, swing)
-    for row in range(menu.first[mode], last + 1):
-        loss, ahead = ahead, _least_loss(action, menu.rows[min(row + 1, last)], mean, swing)
-        arc = menu.arc[row]
-        starts_arc = arc >= 0 and min(loss, ahead) <= _sag(menu.arcs[arc], mean, swing)
+    last, ends_arc = action_set.first[mode + 1] - 1, False
+    ahead = _least_loss(action, action_set.rows[action_set.first[mode]], mean, swing)
+    for row in range(action_set.first[mode], last + 1):
+        loss, ahead = ahead, _least_loss(action, action_set.rows[min(row + 1, last)], mean, swing)
+        arc = action_set.arc[row]
+        starts_arc = arc >= 0 and min(loss, ahead) <= _sag(action_set.arcs[arc], mean, swing)
         if loss <= 0 or starts_arc or ends_arc:
             rivals[count], count = row, count + 1
         ends_arc = starts_arc
@@ -111,7 +115,7 @@ def _sag(arc: Floats, mean: Floats, swing: Floats) -> float:
     """A bound on how much an arc can gain on its chord at those points, ties included."""
     total = 0.0
     for i in range(mean.size - 1):
-        bend = _TIE_ROOM * abs(arc[0, i])
+        bend = TIE_ROOM * abs(arc[0, i])
         for power in range(2, len(arc)):
             bend += abs(arc[power, i])
         total += bend * (abs(mean[i]) + swing[i])
@@ -120,8 +124,8 @@ def _sag(arc: Floats, mean: Floats, swing: Floats) -> float:
 
 @subroutine
 def _deepest_dip(
-    values: Values,
-    menu: Menu,
+    values: ValueSeries,
+    action_set: ActionSet,
     rows: np.ndarray,
     action: Floats,
     at: tuple[int, int, float, float],
@@ -136,13 +140,13 @@ def _deepest_dip(
     mode, cell, low, high = at
     deepest, found, falling, rising = 0.0, -1, 0.0, 0.0
     for row in rows:
-        start = _lead(action, menu.rows[row], before[_DERIVATIVE])
-        end = _lead(action, menu.rows[row], work[_DERIVATIVE])
+        start = _lead(action, action_set.rows[row], before[_DERIVATIVE])
+        end = _lead(action, action_set.rows[row], work[_DERIVATIVE])
         if start < 0 < end:
-            ends = _lead(action, menu.rows[row], before[_POINT])
-            ends = min(ends, _lead(action, menu.rows[row], work[_POINT]))
+            ends = _lead(action, action_set.rows[row], before[_POINT])
+            ends = min(ends, _lead(action, action_set.rows[row], work[_POINT]))
             depth = ends - min(-start, end) * (high - low)
-            if depth < deepest and ends > -_blur(action, menu.rows[row], work[_NOISE]):
+            if depth < deepest and ends > -_blur(action, action_set.rows[row], work[_NOISE]):
                 deepest, found, falling, rising = depth, row, start, end
     if found < 0:
         return np.nan
@@ -150,7 +154,7 @@ def _deepest_dip(
     for _ in range(6):
         place = low + (high - low) * falling / (falling - rising)
         read_point(values, mode, cell, place, work, basis)
-        slope = _lead(action, menu.rows[found], work[_DERIVATIVE])
+        slope = _lead(action, action_set.rows[found], work[_DERIVATIVE])
         if slope < 0:
             low, falling = place, slope
         else:
@@ -161,9 +165,9 @@ def _deepest_dip(
 
 @kernel()
 def probe(
-    cells: Cells,
-    values: Values,
-    menu: Menu,
+    cells: PolicyCells,
+    values: ValueSeries,
+    action_set: ActionSet,
     mode: int,
     thorough: bool,
     residuals: Floats,
@@ -173,14 +177,14 @@ def probe(
     """List the places read, and fill two rows of ``residuals`` with the largest of each cell.
 
     Those are the residual of the policy, and the gain beyond noise of any other action. Each row of
-    the list is a cell, a place in it, the gain beyond noise of going another way, and that way.
+    the list is a cell, a place in it, the gain beyond noise of another sign, and that sign.
     Unless ``thorough``, a cell in which no other action comes near is read only at its ends.
     """
-    places, rivals = [(0.0, 0.0, 0.0, 0.0)], np.empty(len(menu.rows), dtype=np.int64)
+    places, rivals = [(0.0, 0.0, 0.0, 0.0)], np.empty(len(action_set.rows), dtype=np.int64)
     before, action = np.empty((2, work.shape[1])), np.empty(work.shape[1])
     for cell in range(cells.terms.size):
-        rows = rivals[: _find_rivals(cells, values, menu, mode, cell, work, rivals)]
-        smooth, way = cells.labels[mode, cell] <= SMOOTH, cells.ways[mode, cell]
+        rows = rivals[: _find_rivals(cells, values, action_set, mode, cell, work, rivals)]
+        smooth, sign = cells.labels[mode, cell] <= SMOOTH, cells.signs[mode, cell]
         _copy(cells.actions[mode, cell], action)
         steps, step, last, dipped = cells.terms[cell] + 2, 0, -1.0, True
         alone = rows.size == 1 and rows[0] == cells.labels[mode, cell]
@@ -193,7 +197,7 @@ def probe(
             dip = np.nan
             if not (dipped or smooth or alone):
                 at = mode, cell, last, place
-                dip = _deepest_dip(values, menu, rows, action, at, before, work, basis)
+                dip = _deepest_dip(values, action_set, rows, action, at, before, work, basis)
             dipped = last < dip < place
             if dipped:
                 place = dip
@@ -201,17 +205,17 @@ def probe(
             else:
                 step += 1
             if smooth:
-                best_action(menu, rows, way, work[_POINT], 0.0, action)
+                best_action(action_set, rows, sign, work[_POINT], 0.0, action)
             residual = abs(product(action, work[_POINT]) + work[_POINT, -1])
-            residuals[0, cell], gain, better = max(residuals[0, cell], residual), 0.0, way
+            residuals[0, cell], gain, better = max(residuals[0, cell], residual), 0.0, sign
             for other in range(-1, -1 if alone else 2):
-                label = best_action(menu, rows, other, work[_POINT], 0.0, work[_BEST])
+                label = best_action(action_set, rows, other, work[_POINT], 0.0, work[_BEST])
                 if label != NONE:
                     lead = _lead(work[_BEST], action, work[_POINT])
                     misfit = LAW_ERROR * values.sizes[mode, cell] * (smooth or label <= SMOOTH)
                     if lead > misfit + _blur(work[_BEST], action, work[_NOISE]):
                         residuals[1, cell] = max(residuals[1, cell], lead)
-                        if other != way and lead > gain and np.sign(work[_BEST, 0]) == other:
+                        if other != sign and lead > gain and np.sign(work[_BEST, 0]) == other:
                             gain, better = lead, other
             places.append((float(cell), place, gain, float(better)))
             _copy(work[_POINT], before[_POINT])
@@ -225,7 +229,7 @@ def probe(
 
 @subroutine
 def _crossing(
-    values: Values,
+    values: ValueSeries,
     lower: Floats,
     upper: Floats,
     at: tuple[int, int, float, float],
@@ -249,55 +253,60 @@ def _crossing(
 
 @kernel()
 def choose(
-    cells: Cells,
-    values: Values,
-    menu: Menu,
+    cells: PolicyCells,
+    values: ValueSeries,
+    action_set: ActionSet,
     mode: int,
     places: Floats,
-    ways: np.ndarray,
-    leap: float,
+    signs: np.ndarray,
+    discontinuity: float,
     work: Floats,
     basis: Floats,
 ) -> Floats:
-    """The best action that goes the given way at each place, with each change located.
+    """The best action whose drift has the given sign at each place, with each change located.
 
     ``places`` has a cell and a place in it in each row. The result has a row for each piece: its
-    cell, its first place, its way, its label and its action. A tie goes to the action in use, or
-    else to the one below. A law's action whose drift changes by more than ``leap`` has switched.
+    cell, its first place, its sign, its label and its action. A tie goes to the action in use, or
+    else to the one below. A law's action has switched if its drift changes by more than
+    ``discontinuity``.
     """
-    width, rivals = work.shape[1], np.empty(len(menu.rows), dtype=np.int64)
+    width, rivals = work.shape[1], np.empty(len(action_set.rows), dtype=np.int64)
     pieces, piece = [np.empty(4 + width)], np.empty(4 + width)
     piece[2] = piece[3] = piece[4] = -9.0
-    ahead = np.empty((_MAX_DEPTH, 2 + width))  # places still to be reached, with their actions
+    ahead = np.empty((MAX_DEPTH, 2 + width))  # places still to be reached, with their actions
     rows, last = rivals[:0], -1.0
     for index in range(len(places)):
-        cell, place, way = int(places[index, 0]), places[index, 1], ways[index]
-        fresh = index == 0 or cell != int(places[index - 1, 0]) or way != ways[index - 1]
-        if fresh and way == cells.ways[mode, cell]:
-            rows = rivals[: _find_rivals(cells, values, menu, mode, cell, work, rivals)]
+        cell, place, sign = int(places[index, 0]), places[index, 1], signs[index]
+        fresh = index == 0 or cell != int(places[index - 1, 0]) or sign != signs[index - 1]
+        if fresh and sign == cells.signs[mode, cell]:
+            rows = rivals[: _find_rivals(cells, values, action_set, mode, cell, work, rivals)]
         elif fresh:
-            rows = rivals[: menu.first[mode + 1] - menu.first[mode]]
+            rows = rivals[: action_set.first[mode + 1] - action_set.first[mode]]
             for row in range(rows.size):
-                rows[row] = menu.first[mode] + row
+                rows[row] = action_set.first[mode] + row
         read_point(values, mode, cell, place, work, basis)
         best = ahead[0, 2:]
         # Where a law ends in a corner, rounding must not make the two take turns.
         margin = LAW_ERROR if piece[3] >= 0 else LAW_ERROR / 8
-        label = best_action(menu, rows, way, work[_POINT], margin, best)
-        for known in (float(cells.labels[mode, cell]), piece[3] if piece[2] == way else -1.0):
-            if known >= 0 and np.sign(menu.rows[int(known), 0]) == way:
-                row = menu.rows[int(known)]
-                glides = label <= SMOOTH and abs(best[0] - row[0]) <= leap
+        label = best_action(action_set, rows, sign, work[_POINT], margin, best)
+        for known in (float(cells.labels[mode, cell]), piece[3] if piece[2] == sign else -1.0):
+            if known >= 0 and np.sign(action_set.rows[int(known), 0]) == sign:
+                row = action_set.rows[int(known)]
+                asymptotic = label <= SMOOTH and abs(best[0] - row[0]) <= discontinuity
                 ties = _lead(best, row, work[_POINT]) <= _blur(best, row, work[_NOISE])
-                if label == NONE or (ties and not glides):
+                if label == NONE or (ties and not asymptotic):
                     label = int(known)
                     _copy(row, best)
                     break
         ahead[0, 0], ahead[0, 1], depth = place, label, 1
         while depth:
             target = ahead[depth - 1]
-            alike = piece[2] == way and piece[3] == target[1] and abs(piece[4] - target[2]) <= leap
-            if not (alike or fresh or target[0] - last < 4e-16 or depth == _MAX_DEPTH):
+            alike = (
+                piece[2] == sign
+                and piece[3] == target[1]
+                and abs(piece[4] - target[2]) <= discontinuity
+            )
+            if not (alike or fresh or target[0] - last < 4e-16 or depth == MAX_DEPTH):
                 middle = ahead[depth]
                 middle[0] = (last + target[0]) / 2
                 fixed = piece[3] >= 0 and target[1] >= 0
@@ -305,7 +314,7 @@ def choose(
                     at = mode, cell, last, target[0]
                     middle[0] = _crossing(values, piece[4:], target[2:], at, work, basis)
                 read_point(values, mode, cell, middle[0], work, basis)
-                middle[1] = best_action(menu, rows, way, work[_POINT], margin, middle[2:])
+                middle[1] = best_action(action_set, rows, sign, work[_POINT], margin, middle[2:])
                 lead = min(
                     _lead(middle[2:], piece[4:], work[_POINT])
                     - _blur(middle[2:], piece[4:], work[_NOISE]),
@@ -318,7 +327,7 @@ def choose(
                 last = middle[0]
             else:
                 last = target[0]
-            piece[0], piece[1], piece[2], piece[3] = cell, last, way, target[1]
+            piece[0], piece[1], piece[2], piece[3] = cell, last, sign, target[1]
             _copy(target[2:], piece[4:])
             if not alike:
                 pieces.append(np.empty(4 + width))
@@ -332,9 +341,9 @@ def choose(
 
 @kernel(_nrt=False)
 def fill_smooth(
-    cells: Cells,
-    source: Values,
-    menu: Menu,
+    cells: PolicyCells,
+    source: ValueSeries,
+    action_set: ActionSet,
     mode: int,
     label: int,
     rows: np.ndarray,
@@ -353,23 +362,23 @@ def fill_smooth(
             place = min(max(2 * (stock - low) / (high - low) - 1, -1.0), 1.0)
             read_point(source, mode, known, place, work, basis)
             action = cells.at_nodes[cells.nodal[mode, cell], node]
-            best_action(menu, rows, cells.ways[mode, cell], work[_POINT], 0.0, action)
+            best_action(action_set, rows, cells.signs[mode, cell], work[_POINT], 0.0, action)
             if node == TERMS // 2:
                 _copy(action, cells.actions[mode, cell])
 
 
 @kernel(_nrt=False)
 def march(
-    values: Values, weights: Floats, edge: int, stock: float, limit: float, series: Floats
+    values: ValueSeries, weights: Floats, edge: int, stock: float, limit: float, series: Floats
 ) -> tuple[float, float]:
     """Follow a sum of the values' rows from an edge towards ``limit``, while it is not above noise.
 
     Return where it rose through zero, if it was ever clearly below, and where the march ended.
     """
-    edges, way = values.edges, 1 if limit > stock else -1
-    cell = edge - (way < 0)
+    edges, sign = values.edges, 1 if limit > stock else -1
+    cell = edge - (sign < 0)
     root, below = stock, False
-    while 0 <= cell < edges.size - 1 and way * (limit - edges[cell + (way < 0)]) > 0:
+    while 0 <= cell < edges.size - 1 and sign * (limit - edges[cell + (sign < 0)]) > 0:
         noise = 0.0
         for n in range(series.size):
             series[n] = 0.0
@@ -377,9 +386,9 @@ def march(
             noise += abs(weights[part]) * values.noise[cell, part]
             for n in range(series.size if weights[part] else 0):
                 series[n] += weights[part] * values.series[cell, part, n]
-        low, width, last = edges[cell], edges[cell + 1] - edges[cell], -1.0 * way
+        low, width, last = edges[cell], edges[cell + 1] - edges[cell], -1.0 * sign
         for step in range(TERMS + 1):
-            place = -way * np.cos(np.pi * step / TERMS)
+            place = -sign * np.cos(np.pi * step / TERMS)
             value = value_at(series, place)
             for level in (0.0, noise):
                 if value > level and (below or level > 0 or noise == 0):
@@ -389,13 +398,13 @@ def march(
                         near, far = (
                             (near, middle) if value_at(series, middle) > level else (middle, far)
                         )
-                    end = edges[cell + (way < 0)] + width * (near + way) / 2
-                    end = limit if way * (end - limit) > 0 else end
+                    end = edges[cell + (sign < 0)] + width * (near + sign) / 2
+                    end = limit if sign * (end - limit) > 0 else end
                     root, below = end if below else root, False
                     if level == noise:
                         return root, end
-            if way * (low + width * (place + 1) / 2 - limit) >= 0:
+            if sign * (low + width * (place + 1) / 2 - limit) >= 0:
                 break
             below, last = below or value < -noise, place
-        cell += way
+        cell += sign
     return limit if below else root, limit

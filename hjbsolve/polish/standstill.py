@@ -4,17 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hjbsolve.base.arrays import EPSILON, Floats
+from hjbsolve.base.arrays import Floats
 from hjbsolve.model.ties import tied
-from hjbsolve.polish.arcs import LAW_ERROR
-from hjbsolve.polish.menu import COST, DRIFT, NONE, RATE, SMOOTH, Menu, best_action
-
-_ROUNDING = 16 * EPSILON
-_TANGENT_ROUNDING = 1e-10
-_MAX_STEPS = 30
+from hjbsolve.polish.action_set import COST, DRIFT, NONE, RATE, SMOOTH, ActionSet, best_action
+from hjbsolve.polish.settings import LAW_ERROR, MAX_STEPS, PRICE_ROUNDING, TANGENT_ROUNDING
 
 
-class Choice(NamedTuple):
+class LabelledAction(NamedTuple):
     """An action with its label."""
 
     label: int
@@ -26,49 +22,51 @@ class Stop(NamedTuple):
 
     ``hold`` is the label of the best single action. ``pair`` is the falling and the rising action,
     if fast switching does better. ``lost`` is the demand turned away in a unit of time, at the
-    floor. ``tangents`` gives, for each way that the stock can leave, the change of ``action`` for
-    each unit of drift.
+    floor. ``tangents`` gives, for each sign of the drift that can leave, the change of ``action``
+    for each unit of drift.
     """
 
     action: Floats
     hold: int
-    pair: tuple[Choice, Choice] | None
+    pair: tuple[LabelledAction, LabelledAction] | None
     lost: float
     tangents: dict[int, Floats]
 
 
-class Options:
-    """What one mode can do."""
+class ModeActions:
+    """The admissible actions of one mode."""
 
-    def __init__(self, menu: Menu, mode: int) -> None:
-        self.menu, self.mode = menu, mode
-        self.rows = np.arange(menu.first[mode], menu.first[mode + 1])
-        drifts = menu.of_mode(mode)[:, DRIFT]
+    def __init__(self, action_set: ActionSet, mode: int) -> None:
+        self.action_set, self.mode = action_set, mode
+        self.rows = np.arange(action_set.first[mode], action_set.first[mode + 1])
+        drifts = action_set.of_mode(mode)[:, DRIFT]
         signs, self.span = np.sign(drifts), float(drifts.max() - drifts.min())
-        self._by_way = {way: self.rows[signs == way] for way in (-1, 0, 1)}
-        self.ways = [way for way, rows in self._by_way.items() if rows.size]
-        self.continuous = bool((menu.arc[self.rows] >= 0).any())
-        self.can_rest = 0 in self.ways or len(self.ways) == 2
+        self._by_sign = {sign: self.rows[signs == sign] for sign in (-1, 0, 1)}
+        self.signs = [sign for sign, rows in self._by_sign.items() if rows.size]
+        self.continuous = bool((action_set.arc[self.rows] >= 0).any())
+        self.can_rest = 0 in self.signs or len(self.signs) == 2
 
-    def best(self, way: int, point: Floats, slope: float) -> Choice:
-        """The best action that goes one way, if V' is ``slope``."""
-        action, point = np.empty(self.menu.rows.shape[1]), point.copy()
+    def best(self, sign: int, point: Floats, slope: float) -> LabelledAction:
+        """The best action whose drift has one sign, if V' is ``slope``."""
+        action, point = np.empty(self.action_set.rows.shape[1]), point.copy()
         point[DRIFT] = slope
-        return Choice(best_action(self.menu, self.rows, way, point, LAW_ERROR, action), action)
+        return LabelledAction(
+            best_action(self.action_set, self.rows, sign, point, LAW_ERROR, action), action
+        )
 
     def standstill(self, point: Floats) -> Stop:
         """The cheapest way to keep the stock still: one action, or a mixture of two."""
-        if 0 not in self.ways:
+        if 0 not in self.signs:
             return self._mixture(point, float(point[DRIFT]), None)
         hold = self.best(0, point, 0.0)
-        tangents = {way: self._tangent(hold, way, point) for way in self.ways if way}
+        tangents = {sign: self._tangent(hold, sign, point) for sign in self.signs if sign}
         stop = Stop(hold.action, hold.label, None, 0.0, tangents)
         if len(tangents) < 2:
             return stop
-        # Holding is best if some V' makes neither way better than it.
-        rise, fall = (_price(tangents[way], point) for way in (1, -1))
+        # Holding is best if some V' makes neither sign better than it.
+        rise, fall = (_price(tangents[sign], point) for sign in (1, -1))
         size = float(abs(tangents[1][1:-1]) @ abs(point[1:-1]))
-        if rise >= fall - (_TANGENT_ROUNDING if self.continuous else _ROUNDING) * size:
+        if rise >= fall - (TANGENT_ROUNDING if self.continuous else PRICE_ROUNDING) * size:
             return stop
         return self._mixture(point, -(rise + fall) / 2, stop)
 
@@ -83,20 +81,20 @@ class Options:
         if not self.can_rest:
             return losing
         still = self.standstill(point)
-        if losing.hold <= SMOOTH and losing.lost <= _TANGENT_ROUNDING * losing.action[RATE]:
+        if losing.hold <= SMOOTH and losing.lost <= TANGENT_ROUNDING * losing.action[RATE]:
             return still  # the law's own end
         saving = (still.action - losing.action)[1:-1] * point[1:-1]
-        return losing if saving.sum() > _ROUNDING * abs(saving).sum() else still
+        return losing if saving.sum() > PRICE_ROUNDING * abs(saving).sum() else still
 
     def _mixture(self, point: Floats, slope: float, holding: Stop | None) -> Stop:
         """The best pair for a V' gives a better V', at which the two tie."""
-        for _ in range(_MAX_STEPS):
+        for _ in range(MAX_STEPS):
             low, high = self.best(-1, point, slope), self.best(1, point, slope)
             if holding and not low.action[DRIFT] < 0 < high.action[DRIFT]:
                 return holding
             tangent = (high.action - low.action) / (high.action[DRIFT] - low.action[DRIFT])
             before, slope = slope, -_price(tangent, point)
-            if abs(slope - before) <= _ROUNDING * float(abs(tangent[1:-1]) @ abs(point[1:-1])):
+            if abs(slope - before) <= PRICE_ROUNDING * float(abs(tangent[1:-1]) @ abs(point[1:-1])):
                 break
         near = min(low.action, high.action, key=lambda action: abs(action[DRIFT]))
         mixed = near - near[DRIFT] * tangent
@@ -106,23 +104,23 @@ class Options:
         hold = holding.hold if holding else NONE
         return Stop(mixed, hold, (low, high), 0.0, {1: tangent, -1: tangent})
 
-    def _tangent(self, hold: Choice, way: int, point: Floats) -> Floats:
-        """The cheapest change from holding, for each unit of drift one way."""
-        menu = self.menu
-        changes = menu.rows[self._by_way[way]] - hold.action
+    def _tangent(self, hold: LabelledAction, sign: int, point: Floats) -> Floats:
+        """The cheapest change from holding, for each unit of drift of one sign."""
+        action_set = self.action_set
+        changes = action_set.rows[self._by_sign[sign]] - hold.action
         tangents = changes / changes[:, :1]
-        if (arc := menu.arc[hold.label - (way < 0)]) >= 0:
-            powers = np.arange(menu.arcs.shape[1])
-            derivative = (powers * float(-way) ** (powers - 1)) @ menu.arcs[arc]
+        if (arc := action_set.arc[hold.label - (sign < 0)]) >= 0:
+            powers = np.arange(action_set.arcs.shape[1])
+            derivative = (powers * float(-sign) ** (powers - 1)) @ action_set.arcs[arc]
             tangents = np.vstack([derivative / derivative[DRIFT], tangents])
-        tangent = tangents[np.argmin(way * (tangents[:, 1:-1] @ point[1:-1]))]
-        for _ in range(_MAX_STEPS if self.continuous else 0):
+        tangent = tangents[np.argmin(sign * (tangents[:, 1:-1] @ point[1:-1]))]
+        for _ in range(MAX_STEPS if self.continuous else 0):
             price = _price(tangent, point)
-            label, action = self.best(way, point, -price)
-            if label > SMOOTH or way * action[DRIFT] < 1e-6 * abs(changes[:, DRIFT]).max():
+            label, action = self.best(sign, point, -price)
+            if label > SMOOTH or sign * action[DRIFT] < 1e-6 * abs(changes[:, DRIFT]).max():
                 break
             nearer = (action - hold.action) / action[DRIFT]
-            if way * (price - _price(nearer, point)) <= _ROUNDING * abs(price):
+            if sign * (price - _price(nearer, point)) <= PRICE_ROUNDING * abs(price):
                 break
             tangent = nearer
         return tangent

@@ -15,11 +15,12 @@ from hjbsolve.iteration import line as iteration
 from hjbsolve.iteration.loop import READOUT_STEPS
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
+from hjbsolve.polish.action_set import DRIFT, GIVEN, ActionSet
 from hjbsolve.polish.extent import brings_back, far_action
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import DRIFT, GIVEN, Menu
-from hjbsolve.polish.standstill import Options
+from hjbsolve.polish.settings import GRID_CORE
+from hjbsolve.polish.standstill import ModeActions
 from hjbsolve.readout.line import LineOptimum, solve_on
 from hjbsolve.readout.problem import Problem
 from hjbsolve.refinement.domain import Domain
@@ -27,12 +28,10 @@ from hjbsolve.refinement.ladder import Ladder
 from hjbsolve.scheme.chain import build_chain
 from hjbsolve.scheme.grid import Grid
 
-_CORE = 0.25  # in excursions
-
 
 def small_grid(scales: Scales, nodes: int) -> Grid:
     """A graded grid over the first domain."""
-    if not SMALLEST <= (core := _CORE * scales.excursion) <= LARGEST:
+    if not SMALLEST <= (core := GRID_CORE * scales.excursion) <= LARGEST:
         raise InputError(_out_of_range(scales))
     domain = Domain.first(scales)
     return Grid.graded(domain.low, domain.high, nodes, core=core)
@@ -44,12 +43,12 @@ def _out_of_range(scales: Scales) -> str:
         length = "demand times the length of a stop"
     return (
         f"{length} is about {scales.excursion:.1g}: choose a unit of stock that keeps it between "
-        f"{SMALLEST / _CORE:g} and {LARGEST:g}."
+        f"{SMALLEST / GRID_CORE:g} and {LARGEST:g}."
     )
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class GridStart:
     """A grid's optimum. Only the nodes in ``inner`` are clear of the domain's edges.
 
     ``seconds`` is the time to keep for `answer`, and ``ladder`` that which the grid comes from.
@@ -66,11 +65,11 @@ class Start:
     ladder: Ladder[LineOptimum] | None = None
 
     @classmethod
-    def on_small_grid(cls, problem: Problem, menu: Menu, nodes: int) -> "Start":
+    def on_small_grid(cls, problem: Problem, action_set: ActionSet, nodes: int) -> "GridStart":
         """Solve one graded grid. It needs only to find the policy's shape, roughly."""
         scales, monitor, plant = problem.scales, problem.monitor, problem.scales.plant
         if any(table.continuous for table in plant.actions):
-            plant = replace(plant, actions=menu.tables())
+            plant = replace(plant, actions=action_set.tables())
         grid, began = small_grid(scales, nodes), monitor.seconds
         chain = build_chain(plant, grid)
         if grid.low > plant.floor:  # free backlog at the edge would tempt the stock to stay there
@@ -91,7 +90,7 @@ class Start:
         return cls(plant, grid, controls, gap, inner, rung, tolerance.least_cost, seconds)
 
     @classmethod
-    def of(cls, ladder: Ladder[LineOptimum]) -> "Start":
+    def of(cls, ladder: Ladder[LineOptimum]) -> "GridStart":
         """Take the finest grid of a ladder."""
         optimum = ladder.finest
         inner = slice(optimum.low_edge.node, optimum.high_edge.node + 1)
@@ -125,42 +124,50 @@ class Start:
         return tuple(rates[np.append(True, rates[1:] != rates[:-1])].tolist())
 
     def policy(
-        self, scales: Scales, options: Sequence[Options], *, mass_first: bool
+        self, scales: Scales, admissible: Sequence[ModeActions], *, mass_first: bool
     ) -> list[Feedback]:
         """The grid's policy between its nodes. Beyond them, it returns the stock fastest.
 
         With ``mass_first``, the outermost actions go on instead, unless the stock would run away.
         """
         if not mass_first:
-            return [self._feedback(scales, mode, (-1, 1)) for mode in options]
-        plain = [self._feedback(scales, mode, ()) for mode in options]
-        away = [side for side in (-1, 1) if not brings_back(scales, options[0].menu, plain, side)]
-        return [self._feedback(scales, mode, away) for mode in options] if away else plain
+            return [self._feedback(scales, mode, (-1, 1)) for mode in admissible]
+        plain = [self._feedback(scales, mode, ()) for mode in admissible]
+        away = [
+            side
+            for side in (-1, 1)
+            if not brings_back(scales, admissible[0].action_set, plain, side)
+        ]
+        return [self._feedback(scales, mode, away) for mode in admissible] if away else plain
 
-    def _feedback(self, scales: Scales, options: Options, away: Sequence[int]) -> Feedback:
-        plant, mode = scales.plant, options.mode
+    def _feedback(self, scales: Scales, admissible: ModeActions, away: Sequence[int]) -> Feedback:
+        plant, mode = scales.plant, admissible.mode
 
         def point_at(stock: float) -> Floats:
             gaps = self.gap[:, min(int(self.x.searchsorted(stock)), self.x.size - 1)]
             return np.concatenate(
-                [[0.0], gaps[options.menu.targets[mode]] - gaps[mode], [1.0, 0.0]]
+                [[0.0], gaps[admissible.action_set.targets[mode]] - gaps[mode], [1.0, 0.0]]
             )
 
-        if options.rows.size == 1:
-            starts, actions, labels = self.x[:1], options.menu.rows[options.rows], options.rows
+        if admissible.rows.size == 1:
+            starts, actions, labels = (
+                self.x[:1],
+                admissible.action_set.rows[admissible.rows],
+                admissible.rows,
+            )
         else:
-            starts, actions = self._pieces(options.menu, mode)
+            starts, actions = self._pieces(admissible.action_set, mode)
             x = self.x[self.inner]
             if (
                 -1 in away
                 and x[0] > plant.floor
-                and ((far := far_action(scales, options, -1, x[0])) != actions[0]).any()
+                and ((far := far_action(scales, admissible, -1, x[0])) != actions[0]).any()
             ):
                 starts, actions = np.append(x[0], starts), np.vstack([far, actions])
             if (
                 1 in away
                 and x[-1] < plant.ceiling
-                and ((far := far_action(scales, options, 1, x[-1])) != actions[-1]).any()
+                and ((far := far_action(scales, admissible, 1, x[-1])) != actions[-1]).any()
             ):
                 starts, actions = (
                     np.append(starts, self.x[self.inner.stop]),
@@ -168,9 +175,9 @@ class Start:
                 )
             labels = np.full(starts.size, GIVEN)
         pieces = starts, np.sign(actions[:, DRIFT]).astype(int), labels, actions
-        return Feedback.with_best_stops(pieces, plant, options, point_at)
+        return Feedback.with_best_stops(pieces, plant, admissible, point_at)
 
-    def _pieces(self, menu: Menu, mode: int) -> tuple[Floats, Floats]:
+    def _pieces(self, action_set: ActionSet, mode: int) -> tuple[Floats, Floats]:
         table = self.plant.actions[mode]
         x, controls = self.x[self.inner], self.controls[mode, self.inner]
         firsts = np.append(0, np.flatnonzero(controls[1:] != controls[:-1]) + 1)
@@ -182,4 +189,4 @@ class Start:
         starts[1:] = np.where(still[:-1] | (below[1:] == 0), below[1:], starts[1:])
         kept = (np.append(starts[1:], x[-1]) > starts) & ((lengths > 1) | ~still)
         rows = rows[kept] if kept.any() else rows[:1]
-        return starts[kept] if kept.any() else starts[:1], menu.vectors(mode, table, rows)
+        return starts[kept] if kept.any() else starts[:1], action_set.vectors(mode, table, rows)

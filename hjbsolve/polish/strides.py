@@ -1,7 +1,7 @@
 """A shortcut for a step that Howard's iteration moves only a little at each turn.
 
 Where an action calls up a fast jump, V on its side hardly shows what waiting would gain. So the
-greedy step moves by about the way that the stock goes in one stay, however far off it is. The
+greedy step moves by about as far as the stock goes in one stay, however far off it is. The
 secant method on that move gets there in a few turns. The iteration still ends on a greedy policy.
 """
 
@@ -11,12 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hjbsolve.polish.feedback import Feedback
+from hjbsolve.polish.settings import LEAST_STRIDE, SLOW_STEP, STRIDE_GROWTH
 
-_SLOW = 0.5  # a move that keeps more than this share of the last is not Newton's
-_GROWTH = 8
-_LEAST_MOVE = 1e-6  # relative: anything less may be rounding
-
-Step = tuple[int, int, int]  # a mode, and the labels below and above
+StepKey = tuple[int, int, int]  # a mode, and the labels below and above
 
 
 @dataclass
@@ -24,7 +21,7 @@ class Strides:
     """``length`` is a scale of the stock. Each step's last place and greedy move are kept."""
 
     length: float
-    _last: dict[Step, tuple[float, float]] = field(default_factory=dict)
+    _last: dict[StepKey, tuple[float, float]] = field(default_factory=dict)
 
     def lengthened(self, old: Sequence[Feedback], new: Sequence[Feedback]) -> list[Feedback]:
         """``new``, the greedy successor of ``old``, with each creeping step moved further."""
@@ -36,12 +33,14 @@ class Strides:
                     continue
                 stock = float(before.ends[places[step]])
                 move = float(ends[end]) - stock
-                if abs(move) < _LEAST_MOVE * (abs(stock) + self.length):
+                if abs(move) < LEAST_STRIDE * (abs(stock) + self.length):
                     continue
                 self._last[step] = stock, move
                 earlier, earlier_move = last.get(step, (stock, 0.0))
-                if (stock - earlier) * move > 0 and move * earlier_move > _SLOW * earlier_move**2:
-                    shrink = max(earlier_move / move - 1, 1 / _GROWTH)
+                if (
+                    stock - earlier
+                ) * move > 0 and move * earlier_move > SLOW_STEP * earlier_move**2:
+                    shrink = max(earlier_move / move - 1, 1 / STRIDE_GROWTH)
                     room = abs(ends[end + int(np.sign(move))] - ends[end]) / 2
                     further = max(abs(stock - earlier) / shrink - abs(move), 0.0)
                     ends[end] += np.sign(move) * min(further, room)
@@ -49,8 +48,8 @@ class Strides:
         return policy
 
 
-def _steps(mode: int, feedback: Feedback) -> dict[Step, int]:
-    """The index in ``ends`` of each step between two actions that go the same way."""
-    ways, labels = feedback.ways.tolist(), feedback.labels.tolist()
-    same = (k for k in range(1, len(ways)) if ways[k] == ways[k - 1])
+def _steps(mode: int, feedback: Feedback) -> dict[StepKey, int]:
+    """The index in ``ends`` of each step between two actions whose drifts have one sign."""
+    signs, labels = feedback.signs.tolist(), feedback.labels.tolist()
+    same = (k for k in range(1, len(signs)) if signs[k] == signs[k - 1])
     return {(mode, labels[k - 1], labels[k]): k for k in same}

@@ -16,11 +16,11 @@ from hjbsolve.model.costs import PowerCost
 from hjbsolve.model.measures import MEASURES, Occupation, measures_of
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
-from hjbsolve.polish import menu
-from hjbsolve.polish.cells import Cells, lay_out
+from hjbsolve.polish import action_set
+from hjbsolve.polish.action_set import DRIFT, GIVEN, JUMPS, RATE, ActionSet
+from hjbsolve.polish.cells import PolicyCells, lay_out
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.feedback import Feedback
-from hjbsolve.polish.menu import DRIFT, GIVEN, JUMPS, RATE, Menu
 from hjbsolve.polish.quadrature import integrals
 from hjbsolve.polish.readout import stock_points
 from hjbsolve.pricing.steps import Descent, Reach, Steps, with_bands
@@ -78,7 +78,7 @@ def means_of(
 
 def _laid_out(
     plant: Plant, rule: Sequence[Steps], domain: tuple[float, float], halvings: int
-) -> Cells:
+) -> PolicyCells:
     """The cells of a domain that is closed at both ends."""
     policy, (rule, targets) = [], _by_target(rule)
     for steps in rule:
@@ -87,7 +87,7 @@ def _laid_out(
         policy.append(Feedback(ends, steps.ways[::2], labels, steps.actions[::2], {}))
     closed = replace(plant.within(*domain), stock_cost=PowerCost(1, 1, 1))
     scales = replace(Scales.of(closed), excursion=domain[1] - domain[0])
-    blank = Menu._make([np.empty(0)] * len(Menu._fields))._replace(targets=targets)
+    blank = ActionSet._make([np.empty(0)] * len(ActionSet._fields))._replace(targets=targets)
     cells = lay_out(scales, blank, policy, domain, np.empty(0))
     if halvings:
         shares = np.arange(1, 2**halvings) / 2**halvings
@@ -97,7 +97,7 @@ def _laid_out(
         rows = steps.rows_at(cells.edges)
         ways = steps.ways[rows]
         ways[0], ways[-1] = max(ways[0], 0), min(ways[-1], 0)
-        cells.edge_ways[mode], cells.edge_actions[mode] = ways, steps.actions[rows]
+        cells.edge_signs[mode], cells.edge_actions[mode] = ways, steps.actions[rows]
     return cells
 
 
@@ -108,14 +108,14 @@ def _by_target(rule: Sequence[Steps]) -> tuple[list[Steps], np.ndarray]:
     for own, found in zip(targets, reached, strict=True):
         own[: found.size] = found
     kept = (
-        s.actions.take([DRIFT, *(1 + own), menu.COST, RATE], axis=1)
+        s.actions.take([DRIFT, *(1 + own), action_set.COST, RATE], axis=1)
         for s, own in zip(rule, targets, strict=True)
     )
     return [s._replace(actions=a) for s, a in zip(rule, kept, strict=True)], targets
 
 
 def _means(
-    plant: Plant, rule: Sequence[Steps], cells: Cells, modes: np.ndarray
+    plant: Plant, rule: Sequence[Steps], cells: PolicyCells, modes: np.ndarray
 ) -> dict[str | int, tuple[float, float, float]]:
     """Each mean, the size of its terms, and its quadrature's error. ``modes`` are the plant's."""
     law, x = Evaluation(cells).law, cells.edges

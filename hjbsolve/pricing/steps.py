@@ -13,7 +13,7 @@ from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
 from hjbsolve.model.scales import Scales
 from hjbsolve.model.ties import TIE
-from hjbsolve.polish.menu import COST, DRIFT, JUMPS, RATE
+from hjbsolve.polish.action_set import COST, DRIFT, JUMPS, RATE
 
 _AT_ONCE = 1e15  # a turn at a band's edge is a jump this much quicker than anything near it
 

@@ -17,13 +17,13 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.base.tolerance import Tolerance
+from hjbsolve.polish.action_set import COST, DRIFT, ActionSet
 from hjbsolve.polish.extent import Extent
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.iteration import Polished, polish
-from hjbsolve.polish.menu import COST, DRIFT, Menu
-from hjbsolve.polish.reading import Reading
-from hjbsolve.polish.standstill import Options
+from hjbsolve.polish.mode_view import ModeView
+from hjbsolve.polish.standstill import ModeActions
 from hjbsolve.scheme.monitor import Monitor
 
 TOL = 1e-9
@@ -50,7 +50,7 @@ def with_allowance(
     sizes = found.values.sizes[:, max(found.origin - 1, 0) : found.origin + 1].max(axis=1)
     shares = abs(found.masses.sum(axis=1) + found.law.atoms.sum(axis=1))
     squares = abs((found.masses * found.cells.actions[..., DRIFT] ** 2).sum(axis=1))
-    bends = np.array([_bend(reading) for reading in polished.readings])
+    bends = np.array([_bend(view) for view in polished.views])
     each = _SPENT * width * cost * (scales.plant.discount or 1.0)
     each /= shares.size + np.count_nonzero(bends)
     for most_constant, most_bend in caps:
@@ -65,16 +65,16 @@ def with_allowance(
                 return
 
 
-def _bend(reading: Reading) -> float:
+def _bend(view: ModeView) -> float:
     """The Hamiltonian's typical coefficient of the drift squared at zero stock, if positive."""
-    menu = reading.options.menu
-    arcs = menu.arcs[_arcs_of(menu, reading.mode)]
-    bends = arcs[:, 2, :-1] @ reading.point(0.0)[:-1] / arcs[:, 1, DRIFT] ** 2
+    action_set = view.admissible.action_set
+    arcs = action_set.arcs[_arcs_of(action_set, view.mode)]
+    bends = arcs[:, 2, :-1] @ view.point(0.0)[:-1] / arcs[:, 1, DRIFT] ** 2
     return max(float(np.median(bends)), 0.0) if bends.size else 0.0
 
 
-def _arcs_of(menu: Menu, mode: int) -> np.ndarray:
-    arcs = menu.arc[menu.first[mode] : menu.first[mode + 1]]
+def _arcs_of(action_set: ActionSet, mode: int) -> np.ndarray:
+    arcs = action_set.arc[action_set.first[mode] : action_set.first[mode + 1]]
     return arcs[arcs >= 0]
 
 
@@ -88,20 +88,22 @@ def _polished_again(
         actions[:, COST] += constants[mode] + factors[mode] * actions[:, DRIFT] ** 2
         return actions
 
-    old, modes, scales = polished.readings[0].options.menu, range(constants.size), polished.scales
+    old, modes, scales = (
+        polished.views[0].admissible.action_set,
+        range(constants.size),
+        polished.scales,
+    )
     arcs = old.arcs.copy()
     for mode in modes:
         middle, half = arcs[own := _arcs_of(old, mode), :2, DRIFT].T
         arcs[own, :3, COST] += factors[mode] * np.array([middle**2, 2 * middle * half, half**2]).T
         arcs[own, 0, COST] += constants[mode]
-    menu = old._replace(rows=np.vstack([raised(old.of_mode(m), m) for m in modes]), arcs=arcs)
-    options, policy = [Options(menu, mode) for mode in modes], []
-    for mode, (feedback, reading) in enumerate(
-        zip(polished.policy, polished.readings, strict=True)
-    ):
-        pieces = feedback.ends[:-1], feedback.ways, feedback.labels, raised(feedback.actions, mode)
-        policy.append(Feedback.with_best_stops(pieces, scales.plant, options[mode], reading.point))
+    action_set = old._replace(rows=np.vstack([raised(old.of_mode(m), m) for m in modes]), arcs=arcs)
+    admissible, policy = [ModeActions(action_set, mode) for mode in modes], []
+    for mode, (feedback, view) in enumerate(zip(polished.policy, polished.views, strict=True)):
+        pieces = feedback.ends[:-1], feedback.signs, feedback.labels, raised(feedback.actions, mode)
+        policy.append(Feedback.with_best_stops(pieces, scales.plant, admissible[mode], view.point))
     low, high = polished.evaluation.cells.edges[[0, -1]].tolist()
     extent = replace(Extent.first(scales, low, high), farthest=0.0)  # far switches were sought
     tolerance, source = Tolerance(TOL, scales.least_cost), polished.evaluation.values
-    return polish(extent, options, policy, tolerance, monitor, source=source)
+    return polish(extent, admissible, policy, tolerance, monitor, source=source)

@@ -19,9 +19,10 @@ from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.improvement import improve
-from hjbsolve.polish.iteration import Polished, _fill_smooth
-from hjbsolve.polish.reading import Reading
+from hjbsolve.polish.iteration import Polished
+from hjbsolve.polish.mode_view import ModeView
 from hjbsolve.polish.search import CutShort, find_polished
+from hjbsolve.polish.smooth import fill_smooth
 from hjbsolve.proof.allowance import FRUGAL, GENEROUS, TOL, with_allowance
 from hjbsolve.proof.narrow import mend_narrow_slopes
 from hjbsolve.proof.spans import Span, SpanValues, at_places
@@ -89,8 +90,8 @@ def _refined(polished: Polished, allowance: Floats, width: float) -> Iterator[Sp
             found = _evaluate(polished, policy, domain, edges, found)
             sides = {side: list(_spans(found, side)) for side in (-1, 1)}
             yield SpanValues(found.cost, sides, allowance)
-            readings = (Reading(found, reading.options) for reading in polished.readings)
-            policy = [improve(*pair, scales) for pair in zip(readings, policy, strict=True)]
+            views = (ModeView(found, view.admissible) for view in polished.views)
+            policy = [improve(*pair, scales) for pair in zip(views, policy, strict=True)]
             cuts = np.append(cuts, (found.cells.edges[1:] + found.cells.edges[:-1]) / 2)
 
 
@@ -120,11 +121,11 @@ def _evaluate(
     known: Evaluation,
 ) -> Evaluation:
     """Along a law, the actions are first the best under the ``known`` values."""
-    menu = polished.readings[0].options.menu
-    cells = lay_out(polished.scales, menu, policy, domain, cuts)
+    action_set = polished.views[0].admissible.action_set
+    cells = lay_out(polished.scales, action_set, policy, domain, cuts)
     for _ in range(_TURNS_ALONG_A_LAW if cells.at_nodes.size else 1):
         checkpoint()
-        _fill_smooth(cells, known.values, menu, policy)
+        fill_smooth(cells, known.values, action_set, policy)
         mend_narrow_slopes(known := Evaluation(cells))
     return known
 
@@ -135,8 +136,8 @@ def _cuts_at_zero(scales: Scales, found: Evaluation, width: float) -> Floats:
     That error is rounding, unless g's power is not whole or a law glides to a halt at its kink.
     """
     g = cast(PowerCost, scales.plant.running_cost)
-    glides = (found.cells.nodal[:, max(found.origin - 1, 0) : found.origin + 1] >= 0).any()
-    share = _AT_POWER if g.exponent % 1 else _AT_GLIDE if glides else _AT_POLYNOMIAL
+    asymptotic = (found.cells.nodal[:, max(found.origin - 1, 0) : found.origin + 1] >= 0).any()
+    share = _AT_POWER if g.exponent % 1 else _AT_GLIDE if asymptotic else _AT_POLYNOMIAL
     negligible = share * width * max(found.cost, scales.least_cost) * (scales.plant.discount or 1.0)
     depth = math.log2(negligible / (max(g.holding, g.backlog) or 1.0)) / g.exponent
     first = math.floor(max(depth - math.log2(scales.excursion), -300))
@@ -145,7 +146,7 @@ def _cuts_at_zero(scales: Scales, found: Evaluation, width: float) -> Floats:
 
 
 def _spans(evaluation: Evaluation, side: int) -> Iterator[Span]:
-    edges, modes, start = evaluation.cells.edges, len(evaluation.cells.ways), 0.0
+    edges, modes, start = evaluation.cells.edges, len(evaluation.cells.signs), 0.0
     origin, ends = evaluation.origin, (0, 1)[::side]
     for cell in range(origin, edges.size - 1) if side > 0 else range(origin - 1, -1, -1):
         near, far = (abs(float(edges[cell + end])) for end in ends)

@@ -18,7 +18,7 @@ from hjbsolve.readout.kinks import roughness
 from hjbsolve.readout.loads import Loads
 from hjbsolve.readout.optimum import Averages, GridOptimum, Unseen
 from hjbsolve.readout.problem import Problem
-from hjbsolve.readout.switches import LEAP, GridSwitch, SwitchFinder
+from hjbsolve.readout.switches import DISCONTINUITY, GridSwitch, SwitchFinder
 from hjbsolve.scheme.chain import Chain, build_chain, check_memory
 from hjbsolve.scheme.grid import Grid, Mesh
 
@@ -75,7 +75,7 @@ class LineOptimum(GridOptimum):
         for table, best, action in zip(plant.actions, attains, self.controls[:, node], strict=True):
             alike = best & (table.choice == table.choice[action])
             miss = np.abs(table.drift[alike] - table.drift[action]).min(initial=np.inf)
-            if not (best[action] or (table.continuous and miss <= LEAP * table.span)):
+            if not (best[action] or (table.continuous and miss <= DISCONTINUITY * table.span)):
                 return False
         return True
 

@@ -16,8 +16,8 @@ import numpy as np
 from hjbsolve.base.arrays import Floats, Indices
 from hjbsolve.readout.loads import LoadPoints, Loads
 
-# A continuous law's control climbs through many samples. Only a leap over this share is a switch.
-LEAP = 0.02
+# A continuous law's control climbs through many samples. Only a jump over this share is a switch.
+DISCONTINUITY = 0.02
 _FEW_RUNS = 50
 _THIN = 4  # cells: a slower drift leaves a layer beside its standstill that the grid cannot shape
 _KINK = 0.01  # the relative change of slope from one cell to the next
@@ -112,7 +112,7 @@ class SwitchFinder:
         table, found = self.loads.table, list[GridSwitch]()
         for _ in range(table.drift.size):
             if table.continuous:
-                leaps = np.abs(table.drift[below] - table.drift[above]) > LEAP * table.span
+                leaps = np.abs(table.drift[below] - table.drift[above]) > DISCONTINUITY * table.span
                 leaps |= table.choice[below] != table.choice[above]
                 nodes, below, above = nodes[leaps], below[leaps], above[leaps]
             if not nodes.size:
@@ -296,7 +296,7 @@ class SwitchFinder:
         )
 
     def _leaps(self, control: int) -> bool:
-        return bool(abs(self.loads.table.drift[control]) > LEAP * self.loads.table.span)
+        return bool(abs(self.loads.table.drift[control]) > DISCONTINUITY * self.loads.table.span)
 
     def _onward(self, pin: int, direction: int, weights: Floats) -> tuple[float, ...]:
         """The slope that the standstill's load would have if the stock moved on past a pin.

@@ -16,7 +16,7 @@ from hjbsolve.model.scales import Scales
 from hjbsolve.polish.accuracy import rounding_of_mixtures
 from hjbsolve.polish.iteration import Polished
 from hjbsolve.polish.readout import averages_of, profile_of
-from hjbsolve.polish.start import Start
+from hjbsolve.polish.start import GridStart
 from hjbsolve.polish.switches import loss_in_noise, switches_of
 from hjbsolve.pricing.line import long_run_measures
 from hjbsolve.readout.line import LineOptimum
@@ -37,12 +37,17 @@ _SELDOM = 1e-12
 
 
 def from_polish(
-    model: Model, problem: Problem, start: Start, polished: Polished, method: str, max_nodes: int
+    model: Model,
+    problem: Problem,
+    start: GridStart,
+    polished: Polished,
+    method: str,
+    max_nodes: int,
 ) -> Solution:
     """The continuous problem's figures, with arrays that sample them."""
     profile, switches = profile_of(polished), switches_of(polished)
     unseen = polished.errors.iteration + loss_in_noise(polished, switches)
-    unseen += rounding_of_mixtures(polished.evaluation, polished.readings, polished.policy)
+    unseen += rounding_of_mixtures(polished.evaluation, polished.views, polished.policy)
     errors = replace(polished.errors, iteration=unseen)
     arrays = sampled(profile, model.plant.actions, max_nodes)
     ends = {-1: float(profile.edges[0]), 1: float(profile.edges[-1])}

@@ -12,7 +12,7 @@ import hjbsolve
 import structure
 from hjbsolve import NotConvergedError
 from hjbsolve.polish import iteration
-from hjbsolve.polish.start import Start
+from hjbsolve.polish.start import GridStart
 from hjbsolve.results.line_rules import distinct_switches
 from hjbsolve.results.notes import unsettled_note
 from tests.hjbsolve.closed_forms import best_level, bielecki_kumar, one_level_average
@@ -56,7 +56,7 @@ def test_a_load_near_capacity(load):
 
 @pytest.mark.parametrize("name", ["example1", "example2", "concave-table"])
 def test_a_start_that_lacks_rates_still_ends_at_the_optimum(monkeypatch, name):
-    model, on_small_grid = reference_model(name), Start.on_small_grid
+    model, on_small_grid = reference_model(name), GridStart.on_small_grid
 
     def blunt(*arguments):
         """The last rate of the table's optimum below zero stock, and idle above."""
@@ -66,7 +66,7 @@ def test_a_start_that_lacks_rates_still_ends_at_the_optimum(monkeypatch, name):
         controls[0] = np.where(start.x < 0, last, 0)
         return dataclasses.replace(start, controls=controls)
 
-    monkeypatch.setattr(Start, "on_small_grid", blunt)
+    monkeypatch.setattr(GridStart, "on_small_grid", blunt)
     solution = hjbsolve.solve(model)
     assert (solution.polished, len(solution.grid_rates)) == (True, 2)
     assert list(structure.extract(solution).rates) == expected(name)["rates"]
@@ -185,7 +185,7 @@ def test_far_switches_are_found():
 
 
 def test_far_switches_that_never_settle_cost_only_a_note(monkeypatch):
-    monkeypatch.setattr(iteration, "_MAX_FURTHER_TURNS", 0)
+    monkeypatch.setattr(iteration, "MAX_FURTHER_TURNS", 0)
     model = stored_plant("far-switches")
     solution = hjbsolve.solve(model)
     assert solution.polished

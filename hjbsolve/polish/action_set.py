@@ -15,15 +15,15 @@ from hjbsolve.base.arrays import Floats
 from hjbsolve.base.jit import kernel, subroutine
 from hjbsolve.model.actions import Actions
 from hjbsolve.model.plant import Plant
-from hjbsolve.polish.arcs import DEGREE, Arc, follow
+from hjbsolve.polish.arcs import LawArc, follow
+from hjbsolve.polish.settings import ARC_DEGREE, FEW_ROWS
 
 DRIFT, JUMPS, COST, RATE = 0, slice(1, -2), -2, -1
 # A label from 0 up is a row. An action on the law that starts at row k has the label SMOOTH - k.
 GIVEN, NONE, SMOOTH = -1, -2, -3
-_FEW_ROWS = 64
 
 
-class Menu(NamedTuple):
+class ActionSet(NamedTuple):
     """Rows ``first[m]`` to ``first[m + 1]`` belong to mode m.
 
     ``arc[k]`` is the entry of ``arcs`` that leads from row k to the next, or -1. It holds the
@@ -74,7 +74,7 @@ class Menu(NamedTuple):
 
 
 @lru_cache(maxsize=1)  # a rule and the optimum of one plant are often asked for together
-def build_menu(plant: Plant) -> Menu:
+def build_action_set(plant: Plant) -> ActionSet:
     """Follow each continuous law with arcs, and list the other actions as they are."""
     first, origin, arc, corner = [0], list[int](), list[int](), list[int]()
     rows, arcs = list[Floats](), list[Floats]()
@@ -89,15 +89,15 @@ def build_menu(plant: Plant) -> Menu:
             arc.append(-1 if coefficients is None else len(arcs))
             arcs += [] if coefficients is None else [coefficients]
         first.append(len(rows))
-    stacked = np.array(arcs).reshape(len(arcs), DEGREE + 1, len(rows[0]))
+    stacked = np.array(arcs).reshape(len(arcs), ARC_DEGREE + 1, len(rows[0]))
     parts = first, rows, corner, origin, arc, stacked, targets
-    return Menu._make(map(np.array, parts))
+    return ActionSet._make(map(np.array, parts))
 
 
 def _rows_of(table: Actions, targets: np.ndarray) -> list[tuple[Floats, int, bool, Floats | None]]:
     """Each row's vector and origin, whether it is a corner, and the arc that leaves it."""
     vectors = _vectors(table, targets, slice(None))
-    ends, curves = np.flatnonzero(~table.sampled), dict[int, list[Arc]]()
+    ends, curves = np.flatnonzero(~table.sampled), dict[int, list[LawArc]]()
     on_curve = np.zeros(table.rate.size, dtype=bool)
     for row, following in pairwise(ends.tolist()) if table.continuous else ():
         if following > row + 1:
@@ -106,7 +106,7 @@ def _rows_of(table: Actions, targets: np.ndarray) -> list[tuple[Floats, int, boo
             on_curve[[row, following]] |= len(curves[row]) > 1 or curves[row][0].series is not None
     rows = []
     for row in ends[on_curve[ends] | ~_blends(table, ends)].tolist():
-        start, *rest = curves.get(row, [Arc(vectors[row], True, None)])
+        start, *rest = curves.get(row, [LawArc(vectors[row], True, None)])
         rows += [(vectors[row], row, True, start.series)]
         rows += [(arc.start, row, arc.is_corner, arc.series) for arc in rest]
     return rows
@@ -126,7 +126,7 @@ def _blends(table: Actions, rows: np.ndarray) -> np.ndarray:
         if rows.size < 3 or kept.size < 2 or not marked.any():
             return np.zeros_like(marked)
         tried = rows[marked, None]
-        if rows.size <= _FEW_ROWS:
+        if rows.size <= FEW_ROWS:
             low, high = (kept[ends] for ends in np.triu_indices(kept.size, 1))
         else:
             low = kept[np.maximum(kept.searchsorted(tried) - 1, 0)]
@@ -181,9 +181,9 @@ def _descend(arc: Floats, point: Floats) -> tuple[float, float]:
 
 @kernel(_nrt=False)
 def best_action(
-    menu: Menu, rows: np.ndarray, way: int, point: Floats, margin: float, action: Floats
+    action_set: ActionSet, rows: np.ndarray, sign: int, point: Floats, margin: float, action: Floats
 ) -> int:
-    """Fill ``action`` with the best among ``rows`` and their arcs that moves one ``way``.
+    """Fill ``action`` with the best among ``rows`` and their arcs whose drift has ``sign``.
 
     Return its label, or `NONE`. A corner wins if it loses by no more than the share ``margin``.
     """
@@ -192,40 +192,40 @@ def best_action(
     for row in rows:
         # Only a place at which the product stops falling can be the best along a law.
         start, end = 1.0, -1.0
-        on_law = row != rows[-1] and menu.arc[row] >= 0
-        if on_law and way * (menu.rows[row, 0] + menu.rows[row + 1, 0]) > 0:
+        on_law = row != rows[-1] and action_set.arc[row] >= 0
+        if on_law and sign * (action_set.rows[row, 0] + action_set.rows[row + 1, 0]) > 0:
             start = end = 0.0
-            for power in range(1, menu.arcs.shape[1]):
-                term = power * product(menu.arcs[menu.arc[row], power], point)
+            for power in range(1, action_set.arcs.shape[1]):
+                term = power * product(action_set.arcs[action_set.arc[row], power], point)
                 start, end = start + (term if power % 2 else -term), end + term
-            from_rest, to_rest = menu.rows[row, 0] == 0, menu.rows[row + 1, 0] == 0
+            from_rest, to_rest = action_set.rows[row, 0] == 0, action_set.rows[row + 1, 0] == 0
             if (start < 0 or from_rest) and (end > 0 or to_rest):
-                found, value = _descend(menu.arcs[menu.arc[row]], point)
+                found, value = _descend(action_set.arcs[action_set.arc[row]], point)
                 if value < least:
                     least, label, arc, place = (
                         value,
-                        SMOOTH - menu.corner[row],
-                        menu.arc[row],
+                        SMOOTH - action_set.corner[row],
+                        action_set.arc[row],
                         found,
                     )
-        if np.sign(menu.rows[row, 0]) == way:
-            value = product(menu.rows[row], point)
-            if menu.corner[row] == row and value < at_corner:
+        if np.sign(action_set.rows[row, 0]) == sign:
+            value = product(action_set.rows[row], point)
+            if action_set.corner[row] == row and value < at_corner:
                 at_corner, corner = value, row
-            elif menu.corner[row] != row and falling and start >= 0 and value < least:
+            elif action_set.corner[row] != row and falling and start >= 0 and value < least:
                 least, label = value, row
         falling = end <= 0
     size = 0.0
     for i in range(action.size - 1 if corner >= 0 else 0):
-        size += abs(menu.rows[corner, i] * point[i])
+        size += abs(action_set.rows[corner, i] * point[i])
     if corner >= 0 and at_corner <= least + margin * size:
         label = corner
     if label >= 0:
         for i in range(action.size):
-            action[i] = menu.rows[label, i]
-        return label if menu.corner[label] == label else SMOOTH - menu.corner[label]
+            action[i] = action_set.rows[label, i]
+        return label if action_set.corner[label] == label else SMOOTH - action_set.corner[label]
     for i in range(action.size if label <= SMOOTH else 0):
         action[i] = 0.0
-        for power in range(menu.arcs.shape[1] - 1, -1, -1):
-            action[i] = action[i] * place + menu.arcs[arc, power, i]
+        for power in range(action_set.arcs.shape[1] - 1, -1, -1):
+            action[i] = action[i] * place + action_set.arcs[arc, power, i]
     return label

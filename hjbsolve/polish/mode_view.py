@@ -1,4 +1,4 @@
-"""One mode's view of a policy's values, and the sums of them that say where a switch belongs."""
+"""`ModeView`: the values as one mode sees them, and the sums that say where a switch belongs."""
 
 from functools import cached_property
 
@@ -6,21 +6,20 @@ import numpy as np
 
 from hjbsolve.base.arrays import Floats
 from hjbsolve.polish import residual
+from hjbsolve.polish.action_set import COST, DRIFT, JUMPS
 from hjbsolve.polish.evaluation import Evaluation
 from hjbsolve.polish.legendre import TERMS
-from hjbsolve.polish.menu import COST, DRIFT, JUMPS
-from hjbsolve.polish.standstill import Options, Stop
-
-_LEAP = 0.02  # of the range of drifts
+from hjbsolve.polish.standstill import ModeActions, Stop
+from hjbsolve.readout.switches import DISCONTINUITY
 
 
-class Reading:
+class ModeView:
     """A *sum* is a weight for each row of the values' series, and so a function of the stock."""
 
-    def __init__(self, evaluation: Evaluation, options: Options) -> None:
-        self.cells, self.values, self.options = evaluation.cells, evaluation.values, options
-        self.mode, self.edges = options.mode, evaluation.cells.edges
-        self._modes = len(self.cells.ways)
+    def __init__(self, evaluation: Evaluation, admissible: ModeActions) -> None:
+        self.cells, self.values, self.admissible = evaluation.cells, evaluation.values, admissible
+        self.mode, self.edges = admissible.mode, evaluation.cells.edges
+        self._modes = len(self.cells.signs)
         self._buffers = residual.buffers(self.values)
         self._targets = self.cells.targets[self.mode]
         self._series = np.empty(TERMS + 1)
@@ -33,13 +32,15 @@ class Reading:
     def probe(self, *, thorough: bool) -> tuple[Floats, Floats]:
         """The list and the residuals that `residual.probe` gives."""
         residuals = np.empty((2, self.edges.size - 1))
-        parts = self.cells, self.values, self.options.menu, self.mode, thorough
+        parts = self.cells, self.values, self.admissible.action_set, self.mode, thorough
         return residual.probe(*parts, residuals, *self._buffers), residuals
 
-    def choose(self, places: Floats, ways: np.ndarray) -> Floats:
+    def choose(self, places: Floats, signs: np.ndarray) -> Floats:
         """The pieces that `residual.choose` gives."""
-        parts = self.cells, self.values, self.options.menu, self.mode
-        return residual.choose(*parts, places, ways, _LEAP * self.options.span, *self._buffers)
+        parts = self.cells, self.values, self.admissible.action_set, self.mode
+        return residual.choose(
+            *parts, places, signs, DISCONTINUITY * self.admissible.span, *self._buffers
+        )
 
     def locate(self, stock: float, side: int = 1) -> tuple[int, float]:
         """The cell on one side of a stock, and the place in it. Both stay within the domain."""
@@ -107,13 +108,13 @@ class Reading:
         """The rate at which an action's stay ends, by a jump or by the discount."""
         return float(action[JUMPS].sum()) + self.cells.discount
 
-    def multiplier(self, stop: Stop, way: int) -> Floats:
-        """The sum that is negative where a standstill, reached or left one ``way``, should rise.
+    def multiplier(self, stop: Stop, sign: int) -> Floats:
+        """The sum that is negative where a standstill, reached or left one ``sign``, should rise.
 
         Let W be the value of standing still at each stock, and t the stop's tangent. The sum is
         W' + t z, times the rate of leaving, where z is the point with W for this mode's value.
         """
-        tangent = stop.tangents[way]
+        tangent = stop.tangents[sign]
         weights = self.leaving(stop.action) * self.product(tangent)
         weights -= tangent[JUMPS].sum() * self.hamiltonian(stop.action)
         weights[self.mode] = 0.0
