@@ -11,6 +11,7 @@ from hjbsolve.polish.settings import (
     MAX_DRAFTS,
     MAX_RESHAPINGS,
     SETTLED_MOVE,
+    TIED_STALLS,
 )
 
 
@@ -32,8 +33,12 @@ class Convergence:
     _stalls: int = 0
     _reshapings: int = 0
 
-    def record(self, move: float, cost: float, *, on_law: bool) -> None:
-        """Take note of one turn. ``on_law`` says whether some piece follows a smooth law."""
+    def record(self, move: float, cost: float, *, on_law: bool, tied: bool) -> None:
+        """Take note of one turn. ``on_law`` says whether some piece follows a smooth law.
+
+        ``tied`` says that the move is only along laws, and gains nothing. Where the Hamiltonian is
+        all but flat, rounding moves the best action for ever.
+        """
         self.turns += 1
         if self.draft:
             self.draft = move > DRAFT_MOVE and self.turns < MAX_DRAFTS
@@ -45,6 +50,7 @@ class Convergence:
         flat = abs(cost - self._cost) <= FLAT_COST * abs(cost)
         least = self._least_move if flat else self._move
         self._stalls = self._stalls + 1 if flat and move >= least / 2 else 0
+        self.settled |= tied and self._stalls >= TIED_STALLS
         self._move, self._cost, self._least_move = move, cost, min(least, move)
 
     def restart(self) -> None:

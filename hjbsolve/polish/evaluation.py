@@ -15,7 +15,13 @@ from hjbsolve.polish.equations import ValueSeries
 from hjbsolve.polish.factors import factorise
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.legendre import TERMS
-from hjbsolve.polish.settings import BACKWARD_ERROR, BYTES_PER_ENTRY, MAX_REFINEMENTS, SMALL_MATRIX
+from hjbsolve.polish.settings import (
+    BACKWARD_ERROR,
+    BYTES_PER_ENTRY,
+    MAX_REFINEMENTS,
+    SMALL_MATRIX,
+    UNSOLVED,
+)
 from hjbsolve.polish.slopes import mend_slopes
 
 
@@ -134,7 +140,7 @@ class Evaluation:
         misses, sizes, before = np.empty(right.size), np.empty(right.size), np.inf
         for _ in range(MAX_REFINEMENTS):
             miss = _miss(*self._parts, transposed, solved, right, misses, sizes)
-            if miss < BACKWARD_ERROR or miss > before / 2:
+            if miss < BACKWARD_ERROR or before / 2 < miss < UNSOLVED:
                 break
             solved, before = solved + self._solver(misses, transposed), miss
         if not np.isfinite(solved).all():

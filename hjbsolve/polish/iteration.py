@@ -33,7 +33,7 @@ from hjbsolve.polish.feedback import Feedback
 from hjbsolve.polish.improvement import improve
 from hjbsolve.polish.mesh import CellMesh
 from hjbsolve.polish.mode_view import ModeView
-from hjbsolve.polish.settings import MAX_FURTHER_TURNS, MAX_TURNS, SUPERLU_MODES
+from hjbsolve.polish.settings import JITTER, MAX_FURTHER_TURNS, MAX_TURNS, SUPERLU_MODES
 from hjbsolve.polish.smooth import fill_smooth, smooth_move
 from hjbsolve.polish.standstill import ModeActions
 from hjbsolve.polish.strides import Strides
@@ -122,7 +122,7 @@ def _settle(
         views, cost = [ModeView(evaluation, mode) for mode in admissible], evaluation.cost
 
         better = _improve(mesh.extent, policy, evaluation, views)
-        convergence.record(better.move, cost, on_law=bool(cells.at_nodes.size))
+        convergence.record(better.move, cost, on_law=bool(cells.at_nodes.size), tied=better.tied)
         monitor.record(cells.edges.size, convergence.turns, cost - better.gain, cost)
 
         refined = mesh.reaching(better.extent)
@@ -145,13 +145,17 @@ def _settle(
 
 
 class _Improvement(NamedTuple):
-    """The next policy and its domain, how far it is from the last, and the most that it saves."""
+    """The next policy and its domain, how far it is from the last, and the most that it saves.
+
+    It is ``tied`` with the last if no switch moves, and no action gains more than noise.
+    """
 
     policy: Sequence[Feedback]
     extent: Extent
     unsettled: tuple[int, ...]
     move: float
     gain: float
+    tied: bool
 
 
 def _improve(
@@ -165,7 +169,8 @@ def _improve(
     better, extent, unsettled = with_far_actions(extent, deciding, better)
     length = min(scales.excursion, scales.layer)
     moves = [policy[view.mode].distance(better[view.mode], length) for view in deciding]
-    moves.append(smooth_move(evaluation, views[0].admissible.action_set, policy))
+    along_laws = smooth_move(evaluation, views[0].admissible.action_set, policy)
     gain = max((float(view.probes[1][1].max()) for view in deciding), default=0.0)
     gain /= scales.plant.discount or 1.0
-    return _Improvement(better, extent, unsettled, max(moves), gain)
+    tied = not gain and max(moves, default=0.0) < JITTER
+    return _Improvement(better, extent, unsettled, max([*moves, along_laws]), gain, tied)

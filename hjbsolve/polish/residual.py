@@ -208,15 +208,17 @@ def probe(
                 best_action(action_set, rows, sign, work[_POINT], 0.0, action)
             residual = abs(product(action, work[_POINT]) + work[_POINT, -1])
             residuals[0, cell], gain, better = max(residuals[0, cell], residual), 0.0, sign
-            for other in range(-1, -1 if alone else 2):
+            to_beat = 0.0  # the cell's own sign comes first, and another must beat its best action
+            for turn in range(0 if alone else 3):
+                other = (sign + 1 + turn) % 3 - 1
                 label = best_action(action_set, rows, other, work[_POINT], 0.0, work[_BEST])
                 if label != NONE:
                     lead = _lead(work[_BEST], action, work[_POINT])
                     misfit = LAW_ERROR * values.sizes[mode, cell] * (smooth or label <= SMOOTH)
                     if lead > misfit + _blur(work[_BEST], action, work[_NOISE]):
                         residuals[1, cell] = max(residuals[1, cell], lead)
-                        if other != sign and lead > gain and np.sign(work[_BEST, 0]) == other:
-                            gain, better = lead, other
+                        if lead > to_beat and np.sign(work[_BEST, 0]) == other:
+                            to_beat, gain, better = lead, lead if turn else 0.0, other
             places.append((float(cell), place, gain, float(better)))
             _copy(work[_POINT], before[_POINT])
             _copy(work[_DERIVATIVE], before[_DERIVATIVE])

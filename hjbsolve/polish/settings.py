@@ -19,6 +19,7 @@ SETTLED_MOVE = 1e-11  # Newton's next move would be below rounding
 JITTER = 1e-7  # a move below this that no longer shrinks is rounding
 SMOOTH_MOVE = 0.01  # the move that a change of a law's action by its whole range counts as
 CREEP = 0.05  # an asymptotic approach converges linearly: a move that keeps this share is as slow
+TIED_STALLS = 4  # turns without progress, after which a move that gains nothing is rounding
 FLAT_COST = 1e-9  # a relative change of the cost that shows no progress
 
 # When to give up, since another start is then likely to be quicker
@@ -57,6 +58,7 @@ DRAFT_MOVE, MAX_DRAFTS = 3e-3, 10  # a draft cannot locate a switch better than 
 
 # The linear equations
 BACKWARD_ERROR = 1e-15  # iterative refinement stops here, a few roundings of an equation's terms
+UNSOLVED = 1e-3  # an equation that misses by more can hide the progress of all the others
 MAX_REFINEMENTS = 6  # each gains many digits, or none
 BYTES_PER_ENTRY = 100  # of the matrix, with its factors
 SMALL_MATRIX = 200_000  # entries: up to here, asking for the free memory costs more than it saves

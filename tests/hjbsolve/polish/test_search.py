@@ -230,3 +230,16 @@ def test_an_option_that_pays_only_far_out_under_a_concave_cost_changes_nothing()
 def test_a_scale_of_stock_that_is_out_of_range_is_refused_by_its_keys(changes, cause):
     with pytest.raises(hjbsolve.InputError, match=f"^{cause} .* choose a unit of stock"):
         hjbsolve.solve(reference_model("one-level").replace(**changes))
+
+
+@pytest.mark.parametrize(
+    ("name", "lower", "upper"),
+    [
+        ("flat-along-a-law", 186.4659926, 186.4672726),
+        ("tiny-cost-huge-values", 1.0015622965664577e-10, 1.0015622995415875e-10),
+    ],
+)
+def test_the_polish_settles_within_the_bracket_that_certify_proves(name, lower, upper):
+    solution = hjbsolve.solve(stored_plant(name))
+    assert solution.polished
+    assert lower < solution.cost < upper

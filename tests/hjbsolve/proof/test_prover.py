@@ -150,6 +150,7 @@ def test_a_fast_option_beside_a_mode_with_huge_values():
         ("service-with-little-to-spare", 1e-9),
         ("switch-beside-huge-values", 1e-9),
         ("narrow-cells-at-a-cusp", 1e-5),
+        ("fast-crew-beside-a-supplier", 1e-5),
     ],
 )
 def test_plants_with_little_to_spare_are_proved_to_the_default_width(name, width):
