@@ -21,7 +21,15 @@ from hjbsolve.polish.action_set import DRIFT, SMOOTH
 from hjbsolve.polish.failure import Unpolished
 from hjbsolve.polish.feedback import Feedback, Pieces
 from hjbsolve.polish.mode_view import ModeView
-from hjbsolve.polish.settings import FAR_MOVE, JITTER, MAX_PIECES, ONE_LEVEL, SLIVER, UNRESOLVED
+from hjbsolve.polish.settings import (
+    FAR_MOVE,
+    JITTER,
+    MAX_PIECES,
+    ONE_LEVEL,
+    SLIVER,
+    SLOW_DRIFT,
+    UNRESOLVED,
+)
 from hjbsolve.polish.standstill import Stop
 
 SignRegions = tuple[list[float], list[int]]
@@ -242,6 +250,7 @@ def _best_pieces(view: ModeView, probes: Floats, stocks: Floats, regions: SignRe
     wide = starts < np.minimum.accumulate(np.append(starts[1:], ends[-1])[::-1])[::-1]
     if view.admissible.continuous:
         wide[wide] = ~_inside_discontinuity(pieces[wide], starts[wide])
+    wide[wide] = ~_inside_slow_piece(pieces[wide], starts[wide])
     pieces, starts = pieces[wide], starts[wide]
     if len(pieces) > MAX_PIECES + 4 * len(set(pieces[:, 3].tolist())):
         raise Unpolished("the policy breaks into ever more pieces")
@@ -254,6 +263,19 @@ def _inside_discontinuity(pieces: Floats, starts: Floats) -> np.ndarray:
     marked, signs = np.zeros(len(pieces), dtype=bool), pieces[:, 2]
     inside = (signs[:-2] == signs[1:-1]) & (signs[1:-1] == signs[2:])
     marked[1:-1] = inside & (np.diff(starts[1:]) < ONE_LEVEL * abs(starts[2:]))
+    return marked
+
+
+def _inside_slow_piece(pieces: Floats, starts: Floats) -> np.ndarray:
+    """Mark each sliver of a much faster action between two pieces of one slow action.
+
+    A step to an action that hardly moves overshoots, and a tie leaves the old action just at the
+    old place. The stock crosses that at once, but it would count as two more thresholds.
+    """
+    label, drift, marked = pieces[:, 3], pieces[:, 4 + DRIFT], np.zeros(len(pieces), dtype=bool)
+    marked[1:-1] = (label[:-2] >= 0) & (label[:-2] == label[2:]) & (drift[1:-1] * drift[2:] > 0)
+    marked[1:-1] &= abs(drift[2:]) < SLOW_DRIFT * abs(drift[1:-1])
+    marked[1:-1] &= np.diff(starts[1:]) < UNRESOLVED * abs(starts[2:])
     return marked
 
 

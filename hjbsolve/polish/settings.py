@@ -67,6 +67,7 @@ SMALL_MATRIX = 200_000  # entries: up to here, asking for the free memory costs 
 ONE_LEVEL = 1e-9  # a standstill no wider than this, relatively, is one level
 UNRESOLVED = 1e-5  # of the stock level: what so narrow a region gains is of second order
 SLIVER = 1e-3  # a move this much shorter than a stretch that another sign wins cannot replace it
+SLOW_DRIFT = 1e-3  # of another action's drift: rounding can leave slivers of that in this one
 SLOW_STEP = 0.5  # a step whose move keeps more than this share of the last does not follow Newton
 LEAST_STRIDE = 1e-6  # a smaller move may be rounding, and would mislead the secant
 STRIDE_GROWTH = 8  # the most that a secant step exceeds the last, so that it stays near its data

@@ -66,7 +66,10 @@ def rounding_losses(state: SlabPolicy, mass: Floats, axis: int) -> Floats:
         line = before[along] + side
         kept = (line + 2 * step > 0) & (line + 2 * step < nodes.size - 1)
         if axis == STOCK:  # nothing flows through the switch above a stock that lies on its floor
-            kept &= (line > 0) | (state.chain.drift[policy[before[0], before[1], 0]] >= 0)
+            passed = (line > 0) | (state.chain.drift[policy[before[0], before[1], 0]] >= 0)
+            beside = before[0][passed], before[1][passed], line[passed]
+            losses[side, passed] = mass[beside] * _gain_in_between(state, kinds, beside, step)
+            kept &= passed
         source = tuple((line if own == along else before[own])[kept] for own in range(3))
         rests = (state.chain.drift[policy[source]] == 0) & (axis == STOCK)
         (near, first), (far, second) = (
@@ -79,9 +82,7 @@ def rounding_losses(state: SlabPolicy, mass: Floats, axis: int) -> Floats:
         visits = mass[source] * _leaving(state, source, policy[source])
         # A standstill's loss that grows less than linearly shows a cusp of the cost, which pins it.
         bend = np.where(rests, np.maximum(ratio * far - near, 0), np.abs(ratio * far - near) / 2)
-        losses[side, kept] = visits * np.clip(2 * bend - near / 2, 0, bend)
-        if axis == STOCK:
-            losses[side, kept] += mass[source] * _gain_in_between(state, kinds, source, step)
+        losses[side, kept] += visits * np.clip(2 * bend - near / 2, 0, bend)
     return sums_by(before[along], losses.max(axis=0), nodes.size - 1) / _unit(state)
 
 
@@ -104,7 +105,8 @@ def control_error(state: SlabPolicy, mass: Floats) -> float:
 def _gain_in_between(state: SlabPolicy, kinds: np.ndarray, source: _States, step: int) -> Floats:
     """What a third action, which no node takes, could gain between the two of a switch.
 
-    Its residual at the last two nodes before the switch is continued in a straight line.
+    Its residual at the last two nodes before the switch is continued in a straight line. A slower
+    action stays there longer, and gains all that time.
     """
     (age, mode, node), policy, tables = source, state.policy, state.tables
     inner = np.clip(node - step, 0, policy.shape[2] - 1)
@@ -123,7 +125,9 @@ def _gain_in_between(state: SlabPolicy, kinds: np.ndarray, source: _States, step
     )
     fall = np.maximum(far - near, 1e-300)
     gains = np.zeros(counts.size)
-    np.maximum.at(gains, at, np.maximum(_REACH * fall - near, 0.0) ** 2 / (2 * fall))
+    states = age[at], mode[at], node[at]
+    longer = np.maximum(_leaving(state, states, own) / _leaving(state, states, rows), 1.0)
+    np.maximum.at(gains, at, longer * np.maximum(_REACH * fall - near, 0.0) ** 2 / (2 * fall))
     return gains
 
 

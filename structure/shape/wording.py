@@ -73,7 +73,7 @@ def rule_in_words(
 
     Examples
     --------
-    >>> pieces = [Piece(9, -5.3), Piece(7, 4), Piece(0, math.inf)]
+    >>> pieces = [RateStep(9, -5.3), RateStep(7, 4), RateStep(0, math.inf)]
     >>> print(rule_in_words(pieces, 5, Labels()).replace(". ", ".\\n"))
     Run at 9 below a stock of -5.3, and at 7 up to 4.
     At 4, hold the stock there by running at 5.

@@ -4,7 +4,8 @@ from validation.real_units import real_plant
 from hjbsolve.model.definition import KEYS
 
 # No certificate covers the first two, and the others are labels or read a file.
-LEFT_OUT = ("age", "running_cost", "name", "units", "failure_table")
+# min_rate has plants of its own, in validation.least_rates.
+LEFT_OUT = ("min_rate", "age", "running_cost", "name", "units", "failure_table")
 
 
 def test_the_plants_use_every_key_that_a_proof_covers():

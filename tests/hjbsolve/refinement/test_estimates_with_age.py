@@ -64,6 +64,8 @@ def test_dear_failures_cost_a_little_more_than_their_maintenance_alone():
         ("cubic-cost", 9919.24),
         ("split-chain", 8.1644706),
         ("rate-within-a-cell", 2.0992061),
+        ("slow-rate-within-a-cell", 6.5841571),
+        ("rate-beside-a-limit", 0.3390028),
     ],
 )
 def test_an_idle_age_leaves_the_cost_of_a_stiff_plant(name, cost):
