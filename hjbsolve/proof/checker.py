@@ -108,14 +108,16 @@ def number(value: Any, what: str, most: float = 1e150) -> Fraction:
 class Budget:
     """Ends a check that would take too long, at the same point on every machine."""
 
-    left = paused_at = MAX_WORK
+    left, unpaused = MAX_WORK, 0  # the second is shared, since a check has several budgets
     pause: Callable[[], None] | None = None  # a caller's, who can end a check by raising in it
 
     def spend(self, work: int, size: int = 0) -> None:
+        before = self.left
         self.left -= work * (1 + size.bit_length() // 1000) ** 2
         require(self.left >= 0, "it needs more work than the checker's limit")
-        if Budget.pause and self.paused_at - self.left > WORK_BETWEEN_PAUSES:
-            self.paused_at = self.left
+        Budget.unpaused += before - self.left
+        if Budget.pause and Budget.unpaused > WORK_BETWEEN_PAUSES:
+            Budget.unpaused = 0
             Budget.pause()
 
 
