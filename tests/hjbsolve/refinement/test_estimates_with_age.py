@@ -45,6 +45,14 @@ def test_a_machine_that_can_idle_for_ever_at_any_age_converges(name):
     assert abs(solution.cost - renewal_optimum(to_table(model)).cost) <= solution.cost_error
 
 
+def test_an_optimum_that_idles_for_ever_says_what_its_error_leaves_out():
+    model = stored_plant("age-idling-nearly-ties")
+    solution, exact = hjbsolve.solve(model), renewal_optimum(to_table(model)).cost
+    is_right = abs(solution.cost - exact) <= solution.cost_error
+    assert is_right or "idles for ever" in " ".join(solution.notes)
+    assert solution.cost == pytest.approx(exact, rel=1e-3)
+
+
 def test_no_plain_rule_beats_the_optimum_at_a_knee():
     solution = hjbsolve.solve(stored_plant("age-knee-with-stock"))
     assert solution.cost + solution.cost_error < 0.303733
