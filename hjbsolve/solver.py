@@ -17,7 +17,9 @@ from hjbsolve.polish.search import CutShort, find_polished
 from hjbsolve.readout.problem import Problem
 from hjbsolve.refinement.search import check_mesh, default_nodes, refine, solve_given
 from hjbsolve.results.assembly import from_ladder, from_polish, with_long_run_measures
+from hjbsolve.results.idling import checked_against_running
 from hjbsolve.results.kinds import AnySolution, NotConvergedError, RefinementOutOfMemoryError
+from hjbsolve.results.solution_with_age import AgeingSolution
 from hjbsolve.scheme.grid import MAX_NODES, Grid, Mesh
 from hjbsolve.scheme.monitor import Monitor
 
@@ -122,7 +124,10 @@ def solve_or_partial(model: Model, **options: Any) -> tuple[AnySolution, str | N
 
 def _on_grids(model: Model, problem: Problem, method: str, max_nodes: int | None) -> AnySolution:
     status, ladder = refine(problem, max_nodes)
-    return from_ladder(model, ladder, status, method, given=False)
+    solution = from_ladder(model, ladder, status, method, given=False)
+    if isinstance(solution, AgeingSolution) and status == "converged":
+        return checked_against_running(solution, problem, max_nodes)
+    return solution
 
 
 def _polished(model: Model, problem: Problem, method: str, max_nodes: int) -> AnySolution:

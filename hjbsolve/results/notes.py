@@ -37,14 +37,7 @@ def policy_notes(
 def slab_notes(model: Model, tables: SlabTables, shares: Floats) -> Iterator[str]:
     """The same for a policy that spends these ``shares`` of time on the rows of some slabs."""
     modes, pure = tables.owners[1], tables.unmixed(shares)
-    mixed, (slab, _) = tables.pairs[:, 0] != tables.pairs[:, 1], tables.owners
-    idle = (tables.ageing == 0) & (tables.rate == 0) & (slab < slab[-1])
-    if pure[idle].sum() > 1 - _SELDOM and model.plant.depends_on_age:
-        yield (
-            "The best rule that was found idles for ever. The grids follow the states that it "
-            "reaches, so the error leaves out any rule that produces at nearly the same cost. "
-            "Price such a rule with evaluate."
-        )
+    mixed = tables.pairs[:, 0] != tables.pairs[:, 1]
     for index, mode in enumerate(model.dynamics):
         if (share := shares[mixed & (modes == index)].sum()) > _SELDOM:
             yield (

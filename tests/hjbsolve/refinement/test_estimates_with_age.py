@@ -45,12 +45,15 @@ def test_a_machine_that_can_idle_for_ever_at_any_age_converges(name):
     assert abs(solution.cost - renewal_optimum(to_table(model)).cost) <= solution.cost_error
 
 
-def test_an_optimum_that_idles_for_ever_says_what_its_error_leaves_out():
+def test_a_rule_that_only_the_grids_error_makes_dearer_than_idling_counts():
     model = stored_plant("age-idling-nearly-ties")
-    solution, exact = hjbsolve.solve(model), renewal_optimum(to_table(model)).cost
-    is_right = abs(solution.cost - exact) <= solution.cost_error
-    assert is_right or "idles for ever" in " ".join(solution.notes)
-    assert solution.cost == pytest.approx(exact, rel=1e-3)
+    exact = renewal_optimum(to_table(model)).cost
+    with pytest.raises(hjbsolve.NotConvergedError, match="Loosen tol to") as stop:
+        hjbsolve.solve(model)
+    assert abs(stop.value.solution.cost - exact) <= stop.value.solution.cost_error
+    assert f"min_rate = {model.demand!r}" in stop.value.solution.notes[-1]
+    running = hjbsolve.solve(model.replace(min_rate=model.demand))
+    assert abs(running.cost - exact) <= running.cost_error
 
 
 def test_no_plain_rule_beats_the_optimum_at_a_knee():
